@@ -1,0 +1,98 @@
+//! The steps that every format shares: naming links, checking, and filling in delays.
+
+use std::{
+    collections::{HashMap, HashSet},
+    sync::Arc,
+};
+
+use ted::{Layer, Link, Network, UnknownName};
+
+use crate::strict::Error;
+
+/// Light takes about this long in glass.
+const MICROSECONDS_PER_KM: f64 = 5.0;
+
+/// Gives each link with an empty ID the ID `FROM-TO`, or `FROM-TO-2` and so on if that is taken.
+pub(super) fn name_links(links: &mut [Link]) {
+    let mut taken: HashSet<Arc<str>> = links.iter().map(|link| link.id.clone()).collect();
+    let mut counts = HashMap::<Arc<str>, u32>::new();
+    for link in links.iter_mut().filter(|link| link.id.is_empty()) {
+        let base: Arc<str> = format!("{}-{}", link.from, link.to).into();
+        link.id = base.clone();
+        while !taken.insert(link.id.clone()) {
+            let count = counts.entry(base.clone()).or_insert(1);
+            *count += 1;
+            link.id = format!("{base}-{count}").into();
+        }
+    }
+}
+
+/// Refuses a network in which a name, router ID or SID could mean two things, or a link is loose.
+pub(super) fn check(network: &Network) -> Result<(), Error> {
+    let (mut names, mut router_ids, mut sids) = (HashSet::new(), HashMap::new(), HashMap::new());
+    for (index, node) in network.nodes.iter().enumerate() {
+        let fail = |key, cause: String| Err(Error::new(format!("nodes[{index}].{key}"), cause));
+        if node.name.is_empty() {
+            return fail("name", "the name is empty".into());
+        }
+        if !names.insert(&*node.name) {
+            return fail("name", format!("duplicate node {:?}", node.name));
+        }
+        if let Some(id) = node.router_id
+            && let Some(other) = router_ids.insert(id, &node.name)
+        {
+            return fail("router_id", format!("{id} is also the router ID of {other:?}"));
+        }
+        if let Some(sid) = node.sid {
+            if let Some(other) = sids.insert((node.domain, sid), &node.name) {
+                return fail("sid", format!("{sid} is also the SID of {other:?}"));
+            }
+            if node.srgb.label(sid).is_none() {
+                return fail(
+                    "sid",
+                    format!("{sid} is beyond the SRGB; give an index, not a label"),
+                );
+            }
+        }
+    }
+    let mut ids = HashSet::new();
+    for (index, link) in network.links.iter().enumerate() {
+        let fail = |key, cause: String| Err(Error::new(format!("links[{index}].{key}"), cause));
+        if !ids.insert(&link.id) {
+            return fail("id", format!("duplicate link {:?}", link.id));
+        }
+        for (key, end) in [("from", &link.from), ("to", &link.to)] {
+            if !names.contains(&**end) {
+                return fail(key, UnknownName::new("node", end, names.iter().copied()).to_string());
+            }
+        }
+        if link.from == link.to {
+            return fail("to", format!("link {:?} joins {:?} to itself", link.id, link.to));
+        }
+        if let Some(km) = link.length_km.filter(|km| !(0.0..=1e6).contains(km)) {
+            return fail("length_km", format!("{km} is not between 0 and 1000000"));
+        }
+        if let Some(chance) = link.failure_probability.filter(|p| !(0.0..=1.0).contains(p)) {
+            return fail("failure_probability", format!("{chance} is not between 0 and 1"));
+        }
+    }
+    Ok(())
+}
+
+/// Takes a missing length from the positions of the ends, and a missing delay from the length.
+pub(super) fn derive_delays(network: &mut Network) {
+    let positions: HashMap<_, _> =
+        network.nodes.iter().filter_map(|node| Some((&node.name, node.position?))).collect();
+    for link in &mut network.links {
+        if let (None, Some(from), Some(to)) =
+            (link.length_km, positions.get(&link.from), positions.get(&link.to))
+            && (link.forward.delay_us.is_none() || link.layer != Layer::Psc)
+        {
+            link.length_km = Some((from.distance_km(*to) * 100.0).round() / 100.0);
+        }
+        let delay = link.length_km.map(|km| (km * MICROSECONDS_PER_KM).round() as u32);
+        for direction in link.directions_mut() {
+            direction.delay_us = direction.delay_us.or(delay);
+        }
+    }
+}

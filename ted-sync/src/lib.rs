@@ -1,0 +1,4 @@
+//! Everything that fills a TED.
+
+pub mod files;
+pub mod strict;

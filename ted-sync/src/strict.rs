@@ -1,0 +1,70 @@
+//! Reading JSON that a person wrote, with errors that say where and what to do.
+
+use std::fmt;
+
+use serde::Deserialize;
+
+/// A fault in a document.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub struct Error {
+    /// The path to the value at fault, such as `links[3].bandwidth`. Empty at the top level.
+    pub field: String,
+    /// The line and column, from 1.
+    pub position: Option<(usize, usize)>,
+    /// What is wrong.
+    pub cause: String,
+}
+
+impl Error {
+    /// A fault in the value at `field`.
+    pub fn new(field: impl Into<String>, cause: impl fmt::Display) -> Self {
+        Self { field: field.into(), position: None, cause: cause.to_string() }
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some((line, column)) = self.position {
+            write!(f, "line {line}, column {column}: ")?;
+        }
+        if !self.field.is_empty() {
+            write!(f, "{}: ", self.field)?;
+        }
+        f.write_str(&self.cause)
+    }
+}
+
+/// Parses a whole JSON document, which may start with a byte order mark.
+pub fn from_json<'a, T: Deserialize<'a>>(text: &'a str) -> Result<T, Error> {
+    let text = text.strip_prefix('\u{feff}').unwrap_or(text);
+    serde_json::from_str(text).map_err(|error| {
+        // Tracking the path costs time, so only a failure pays for it.
+        let mut again = serde_json::Deserializer::from_str(text);
+        let tracked = serde_path_to_error::deserialize::<_, T>(&mut again).err();
+        let field = tracked.map(|error| error.path().to_string()).unwrap_or_default();
+        let message = error.to_string();
+        let cause = message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause);
+        Error {
+            field: field.trim_end_matches(['.', '?']).to_owned(),
+            position: Some((error.line(), error.column())),
+            cause: suggest(cause),
+        }
+    })
+}
+
+/// Rewrites serde's message for an unknown key or value so that it suggests the right one.
+pub fn suggest(message: &str) -> String {
+    for (prefix, kind) in [("unknown field `", "key"), ("unknown variant `", "value")] {
+        let parts = message.strip_prefix(prefix).and_then(|rest| rest.rsplit_once("`, expected "));
+        if let Some((wrong, expected)) = parts {
+            let known = expected.split('`').skip(1).step_by(2);
+            let unknown = ted::UnknownName::new(kind, wrong, known.clone());
+            if ted::nearest(wrong, known).is_empty() {
+                return format!("{unknown}; expected {expected}");
+            }
+            return unknown.to_string();
+        }
+    }
+    message.to_owned()
+}

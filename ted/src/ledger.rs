@@ -1,0 +1,170 @@
+//! The bandwidth that has been promised on each edge.
+//!
+//! The [`Ledger`] has one writer. Searches read its results through [`Capacity`] without a lock,
+//! so a booking costs the length of the path. What they read may be out of date by the time they
+//! finish, which is why the writer checks each answer again before it books it.
+
+use std::sync::{
+    Arc,
+    atomic::{AtomicI64, AtomicU32, AtomicU64, Ordering},
+};
+
+use crate::{Bandwidth, EdgeId, LinkId, Topology};
+
+/// The free capacity of a link that has no limit. It is above every [`Bandwidth`].
+const UNLIMITED: i64 = 1 << 62;
+/// How many recent changes a reader can catch up on.
+const JOURNAL: u64 = 1 << 12;
+
+/// An amount promised on one edge.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Booking {
+    /// Where.
+    pub edge: EdgeId,
+    /// How much.
+    pub amount: Bandwidth,
+    /// RSVP has reserved it, so the IGP's unreserved bandwidth already leaves it out.
+    pub signalled: bool,
+}
+
+/// A live view of what is free on each edge.
+#[derive(Debug)]
+pub struct Capacity {
+    free: Box<[AtomicI64]>,
+    journal: Box<[AtomicU32]>,
+    changes: AtomicU64,
+}
+
+impl Capacity {
+    fn new(edges: usize) -> Self {
+        Self {
+            free: (0..edges).map(|_| AtomicI64::new(0)).collect(),
+            journal: (0..JOURNAL).map(|_| AtomicU32::new(0)).collect(),
+            changes: AtomicU64::new(0),
+        }
+    }
+
+    /// Bits per second free on an edge: negative if routers have overbooked it, and more than
+    /// [`Bandwidth::MAX`] if it has no limit.
+    #[inline]
+    pub fn free(&self, edge: EdgeId) -> i64 {
+        self.free[edge.index()].load(Ordering::Relaxed)
+    }
+
+    /// The number of changes so far.
+    #[inline]
+    pub fn changes(&self) -> u64 {
+        self.changes.load(Ordering::Acquire)
+    }
+
+    /// Visits the edges of the changes numbered `range`. Returns false if those are no longer all
+    /// remembered, and then any edge may have changed. The edges may be beyond a reader's snapshot.
+    pub fn replay(&self, range: std::ops::Range<u64>, mut visit: impl FnMut(EdgeId)) -> bool {
+        let remembered = || self.changes() - range.start < JOURNAL;
+        if !remembered() {
+            return false;
+        }
+        for change in range.clone() {
+            let edge = self.journal[(change % JOURNAL) as usize].load(Ordering::Acquire);
+            visit(EdgeId::new(edge as usize));
+        }
+        remembered()
+    }
+
+    fn set(&self, edge: EdgeId, free: i64) {
+        if self.free(edge) != free {
+            let change = self.changes.load(Ordering::Relaxed);
+            self.free[edge.index()].store(free, Ordering::Relaxed);
+            self.journal[(change % JOURNAL) as usize].store(edge.index() as u32, Ordering::Release);
+            self.changes.store(change + 1, Ordering::Release);
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Account {
+    capacity: Option<Bandwidth>,
+    unreserved: Option<Bandwidth>,
+    booked: i128,
+    unsignalled: i128,
+}
+
+impl Account {
+    /// The lesser of two estimates. Ours knows nothing of LSPs that were never reported to us.
+    /// The IGP's knows nothing of SR paths, or of RSVP ones that are not signalled yet.
+    fn free(&self) -> i64 {
+        let left = |limit: Option<Bandwidth>, used: i128| {
+            limit.map_or(UNLIMITED, |limit| {
+                (i128::from(limit.bps()) - used).max(-i128::from(UNLIMITED)) as i64
+            })
+        };
+        left(self.capacity, self.booked).min(left(self.unreserved, self.unsignalled))
+    }
+}
+
+/// The record of bookings.
+#[derive(Debug)]
+pub struct Ledger {
+    accounts: Vec<Account>,
+    capacity: Arc<Capacity>,
+}
+
+impl Ledger {
+    /// A ledger with nothing booked.
+    pub fn new(topology: &Topology) -> Self {
+        let mut ledger = Self { accounts: Vec::new(), capacity: Arc::new(Capacity::new(0)) };
+        ledger.follow(topology, topology.links().map(|(id, _)| id));
+        ledger
+    }
+
+    /// The view for readers. Take it again after [`Ledger::follow`], which may replace it.
+    #[inline]
+    pub fn capacity(&self) -> &Arc<Capacity> {
+        &self.capacity
+    }
+
+    /// Takes the capacities of the `changed` links from a new snapshot. Bookings stay.
+    pub fn follow(&mut self, topology: &Topology, changed: impl IntoIterator<Item = LinkId>) {
+        let edges = topology.graph().edge_bound();
+        self.accounts.resize(edges.max(self.accounts.len()), Account::default());
+        if edges > self.capacity.free.len() {
+            self.capacity = Arc::new(Capacity::new(edges + edges / 8));
+            for (index, account) in self.accounts.iter().enumerate() {
+                self.capacity.set(EdgeId::new(index), account.free());
+            }
+        }
+        for edge in changed.into_iter().flat_map(LinkId::edges) {
+            let attributes = topology.edge(edge);
+            let account = &mut self.accounts[edge.index()];
+            account.capacity = attributes.bandwidth;
+            // The lowest priority has every reservation taken out.
+            account.unreserved = attributes.unreserved.map(|by_priority| by_priority[7]);
+            self.capacity.set(edge, account.free());
+        }
+    }
+
+    /// Records a booking. It does not check that there is room: what a router reports is a fact.
+    pub fn book(&mut self, booking: Booking) {
+        self.add(booking, 1);
+    }
+
+    /// Undoes a booking.
+    pub fn release(&mut self, booking: Booking) {
+        self.add(booking, -1);
+    }
+
+    /// The sum of the bookings on an edge.
+    pub fn booked(&self, edge: EdgeId) -> Bandwidth {
+        Bandwidth::from_bps(self.accounts[edge.index()].booked.try_into().unwrap_or(u64::MAX))
+    }
+
+    fn add(&mut self, booking: Booking, sign: i128) {
+        let amount = sign * i128::from(booking.amount.bps());
+        let account = &mut self.accounts[booking.edge.index()];
+        account.booked += amount;
+        if !booking.signalled {
+            account.unsignalled += amount;
+        }
+        self.capacity.set(booking.edge, account.free());
+    }
+}

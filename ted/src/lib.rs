@@ -1,0 +1,27 @@
+//! The traffic engineering database (TED).
+//!
+//! Sources describe the network by name, as [`Node`]s, [`Link`]s and [`Update`]s. A [`Topology`]
+//! is an immutable snapshot of it, in which everything has a small, stable ID. The [`Ledger`]
+//! records the bandwidth that has been promised, and [`Capacity`] lets other threads read it.
+
+mod bandwidth;
+mod graph;
+mod groups;
+mod ids;
+mod ledger;
+mod link;
+mod node;
+mod suggest;
+mod topology;
+mod update;
+
+pub use bandwidth::{Bandwidth, BandwidthError};
+pub use graph::{Graph, Neighbor};
+pub use groups::AdminGroups;
+pub use ids::{EdgeId, LinkId, NodeId};
+pub use ledger::{Booking, Capacity, Ledger};
+pub use link::{AdjacencySid, Direction, Layer, Link, Metric};
+pub use node::{Action, Adaptation, MAX_LABEL, Node, Position, Provenance, Srgb};
+pub use suggest::nearest;
+pub use topology::{Topology, UnknownName};
+pub use update::{Changes, Network, Update, UpdateError};

@@ -1,0 +1,265 @@
+//! Snapshots of the network.
+
+use std::{
+    collections::HashMap,
+    fmt,
+    net::IpAddr,
+    sync::{Arc, LazyLock},
+};
+
+use crate::{
+    Bandwidth, Direction, EdgeId, Graph, Link, LinkId, Metric, Network, Node, NodeId, nearest,
+};
+
+/// A record and whether it is still in the network. A withdrawn one keeps its ID, so that paths
+/// over it can be described and it gets the same ID if it returns.
+#[derive(Debug)]
+pub(crate) struct Slot<T> {
+    pub(crate) record: Arc<T>,
+    pub(crate) present: bool,
+}
+
+impl<T> Clone for Slot<T> {
+    fn clone(&self) -> Self {
+        Self { record: self.record.clone(), present: self.present }
+    }
+}
+
+/// What searches read of an edge, packed together.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Hot {
+    pub(crate) metrics: [u32; Metric::COUNT],
+    pub(crate) fingerprint: u32,
+    pub(crate) usable: bool,
+    pub(crate) in_igp: bool,
+    pub(crate) transit: bool,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Index {
+    pub(crate) names: HashMap<Arc<str>, NodeId>,
+    pub(crate) aliases: HashMap<Arc<str>, NodeId>,
+    pub(crate) addresses: HashMap<IpAddr, NodeId>,
+    pub(crate) sids: HashMap<u32, NodeId>,
+}
+
+/// An immutable snapshot of the network. [`Topology::apply`] makes the next one.
+///
+/// Methods that take an ID panic if it is from an unrelated or later snapshot.
+#[derive(Clone, Debug)]
+pub struct Topology {
+    pub(crate) version: u64,
+    pub(crate) nodes: Arc<Vec<Slot<Node>>>,
+    pub(crate) links: Vec<Slot<Link>>,
+    pub(crate) graph: Arc<Graph>,
+    pub(crate) hot: Vec<Hot>,
+    pub(crate) index: Arc<Index>,
+    pub(crate) link_ids: Arc<HashMap<Arc<str>, LinkId>>,
+    pub(crate) interfaces: Arc<HashMap<IpAddr, EdgeId>>,
+    /// Capacities that a trip over the wire would enlarge, by the value that comes back.
+    pub(crate) odd_capacities: Arc<HashMap<Bandwidth, Bandwidth>>,
+    /// The IDs that [`Topology::forget`] has set free.
+    pub(crate) spare: Arc<(Vec<NodeId>, Vec<LinkId>)>,
+    pub(crate) counts: (usize, usize),
+}
+
+/// A name that matches nothing, with those that come closest.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub struct UnknownName {
+    kind: &'static str,
+    name: String,
+    nearest: Vec<String>,
+}
+
+impl UnknownName {
+    /// The error for a `kind` of thing, such as "node", that is not among `known`.
+    pub fn new<'a>(
+        kind: &'static str,
+        name: &str,
+        known: impl IntoIterator<Item = &'a str>,
+    ) -> Self {
+        let nearest = nearest(name, known).into_iter().map(str::to_owned).collect();
+        Self { kind, name: name.chars().take(256).collect(), nearest }
+    }
+}
+
+impl fmt::Display for UnknownName {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "unknown {} {:?}", self.kind, self.name)?;
+        for (position, name) in self.nearest.iter().enumerate() {
+            write!(f, "{}{name:?}", if position == 0 { "; did you mean " } else { " or " })?;
+        }
+        f.write_str(if self.nearest.is_empty() { "" } else { "?" })
+    }
+}
+
+impl Default for Topology {
+    fn default() -> Self {
+        Self {
+            version: 0,
+            nodes: Arc::default(),
+            links: Vec::new(),
+            graph: Arc::new(Graph::new(0, Vec::new())),
+            hot: Vec::new(),
+            index: Arc::default(),
+            link_ids: Arc::default(),
+            interfaces: Arc::default(),
+            odd_capacities: Arc::default(),
+            spare: Arc::default(),
+            counts: (0, 0),
+        }
+    }
+}
+
+impl Topology {
+    /// A number that no snapshot with other contents has, in this process.
+    #[inline]
+    pub fn version(&self) -> u64 {
+        self.version
+    }
+
+    /// The shape. Snapshots share it until a node or link is added.
+    #[inline]
+    pub fn graph(&self) -> &Arc<Graph> {
+        &self.graph
+    }
+
+    /// The number of nodes in the network.
+    pub fn node_count(&self) -> usize {
+        self.counts.0
+    }
+
+    /// The number of links in the network.
+    pub fn link_count(&self) -> usize {
+        self.counts.1
+    }
+
+    /// The nodes in the network.
+    pub fn nodes(&self) -> impl Iterator<Item = (NodeId, &Node)> {
+        let slots = self.nodes.iter().enumerate().filter(|(_, slot)| slot.present);
+        slots.map(|(index, slot)| (NodeId::new(index), &*slot.record))
+    }
+
+    /// The links in the network.
+    pub fn links(&self) -> impl Iterator<Item = (LinkId, &Link)> {
+        let slots = self.links.iter().enumerate().filter(|(_, slot)| slot.present);
+        slots.map(|(index, slot)| (LinkId::new(index), &*slot.record))
+    }
+
+    /// A node's record; the last one, if it has been withdrawn.
+    #[inline]
+    pub fn node(&self, id: NodeId) -> &Node {
+        &self.nodes[id.index()].record
+    }
+
+    /// A link's record; the last one, if it has been withdrawn.
+    #[inline]
+    pub fn link(&self, id: LinkId) -> &Link {
+        &self.links[id.index()].record
+    }
+
+    /// Whether a node is in the network.
+    #[inline]
+    pub fn has_node(&self, id: NodeId) -> bool {
+        self.nodes.get(id.index()).is_some_and(|slot| slot.present)
+    }
+
+    /// An edge's attributes. The missing direction of a one-way link has the defaults.
+    #[inline]
+    pub fn edge(&self, id: EdgeId) -> &Direction {
+        static MISSING: LazyLock<Direction> = LazyLock::new(Direction::default);
+        let link = self.link(id.link());
+        match &link.reverse {
+            _ if !id.is_reverse() => &link.forward,
+            Some(reverse) => reverse,
+            None => &MISSING,
+        }
+    }
+
+    /// Each metric of an edge, by [`Metric::index`].
+    #[inline]
+    pub fn metrics(&self, id: EdgeId) -> [u32; Metric::COUNT] {
+        self.hot[id.index()].metrics
+    }
+
+    /// One metric of an edge.
+    #[inline]
+    pub fn metric(&self, id: EdgeId, metric: Metric) -> u32 {
+        self.hot[id.index()].metrics[metric.index()]
+    }
+
+    /// A hash of the link's name, for breaking ties the same way in every process.
+    #[inline]
+    pub fn fingerprint(&self, id: EdgeId) -> u32 {
+        self.hot[id.index()].fingerprint
+    }
+
+    /// Whether a packet path may use an edge: it exists, is up and is not drained.
+    #[inline]
+    pub fn is_usable(&self, id: EdgeId) -> bool {
+        self.hot[id.index()].usable
+    }
+
+    /// Whether the IGP routes over an edge.
+    #[inline]
+    pub fn in_igp(&self, id: EdgeId) -> bool {
+        self.hot[id.index()].in_igp
+    }
+
+    /// Whether an edge may come after another one: the node that it leaves is not overloaded.
+    #[inline]
+    pub fn allows_transit(&self, id: EdgeId) -> bool {
+        self.hot[id.index()].transit
+    }
+
+    /// The node with a name, an alias or an address.
+    pub fn find_node(&self, name: &str) -> Result<NodeId, UnknownName> {
+        self.node_by_name(name)
+            .or_else(|| self.node_by_address(name.parse().ok()?))
+            .ok_or_else(|| UnknownName::new("node", name, self.nodes().map(|(_, n)| &*n.name)))
+    }
+
+    /// The node with a name or an alias.
+    pub fn node_by_name(&self, name: &str) -> Option<NodeId> {
+        let present = |id: Option<&NodeId>| id.copied().filter(|&id| self.has_node(id));
+        present(self.index.names.get(name)).or_else(|| present(self.index.aliases.get(name)))
+    }
+
+    /// The node that has an address, as its own or on an interface.
+    pub fn node_by_address(&self, address: IpAddr) -> Option<NodeId> {
+        let own = self.index.addresses.get(&address).copied().filter(|&id| self.has_node(id));
+        own.or_else(|| Some(self.graph.tail(self.edge_by_address(address)?)))
+            .filter(|&id| self.has_node(id))
+    }
+
+    /// The node with a node SID index, even if it has been withdrawn.
+    pub fn node_by_sid(&self, index: u32) -> Option<NodeId> {
+        self.index.sids.get(&index).copied()
+    }
+
+    /// The edge that leaves by the interface with an address, even if it has been withdrawn.
+    pub fn edge_by_address(&self, address: IpAddr) -> Option<EdgeId> {
+        self.interfaces.get(&address).copied()
+    }
+
+    /// The link with an ID.
+    pub fn find_link(&self, id: &str) -> Result<LinkId, UnknownName> {
+        let found = self.link_ids.get(id).copied().filter(|id| self.links[id.index()].present);
+        found.ok_or_else(|| UnknownName::new("link", id, self.links().map(|(_, link)| &*link.id)))
+    }
+
+    /// Reads a bandwidth from the wire, as [`Bandwidth::from_wire`] does, except that the float of
+    /// a link's capacity is never more than that capacity.
+    pub fn bandwidth_from_wire(&self, bytes_per_second: f32) -> Option<Bandwidth> {
+        let rate = Bandwidth::from_wire(bytes_per_second)?;
+        Some(self.odd_capacities.get(&rate).copied().unwrap_or(rate))
+    }
+
+    /// A copy of everything in the network.
+    pub fn to_network(&self) -> Network {
+        Network {
+            nodes: self.nodes().map(|(_, node)| node.clone()).collect(),
+            links: self.links().map(|(_, link)| link.clone()).collect(),
+        }
+    }
+}
