@@ -1,0 +1,121 @@
+//! The Error-Types and Error-values of PCErr, from IANA's PCEP registry.
+
+use std::fmt;
+
+/// An Error-Type and an Error-value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct ErrorCode(pub u8, pub u8);
+
+macro_rules! codes {
+    ($($name:ident = $kind:literal / $value:literal, $text:literal;)*) => {
+        impl ErrorCode {
+            $(#[doc = $text] pub const $name: Self = Self($kind, $value);)*
+
+            fn text(self) -> Option<&'static str> {
+                match self {
+                    $(Self($kind, $value) => Some($text),)*
+                    _ => None,
+                }
+            }
+        }
+    };
+}
+
+codes! {
+    INVALID_OPEN = 1/1, "invalid Open, or another message in its place";
+    OPEN_WAIT_EXPIRED = 1/2, "no Open in time";
+    UNACCEPTABLE_SESSION = 1/3, "unacceptable session characteristics";
+    NEGOTIABLE_SESSION = 1/4, "unacceptable but negotiable session characteristics";
+    STILL_UNACCEPTABLE = 1/5, "the second Open is still unacceptable";
+    UNACCEPTABLE_PROPOSAL = 1/6, "the proposed session characteristics are unacceptable";
+    KEEP_WAIT_EXPIRED = 1/7, "no Keepalive in time";
+    UNSUPPORTED_VERSION = 1/8, "PCEP version not supported";
+    UNSUPPORTED_CAPABILITY = 2/0, "capability not supported";
+    UNKNOWN_CLASS = 3/1, "unrecognised object class";
+    UNKNOWN_TYPE = 3/2, "unrecognised object type";
+    UNSUPPORTED_CLASS = 4/1, "object class not supported";
+    UNSUPPORTED_TYPE = 4/2, "object type not supported";
+    UNSUPPORTED_PARAMETER = 4/4, "parameter not supported";
+    UNSUPPORTED_CONSTRAINT = 4/5, "network performance constraint not supported";
+    RP_MISSING = 6/1, "RP object missing";
+    RRO_MISSING = 6/2, "RRO missing for a reoptimisation";
+    END_POINTS_MISSING = 6/3, "END-POINTS object missing";
+    LSP_MISSING = 6/8, "LSP object missing";
+    ERO_MISSING = 6/9, "ERO missing";
+    SRP_MISSING = 6/10, "SRP object missing";
+    LSP_IDENTIFIERS_MISSING = 6/11, "LSP-IDENTIFIERS TLV missing";
+    SYNCHRONISED_REQUEST_MISSING = 7/0, "synchronised request missing";
+    UNKNOWN_REQUEST = 8/0, "unknown request reference";
+    SECOND_SESSION = 9/1, "attempt to establish a second session";
+    P_FLAG_CLEAR = 10/1, "an object's P flag must be set";
+    BAD_LABEL = 10/2, "bad label value";
+    TOO_MANY_SIDS = 10/3, "unsupported number of SR-ERO subobjects";
+    BAD_LABEL_FORMAT = 10/4, "bad label format";
+    MIXED_ERO = 10/5, "ERO mixes SR and other subobjects";
+    EMPTY_SR_ERO_HOP = 10/6, "SR-ERO subobject has neither SID nor NAI";
+    EMPTY_SR_RRO_HOP = 10/7, "SR-RRO subobject has neither SID nor NAI";
+    NAME_MISSING = 10/8, "SYMBOLIC-PATH-NAME TLV missing";
+    MSD_EXCEEDED = 10/9, "MSD exceeds that of the session";
+    MIXED_RRO = 10/10, "RRO mixes SR and other subobjects";
+    MALFORMED_OBJECT = 10/11, "malformed object";
+    SR_CAPABILITY_MISSING = 10/12, "SR-PCE-CAPABILITY sub-TLV missing";
+    UNSUPPORTED_NAI = 10/13, "NAI type not supported";
+    UNKNOWN_SID = 10/14, "unknown SID";
+    UNRESOLVED_NAI = 10/15, "NAI cannot be resolved to a SID";
+    SRGB_NOT_FOUND = 10/16, "SRGB not found";
+    SID_BEYOND_SRGB = 10/17, "SID index exceeds the SRGB";
+    SRLB_NOT_FOUND = 10/18, "SRLB not found";
+    SID_BEYOND_SRLB = 10/19, "SID index exceeds the SRLB";
+    INCONSISTENT_SIDS = 10/20, "inconsistent kinds of SID";
+    ZERO_MSD = 10/21, "MSD must not be zero";
+    NOT_DELEGATED = 19/1, "the LSP is not delegated";
+    UPDATE_NOT_NEGOTIATED = 19/2, "update without the stateful capability";
+    UNKNOWN_PLSP_ID = 19/3, "unknown PLSP-ID";
+    REPORT_NOT_NEGOTIATED = 19/5, "report without the stateful capability";
+    INITIATED_LIMIT = 19/6, "limit of PCE-initiated LSPs reached";
+    IRREVOCABLE = 19/7, "delegation of a PCE-initiated LSP cannot be revoked";
+    NONZERO_PLSP_ID = 19/8, "PLSP-ID of an initiation is not zero";
+    NOT_PCE_INITIATED = 19/9, "the LSP is not PCE-initiated";
+    INITIATION_RATE = 19/10, "PCE-initiated operations are too frequent";
+    REPORT_NOT_PROCESSED = 20/1, "the PCE cannot process the report";
+    SYNC_FAILED = 20/5, "the PCC cannot complete synchronisation";
+    UNSUPPORTED_SETUP_TYPE = 21/1, "path setup type not supported";
+    MISMATCHED_SETUP_TYPE = 21/2, "mismatched path setup type";
+    NAME_IN_USE = 23/1, "symbolic name in use";
+    UNEXPECTED_SPEAKER_ID = 23/2, "speaker identity on an LSP that is not PCE-initiated";
+    UNACCEPTABLE_INITIATION = 24/1, "unacceptable instantiation parameters";
+    INITIATION_FAILED = 24/2, "internal error during instantiation";
+    SIGNALLING_FAILED = 24/3, "signalling error";
+}
+
+impl ErrorCode {
+    fn kind_text(self) -> &'static str {
+        match self.0 {
+            1 => "session establishment failure",
+            2 => "capability not supported",
+            3 => "unknown object",
+            4 => "object not supported",
+            5 => "policy violation",
+            6 => "mandatory object missing",
+            7 => "synchronised request missing",
+            8 => "unknown request reference",
+            9 => "attempt to establish a second session",
+            10 => "invalid object",
+            19 => "invalid operation",
+            20 => "state synchronisation error",
+            21 => "invalid path setup type",
+            23 => "bad parameter value",
+            24 => "LSP instantiation error",
+            26 => "association error",
+            _ => "unknown error",
+        }
+    }
+}
+
+impl fmt::Display for ErrorCode {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "PCErr {}/{} ({})", self.0, self.1, self.text().unwrap_or(self.kind_text()))
+    }
+}
+
+impl std::error::Error for ErrorCode {}

@@ -1,0 +1,286 @@
+//! The subobjects of ERO, RRO, IRO and XRO (RFC 3209, 3477, 5521 and 8664).
+
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+
+use crate::{
+    EncodeError, ErrorCode,
+    wire::{Reader, Writer},
+};
+
+const SR: u8 = 36;
+/// The type that drafts of RFC 8664 gave the SR subobject. It is read, and written back as 36.
+const SR_DRAFT: u8 = 5;
+
+/// An entry in a route object.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Subobject {
+    /// The first bit. In an ERO or IRO the hop is loose; in an XRO, avoiding it is only desired.
+    pub loose: bool,
+    /// What it names.
+    pub hop: Hop,
+}
+
+/// What a [`Subobject`] names. `flags` is reserved in an ERO, says how a hop is protected in an
+/// RRO, and in an XRO says what to exclude: the interface (0), its node (1) or its SRLGs (2).
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+#[expect(missing_docs, reason = "the fields are described with their variants")]
+pub enum Hop {
+    /// The nodes or interfaces in an IPv4 or IPv6 prefix.
+    Prefix { address: IpAddr, length: u8, flags: u8 },
+    /// A label of some RSVP class type.
+    Label { flags: u8, class_type: u8, label: u32 },
+    /// An unnumbered interface of a router.
+    Unnumbered { router_id: Ipv4Addr, interface: u32, flags: u16 },
+    /// An autonomous system with a 2-byte number.
+    As(u16),
+    /// A shared risk link group, in an XRO.
+    Srlg(u32),
+    /// A segment.
+    Sr(SrHop),
+    /// A subobject of an unknown type, or with a value that does not fit its type.
+    Other(u8, Vec<u8>),
+}
+
+/// A segment of an SR-MPLS path.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct SrHop {
+    /// Its SID.
+    pub sid: Option<Sid>,
+    /// The node or adjacency that it stands for.
+    pub nai: Option<Nai>,
+}
+
+/// The SID of a segment.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sid {
+    /// An index into a label space.
+    Index(u32),
+    /// A 20-bit MPLS label.
+    Label(u32),
+    /// A whole label stack entry, with traffic class, bottom-of-stack bit and TTL.
+    Entry(u32),
+}
+
+/// A node or adjacency identifier.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Nai {
+    /// A node's address.
+    Node(IpAddr),
+    /// The local, then the remote address of a link.
+    Adjacency(IpAddr, IpAddr),
+    /// The local, then the remote router ID and interface ID.
+    Unnumbered((Ipv4Addr, u32), (Ipv4Addr, u32)),
+    /// The local, then the remote node address and interface ID of a link-local IPv6 link.
+    LinkLocal((Ipv6Addr, u32), (Ipv6Addr, u32)),
+}
+
+impl Hop {
+    /// The prefix of one address.
+    pub fn address(address: IpAddr) -> Self {
+        Self::Prefix { address, length: if address.is_ipv4() { 32 } else { 128 }, flags: 0 }
+    }
+
+    #[inline]
+    fn decode(kind: u8, value: &mut Reader) -> Option<Self> {
+        let hop = match kind {
+            1 | 2 => {
+                let (address, [length, flags]) = (value.ip(kind == 2)?, value.array()?);
+                Self::Prefix { address, length, flags }
+            }
+            3 => {
+                let [flags, class_type] = value.array()?;
+                Self::Label { flags, class_type, label: value.u32()? }
+            }
+            4 => Self::Unnumbered {
+                flags: value.u16()?,
+                router_id: value.ipv4()?,
+                interface: value.u32()?,
+            },
+            32 => Self::As(value.u16()?),
+            34 => Self::Srlg(value.u32().filter(|_| value.u16().is_some())?),
+            // Type 5 is now a 4-byte AS number (RFC 7897), which starts with two zero bytes.
+            SR_DRAFT if value.0.starts_with(&[0, 0]) => return None,
+            SR | SR_DRAFT => Self::Sr(SrHop::decode(value)?),
+            _ => return None,
+        };
+        value.end(hop)
+    }
+
+    /// Writes the value and returns the type.
+    fn encode(&self, out: &mut Vec<u8>) -> u8 {
+        match *self {
+            Self::Prefix { address, length, flags } => {
+                out.ip(address, false);
+                out.extend([length, flags]);
+                1 + u8::from(address.is_ipv6())
+            }
+            Self::Label { flags, class_type, label } => {
+                out.extend([flags, class_type]);
+                out.u32(label);
+                3
+            }
+            Self::Unnumbered { router_id, interface, flags } => {
+                out.extend(flags.to_be_bytes());
+                out.extend(router_id.octets());
+                out.u32(interface);
+                4
+            }
+            Self::As(number) => {
+                out.extend(number.to_be_bytes());
+                32
+            }
+            Self::Srlg(group) => {
+                out.u32(group);
+                out.extend([0, 2]);
+                34
+            }
+            Self::Sr(segment) => {
+                segment.encode(out);
+                SR
+            }
+            Self::Other(kind, ref value) => {
+                out.extend(value);
+                kind & 0x7f
+            }
+        }
+    }
+}
+
+impl SrHop {
+    const MPLS: u8 = 1;
+    const WHOLE_ENTRY: u8 = 2;
+    const NO_SID: u8 = 4;
+    const NO_NAI: u8 = 8;
+
+    /// The MPLS label, if the SID is one.
+    pub fn label(&self) -> Option<u32> {
+        match self.sid? {
+            Sid::Label(label) => Some(label),
+            Sid::Entry(entry) => Some(entry >> 12),
+            Sid::Index(_) => None,
+        }
+    }
+
+    /// The flags decide what is present: older speakers leave a NAI type in place with F set.
+    #[inline]
+    fn decode(value: &mut Reader) -> Option<Self> {
+        let [first, flags] = value.array()?;
+        let sid = match flags & (Self::NO_SID | Self::WHOLE_ENTRY | Self::MPLS) {
+            Self::NO_SID.. => None,
+            Self::MPLS => Some(Sid::Label(value.u32()? >> 12)),
+            0 | Self::WHOLE_ENTRY => Some(Sid::Index(value.u32()?)),
+            _ => Some(Sid::Entry(value.u32()?)),
+        };
+        let nai = match first >> 4 {
+            _ if flags & Self::NO_NAI != 0 => None,
+            0 => None,
+            kind @ (1 | 2) => Some(Nai::Node(value.ip(kind == 2)?)),
+            kind @ (3 | 4) => Some(Nai::Adjacency(value.ip(kind == 4)?, value.ip(kind == 4)?)),
+            5 => {
+                Some(Nai::Unnumbered((value.ipv4()?, value.u32()?), (value.ipv4()?, value.u32()?)))
+            }
+            6 => Some(Nai::LinkLocal((value.ipv6()?, value.u32()?), (value.ipv6()?, value.u32()?))),
+            _ => return None,
+        };
+        Some(Self { sid, nai })
+    }
+
+    fn encode(&self, out: &mut Vec<u8>) {
+        let start = out.len();
+        let (flags, word) = match self.sid {
+            None => (Self::NO_SID, None),
+            Some(Sid::Index(index)) => (0, Some(index)),
+            Some(Sid::Label(label)) => (Self::MPLS, Some(label << 12)),
+            Some(Sid::Entry(entry)) => (Self::MPLS | Self::WHOLE_ENTRY, Some(entry)),
+        };
+        out.extend([0, flags | if self.nai.is_none() { Self::NO_NAI } else { 0 }]);
+        out.extend(word.into_iter().flat_map(u32::to_be_bytes));
+        let mut interfaces = |ends: [(IpAddr, u32); 2]| {
+            for (node, interface) in ends {
+                out.ip(node, false);
+                out.u32(interface);
+            }
+        };
+        let kind = match self.nai {
+            None => 0,
+            Some(Nai::Unnumbered(local, remote)) => {
+                interfaces([local, remote].map(|(node, id)| (node.into(), id)));
+                5
+            }
+            Some(Nai::LinkLocal(local, remote)) => {
+                interfaces([local, remote].map(|(node, id)| (node.into(), id)));
+                6
+            }
+            Some(Nai::Node(address)) => {
+                out.ip(address, false);
+                1 + u8::from(address.is_ipv6())
+            }
+            Some(Nai::Adjacency(local, remote)) => {
+                let v6 = local.is_ipv6() || remote.is_ipv6();
+                out.ip(local, v6);
+                out.ip(remote, v6);
+                3 + u8::from(v6)
+            }
+        };
+        out[start] = kind << 4;
+    }
+}
+
+impl Subobject {
+    /// A strict hop, or a mandatory exclusion.
+    pub fn strict(hop: Hop) -> Self {
+        Self { loose: false, hop }
+    }
+
+    #[inline]
+    pub(crate) fn decode_all(reader: &mut Reader) -> Option<Vec<Self>> {
+        let mut route = Vec::with_capacity(reader.0.len() / 8);
+        while !reader.0.is_empty() {
+            let [first, length] = reader.array()?;
+            let (kind, value) = (first & 0x7f, reader.take(usize::from(length).checked_sub(2)?)?);
+            let hop = Hop::decode(kind, &mut Reader(value));
+            let hop = hop.unwrap_or_else(|| Hop::Other(kind, value.to_vec()));
+            route.push(Self { loose: first & 0x80 != 0, hop });
+        }
+        Some(route)
+    }
+
+    pub(crate) fn encode_all(route: &[Self], out: &mut Vec<u8>) -> Result<(), EncodeError> {
+        for subobject in route {
+            let start = out.len();
+            out.extend([0, 0]);
+            out[start] = subobject.hop.encode(out) | u8::from(subobject.loose) << 7;
+            out[start + 1] = (out.len() - start).try_into().map_err(|_| EncodeError::TooLong)?;
+        }
+        Ok(())
+    }
+
+    /// The checks of RFC 8664, sections 5.2.1 and 5.3, on an ERO, or on an RRO if `recorded`.
+    pub(crate) fn check_sr(route: &[Self], recorded: bool) -> Result<(), ErrorCode> {
+        let (mut forms, mut others) = (0u8, false);
+        for subobject in route {
+            match &subobject.hop {
+                Hop::Sr(SrHop { sid: None, nai: None }) if recorded => {
+                    return Err(ErrorCode::EMPTY_SR_RRO_HOP);
+                }
+                Hop::Sr(SrHop { sid: None, nai: None }) => return Err(ErrorCode::EMPTY_SR_ERO_HOP),
+                Hop::Sr(SrHop { sid: None, .. }) => forms |= 1,
+                Hop::Sr(SrHop { sid: Some(Sid::Index(_)), .. }) => forms |= 2,
+                Hop::Sr(_) => forms |= 4,
+                Hop::Other(SR, value) if value.first().is_some_and(|first| first >> 4 > 6) => {
+                    return Err(ErrorCode::UNSUPPORTED_NAI);
+                }
+                Hop::Other(SR, _) => return Err(ErrorCode::MALFORMED_OBJECT),
+                _ => others = true,
+            }
+        }
+        match (forms.count_ones(), others) {
+            (1.., true) if recorded => Err(ErrorCode::MIXED_RRO),
+            (1.., true) => Err(ErrorCode::MIXED_ERO),
+            (2.., false) => Err(ErrorCode::INCONSISTENT_SIDS),
+            _ => Ok(()),
+        }
+    }
+}
