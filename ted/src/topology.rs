@@ -242,6 +242,15 @@ impl Topology {
         self.interfaces.get(&address).copied()
     }
 
+    /// The edge that leaves a router by an unnumbered interface, even if it has been withdrawn.
+    pub fn edge_by_interface(&self, router: IpAddr, id: u32) -> Option<EdgeId> {
+        let neighbors = self.graph.neighbors(self.node_by_address(router)?);
+        neighbors.iter().map(|next| next.edge).find(|&edge| {
+            self.edge(edge).local_interface.or(self.edge(edge.opposite()).remote_interface)
+                == Some(id)
+        })
+    }
+
     /// The link with an ID.
     pub fn find_link(&self, id: &str) -> Result<LinkId, UnknownName> {
         let found = self.link_ids.get(id).copied().filter(|id| self.links[id.index()].present);

@@ -1,0 +1,185 @@
+//! Paths, and the reasons for having none.
+
+use std::fmt;
+
+use smallvec::SmallVec;
+use ted::{Bandwidth, EdgeId, Metric, NodeId, Topology};
+
+pub(crate) type Sums = [u64; Metric::COUNT];
+
+/// Adds an edge's metrics to the sums along a path.
+#[inline]
+pub(crate) fn extend(sums: Sums, topology: &Topology, edge: EdgeId) -> Sums {
+    let metrics = topology.metrics(edge);
+    std::array::from_fn(|index| sums[index] + u64::from(metrics[index]))
+}
+
+/// One entry of a SID list.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Segment {
+    /// The MPLS label.
+    pub label: u32,
+    /// Where it takes the packet.
+    pub to: NodeId,
+    /// For an adjacency SID, its first and last edge. They differ only across a LAN.
+    pub adjacency: Option<[EdgeId; 2]>,
+}
+
+/// A path.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Path {
+    /// The edges from head to tail.
+    pub edges: Vec<EdgeId>,
+    /// The SID list of an SR path.
+    pub segments: Vec<Segment>,
+    /// The other edges that the SID list's equal-cost branches use.
+    pub branches: Vec<EdgeId>,
+    pub(crate) sums: Sums,
+    /// The sums along the worst branch for each metric.
+    pub(crate) worst: Sums,
+}
+
+impl Path {
+    #[inline]
+    pub(crate) fn new(topology: &Topology, edges: Vec<EdgeId>) -> Self {
+        let sums = edges.iter().fold(Sums::default(), |sums, &edge| extend(sums, topology, edge));
+        Self { edges, segments: Vec::new(), branches: Vec::new(), sums, worst: sums }
+    }
+
+    /// The sum of a metric over [`Path::edges`].
+    #[inline]
+    pub fn metric(&self, metric: Metric) -> u64 {
+        self.sums[metric.index()]
+    }
+
+    /// Every edge that may carry the traffic.
+    pub fn footprint(&self) -> impl Iterator<Item = EdgeId> + '_ {
+        self.edges.iter().chain(&self.branches).copied()
+    }
+
+    /// The nodes from head to tail, without the pseudonodes of LANs.
+    pub fn nodes<'a>(&'a self, topology: &'a Topology) -> impl Iterator<Item = NodeId> + 'a {
+        let graph = topology.graph();
+        let first = self.edges.first().map(|&edge| graph.tail(edge));
+        let all = first.into_iter().chain(self.edges.iter().map(|&edge| graph.head(edge)));
+        all.filter(|&node| !topology.node(node).pseudonode)
+    }
+}
+
+/// Why there is no path. Constraints are added in the order of these variants, and the first that
+/// leaves no path is named. A nearest value is one that would succeed with the constraints before.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum NoPath {
+    /// The head end is not a router in the TED.
+    UnknownSource,
+    /// The tail end is not a router in the TED.
+    UnknownDestination,
+    /// The two ends are one node.
+    SameNode,
+    /// No usable links join the ends.
+    Disconnected,
+    /// Every path passes an excluded node.
+    ExcludedNodes,
+    /// Every path uses an excluded link.
+    ExcludedLinks,
+    /// Every path has an excluded SRLG.
+    ExcludedSrlgs,
+    /// No path meets the affinities.
+    Affinities,
+    /// No path has the bandwidth free.
+    Bandwidth {
+        /// What was asked for.
+        asked: Bandwidth,
+        /// The most that one has.
+        available: Bandwidth,
+    },
+    /// Every path is over a bound.
+    Bound {
+        /// The metric.
+        metric: Metric,
+        /// Its bound.
+        bound: u64,
+        /// The least that a path has.
+        least: u64,
+    },
+    /// Each bound can be met, but not all at once.
+    Bounds,
+    /// No path can be written with the SIDs in the TED.
+    MissingSids,
+    /// No path fits in the SID list.
+    SidDepth {
+        /// The limit.
+        limit: u8,
+        /// How many the best path takes.
+        needed: usize,
+    },
+    /// The search gave up. There may be a path.
+    WorkLimit,
+}
+
+impl fmt::Display for NoPath {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match *self {
+            Self::UnknownSource => "the source is not a router in the topology",
+            Self::UnknownDestination => "the destination is not a router in the topology",
+            Self::SameNode => "the source and the destination are the same node",
+            Self::Disconnected => "the destination is unreachable over the links that are in use",
+            Self::ExcludedNodes => "every path passes an excluded node",
+            Self::ExcludedLinks => "every path uses an excluded link",
+            Self::ExcludedSrlgs => "every path uses an excluded SRLG",
+            Self::Affinities => "no path meets the affinities (admin groups)",
+            Self::Bandwidth { asked, available } => {
+                return write!(f, "not enough bandwidth: {asked} asked, and the widest path has {available} free");
+            }
+            Self::Bound { metric, bound, least } => {
+                return write!(f, "no path has a {metric} of at most {bound}; the least is {least}");
+            }
+            Self::Bounds => "each metric bound can be met, but no path meets all of them",
+            Self::MissingSids => "no path can be written with the node and adjacency SIDs in the topology",
+            Self::SidDepth { limit, needed } => {
+                return write!(f, "no path fits the maximum SID depth (MSD) of {limit}; the best needs {needed} SIDs");
+            }
+            Self::WorkLimit => "the search reached its work limit before it found a path",
+        })
+    }
+}
+
+/// The answer to a request: paths, or the reason why there are none.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Answer {
+    pub(crate) paths: Result<SmallVec<[Path; 1]>, NoPath>,
+    pub(crate) optimal: bool,
+}
+
+impl Answer {
+    #[inline]
+    pub(crate) fn found(path: Path, optimal: bool) -> Self {
+        Self { paths: Ok(SmallVec::from_buf([path])), optimal }
+    }
+
+    /// The paths, of which there is at least one, or the reason why there are none.
+    #[inline]
+    pub fn paths(&self) -> Result<&[Path], NoPath> {
+        self.paths.as_deref().map_err(|reason| *reason)
+    }
+
+    /// The first path.
+    pub fn into_path(self) -> Result<Path, NoPath> {
+        self.paths?.into_iter().next().ok_or(NoPath::WorkLimit)
+    }
+
+    /// Whether it is proven that no path is better or, without a path, that there is none.
+    #[inline]
+    pub fn is_optimal(&self) -> bool {
+        self.optimal
+    }
+}
+
+impl From<NoPath> for Answer {
+    fn from(reason: NoPath) -> Self {
+        Self { paths: Err(reason), optimal: reason != NoPath::WorkLimit }
+    }
+}

@@ -1,0 +1,24 @@
+//! Path computation: a [`Snapshot`] and a [`Request`] in, an [`Answer`] out.
+//!
+//! Nothing here does IO or reads a clock. A [`Solver`] is one thread's scratch space. It keeps
+//! indexes that make later searches fast, but never answers, and the answer to a request does not
+//! depend on what the solver was asked before.
+
+mod answer;
+mod diagnose;
+mod dijkstra;
+mod filter;
+mod hierarchy;
+mod labels;
+mod request;
+mod snapshot;
+mod solver;
+mod sr;
+mod trace;
+mod weight;
+
+pub use answer::{Answer, NoPath, Path, Segment};
+pub use request::{Affinities, Constraints, Exclusions, Request, Setup};
+pub use snapshot::Snapshot;
+pub use solver::Solver;
+pub use trace::{SegmentId, Waypoint};

@@ -1,0 +1,61 @@
+//! What a search runs on.
+
+use std::sync::{Arc, OnceLock};
+
+use ted::{Capacity, Ledger, Metric, Topology};
+
+use crate::{hierarchy::Hierarchy, weight::Scale};
+
+/// A topology, the live view of its free bandwidth, and what has been derived from them.
+#[derive(Debug)]
+pub struct Snapshot {
+    topology: Arc<Topology>,
+    capacity: Arc<Capacity>,
+    scales: OnceLock<[Scale; Metric::COUNT]>,
+    hierarchy: Arc<OnceLock<Option<Arc<Hierarchy>>>>,
+}
+
+impl Snapshot {
+    /// A snapshot of a topology and the ledger that follows it.
+    pub fn new(topology: Arc<Topology>, ledger: &Ledger) -> Self {
+        let capacity = ledger.capacity().clone();
+        Self { topology, capacity, scales: OnceLock::new(), hierarchy: Arc::default() }
+    }
+
+    /// The snapshot of a later topology. It keeps what still holds of [`Snapshot::prepare`]'s work.
+    pub fn next(&self, topology: Arc<Topology>, ledger: &Ledger) -> Self {
+        let mut next = Self::new(topology, ledger);
+        if Arc::ptr_eq(self.topology.graph(), next.topology.graph()) {
+            next.hierarchy = self.hierarchy.clone();
+        }
+        next
+    }
+
+    /// Builds the index that makes searches fast, unless it is built. Searches on other threads
+    /// go on meanwhile, and give the same answers without it.
+    pub fn prepare(&self) {
+        self.hierarchy.get_or_init(|| Hierarchy::build(self.topology.graph()).map(Arc::new));
+    }
+
+    /// The topology.
+    #[inline]
+    pub fn topology(&self) -> &Arc<Topology> {
+        &self.topology
+    }
+
+    /// The free bandwidth.
+    #[inline]
+    pub fn capacity(&self) -> &Arc<Capacity> {
+        &self.capacity
+    }
+
+    #[inline]
+    pub(crate) fn scale(&self, metric: Metric) -> Scale {
+        self.scales.get_or_init(|| Scale::all(&self.topology))[metric.index()]
+    }
+
+    #[inline]
+    pub(crate) fn hierarchy(&self) -> Option<&Arc<Hierarchy>> {
+        self.hierarchy.get()?.as_ref()
+    }
+}

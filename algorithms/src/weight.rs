@@ -1,0 +1,90 @@
+//! The weights that searches compare, and the rule for ties.
+//!
+//! A weight has the metric in its high bits and a tie-breaker in its low ones. Each link's
+//! tie-breaker is between 1 and 1 + 1/64, by a hash of its ID. So among paths of equal cost the one
+//! with fewer links wins (up to 64 of them), and then the hashes decide. That leaves one best path,
+//! and every method of search finds the same one.
+
+use ted::{Bandwidth, EdgeId, Metric, NodeId, Topology};
+
+/// Above the weight of every path without a loop. Two weights can be added without overflow.
+pub(crate) const INFINITE: u64 = 1 << 62;
+
+/// How one metric of one snapshot becomes a weight.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Scale {
+    metric: Metric,
+    /// The metric starts at this bit, above any sum of tie-breakers.
+    shift: u32,
+    /// The size of one tie-breaker. Only metrics near 2^32 on some 2^15 nodes leave no bits for it.
+    tie_bits: u32,
+}
+
+impl Scale {
+    pub(crate) fn all(topology: &Topology) -> [Self; Metric::COUNT] {
+        let graph = topology.graph();
+        // A path leaves each node once, so the sum of each node's largest metric bounds its cost.
+        let mut limits = [0u64; Metric::COUNT];
+        for node in (0..graph.node_bound()).map(NodeId::new) {
+            let largest = graph.neighbors(node).iter().fold([0; Metric::COUNT], |largest, next| {
+                let metrics = topology.metrics(next.edge);
+                std::array::from_fn(|index| largest[index].max(metrics[index]))
+            });
+            limits = std::array::from_fn(|index| limits[index] + u64::from(largest[index]));
+        }
+        let bits = |value: u64| u64::BITS - value.leading_zeros();
+        let hop_bits = bits(graph.node_bound() as u64);
+        std::array::from_fn(|index| {
+            let tie_bits = INFINITE.ilog2().saturating_sub(bits(limits[index]) + hop_bits).min(32);
+            let shift = if tie_bits == 0 { 0 } else { tie_bits + hop_bits };
+            Self { metric: Metric::ALL[index], shift, tie_bits }
+        })
+    }
+
+    /// Whether every weight is above zero, so that no best path has a loop.
+    pub(crate) fn is_positive(self) -> bool {
+        self.tie_bits > 0
+    }
+
+    #[inline]
+    pub(crate) fn weight(self, topology: &Topology, edge: EdgeId) -> u64 {
+        let tie = 1 << 31 | u64::from(topology.fingerprint(edge) >> 7);
+        u64::from(topology.metric(edge, self.metric)) << self.shift | tie >> (32 - self.tie_bits)
+    }
+}
+
+/// How weights combine along a path. The best path is always the one with the least result.
+pub(crate) trait Algebra {
+    fn combine(a: u64, b: u64) -> u64;
+}
+
+/// Weights add up: the shortest path.
+pub(crate) struct Sum;
+
+impl Algebra for Sum {
+    #[inline]
+    fn combine(a: u64, b: u64) -> u64 {
+        a + b
+    }
+}
+
+/// The largest weight counts: with [`Bottleneck::weight`], the widest path.
+pub(crate) struct Bottleneck;
+
+impl Bottleneck {
+    #[inline]
+    pub(crate) fn weight(free: i64) -> u64 {
+        Bandwidth::MAX.bps().saturating_sub(free.max(0) as u64)
+    }
+
+    pub(crate) fn width(weight: u64) -> Bandwidth {
+        Bandwidth::from_bps(Bandwidth::MAX.bps().saturating_sub(weight))
+    }
+}
+
+impl Algebra for Bottleneck {
+    #[inline]
+    fn combine(a: u64, b: u64) -> u64 {
+        a.max(b)
+    }
+}
