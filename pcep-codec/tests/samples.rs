@@ -109,7 +109,8 @@ fn single_objects_and_subobjects_are_read() {
         }
     }
     opaque.sort();
-    let expected = ["GlobalConstraintsObject.1", "Object1UnknownClass", "Object2UnknownType", "PathKeyObject"];
+    let expected =
+        ["GlobalConstraintsObject.1", "Object1UnknownClass", "Object2UnknownType", "PathKeyObject"];
     assert_eq!(opaque, expected.map(|name| format!("PCEP{name}.bin")));
 }
 

@@ -1,0 +1,157 @@
+//! Operations on routers: sending one, and what follows when it fails.
+
+use std::{net::IpAddr, sync::Arc, time::Instant};
+
+use algorithms::{Path, Waypoint};
+use serde::Serialize;
+
+use crate::{Engine, Intent, Lsp, LspId, Origin, PeerId, lsp::Pending, timers::Timer};
+
+/// What a router is asked to do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Operation {
+    /// Create an LSP.
+    Initiate,
+    /// Move a delegated LSP.
+    Update,
+    /// Take a delegation back, and leave the path as it is.
+    Return,
+    /// Delegate an LSP that a PCE created and lost (RFC 8281, section 6).
+    Adopt,
+    /// Remove an LSP.
+    Remove,
+}
+
+/// An operation on its way to a router.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Command {
+    /// The router.
+    pub peer: PeerId,
+    /// What it is to do.
+    pub operation: Operation,
+    /// The number that its report or error will carry.
+    pub srp_id: u32,
+    /// Its number for the LSP; 0 for a new one.
+    pub plsp_id: u32,
+    /// The LSP's name.
+    pub name: Arc<str>,
+    /// The addresses of the LSP's ends.
+    pub ends: [Option<IpAddr>; 2],
+    /// Whether the LSP is meant to be up.
+    pub admin: bool,
+    /// The colour of an SR policy.
+    pub color: Option<u32>,
+    /// The path.
+    pub hops: Vec<Waypoint>,
+    /// The LSP's attributes.
+    pub intent: Intent,
+    /// The router itself stated the intent's metrics, so it can be told them.
+    pub knows_metrics: bool,
+}
+
+impl Engine {
+    /// The commands since the last call, in order.
+    pub fn take_commands(&mut self) -> impl Iterator<Item = Command> + '_ {
+        self.commands.drain(..)
+    }
+
+    /// A router has answered an operation with an error. `unknown_lsp` says that it has no such LSP.
+    /// Returns the LSP, if the operation was waiting for an answer.
+    pub fn refused(
+        &mut self,
+        peer: PeerId,
+        srp_id: u32,
+        (error, unknown_lsp): (&str, bool),
+        now: Instant,
+    ) -> Option<LspId> {
+        let id = *self.peer(peer)?.by_srp_id.get(&srp_id)?;
+        self.edit(id, |engine, lsp| {
+            lsp.gone = unknown_lsp && (lsp.doomed || lsp.origin == Origin::Router);
+            engine.refuse(lsp, error, now);
+            id
+        })
+    }
+
+    pub(crate) fn refuse(&mut self, lsp: &mut Lsp, error: &str, now: Instant) {
+        self.counters.refusals += 1;
+        let initiating = lsp.operation() == Some(Operation::Initiate);
+        self.fail(lsp, &format!("the router answered: {error}"), now);
+        lsp.refused = initiating;
+    }
+
+    pub(crate) fn operation_timed_out(&mut self, id: LspId, now: Instant) {
+        self.counters.timeouts += 1;
+        let cause = format!("the router did not carry it out within {:?}", self.config.srp_timeout);
+        self.edit(id, |engine, lsp| engine.fail(lsp, &cause, now));
+    }
+
+    /// Gives up an LSP's operation, and tries again after a time that doubles with each failure.
+    fn fail(&mut self, lsp: &mut Lsp, cause: &str, now: Instant) {
+        let Some(pending) = self.finish_operation(lsp) else { return };
+        let verb = match pending.operation {
+            Operation::Initiate => "creation",
+            Operation::Update => "update",
+            Operation::Return => "return of the delegation",
+            Operation::Adopt => "request for the delegation",
+            Operation::Remove => "removal",
+        };
+        let reason = format!("the {verb} failed; {cause}");
+        tracing::warn!(lsp = lsp.id.0, name = ?lsp.name, srp_id = pending.srp_id, "{reason}");
+        lsp.reason = Some(reason);
+        lsp.broken |= pending.operation == Operation::Update;
+        lsp.gone |= lsp.doomed && lsp.plsp_id().is_none();
+        let at = now + self.config.srp_timeout * (1 << lsp.failures.min(5));
+        lsp.failures = lsp.failures.saturating_add(1);
+        self.timers.stop(lsp.retry_at.replace(at), Timer::Retry(lsp.id));
+        self.timers.start(at, Timer::Retry(lsp.id));
+    }
+
+    /// Forgets an LSP's failures, so that it can be acted on at once.
+    pub(crate) fn forgive(&mut self, lsp: &mut Lsp) {
+        self.timers.stop(lsp.retry_at.take(), Timer::Retry(lsp.id));
+        (lsp.failures, lsp.refused) = (0, false);
+    }
+
+    /// Stops waiting for an LSP's operation.
+    pub(crate) fn finish_operation(&mut self, lsp: &mut Lsp) -> Option<Box<Pending>> {
+        let pending = lsp.pending.take()?;
+        self.timers.stop(Some(pending.deadline), Timer::Operation(lsp.id));
+        self.peers.all.get_mut(&lsp.peer()?)?.by_srp_id.remove(&pending.srp_id);
+        Some(pending)
+    }
+
+    /// Tells an LSP's router to do something, in place of whatever it was last told.
+    pub(crate) fn send(
+        &mut self,
+        lsp: &mut Lsp,
+        operation: Operation,
+        (hops, path): (Vec<Waypoint>, Option<Path>),
+        now: Instant,
+    ) {
+        self.finish_operation(lsp);
+        let Some(binding) = &lsp.binding else { return };
+        let Some(peer) = self.peers.all.get_mut(&binding.peer) else { return };
+        // One sequence for all sessions: FRR repeats an ID from its last session in the next.
+        self.last_srp = self.last_srp % (u32::MAX - 1) + 1;
+        let (srp_id, deadline) = (self.last_srp, now + self.config.srp_timeout);
+        peer.by_srp_id.insert(srp_id, lsp.id);
+        self.timers.start(deadline, Timer::Operation(lsp.id));
+        self.commands.push(Command {
+            peer: binding.peer,
+            operation,
+            srp_id,
+            plsp_id: binding.plsp_id.unwrap_or(0),
+            name: lsp.name.clone(),
+            ends: lsp.ends.map(|end| end.address),
+            admin: binding.admin || lsp.origin == Origin::Pce,
+            color: lsp.color,
+            hops: hops.clone(),
+            intent: lsp.intent.clone(),
+            knows_metrics: !lsp.operator_set,
+        });
+        lsp.pending = Some(Box::new(Pending { operation, srp_id, deadline, hops, path }));
+    }
+}

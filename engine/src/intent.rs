@@ -1,0 +1,157 @@
+//! What an LSP is meant to be like, in terms that outlast any one topology.
+
+use std::{net::IpAddr, sync::Arc};
+
+use algorithms::{Constraints, Exclusions};
+use ted::{EdgeId, NodeId, Topology};
+
+/// The constraints of a request or an LSP, and what its router must be told again with each path.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Intent {
+    /// What the path must be like.
+    pub constraints: Constraints,
+    /// Further exclusions, by address. They are looked up anew for each computation.
+    pub exclusions: Vec<Exclusion>,
+    /// RSVP's attributes, if they were given.
+    pub signalling: Option<Signalling>,
+    /// The router itself named the metric to minimise, so it will understand it in an update.
+    pub states_objective: bool,
+    /// A constraint that cannot be honoured. An LSP that has one is not moved.
+    pub unsupported: Option<Arc<str>>,
+}
+
+/// The attributes that RSVP signals an LSP with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Signalling {
+    /// The priority for taking resources; 0 is the highest.
+    pub setup_priority: u8,
+    /// The priority for keeping them.
+    pub hold_priority: u8,
+    /// Fast reroute is desired.
+    pub local_protection: bool,
+}
+
+/// Something to stay away from (RFC 5521).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Exclusion {
+    /// What names it.
+    pub target: Target,
+    /// What is meant by that.
+    pub scope: Scope,
+    /// Avoiding it is desired, not required.
+    pub optional: bool,
+}
+
+/// What an [`Exclusion`] names.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Target {
+    /// The addresses with a prefix of some length.
+    Prefix(IpAddr, u8),
+    /// An unnumbered interface of a router.
+    Interface(IpAddr, u32),
+    /// The nodes of a domain.
+    Domain(u32),
+    /// A shared risk link group.
+    Srlg(u32),
+}
+
+/// What an address in an [`Exclusion`] stands for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Scope {
+    /// The link at that interface. A router's own address stands for the router.
+    Link,
+    /// The node that has it.
+    Node,
+    /// Every risk group of that link, or of that router's links.
+    Risks,
+}
+
+impl Intent {
+    /// An intent with nothing beyond its constraints.
+    pub fn new(constraints: Constraints) -> Self {
+        Self { constraints, ..Self::default() }
+    }
+
+    /// The constraints in one topology, with the exclusions looked up.
+    pub fn resolve(&self, topology: &Topology) -> Constraints {
+        let mut constraints = self.constraints.clone();
+        for exclusion in &self.exclusions {
+            let list =
+                if exclusion.optional { &mut constraints.avoid } else { &mut constraints.exclude };
+            exclusion.add_to(list, topology);
+        }
+        constraints
+    }
+}
+
+fn in_prefix(address: IpAddr, prefix: IpAddr, length: u8) -> bool {
+    let difference = match (address, prefix) {
+        (IpAddr::V4(a), IpAddr::V4(b)) => u128::from(a.to_bits() ^ b.to_bits()) << 96,
+        (IpAddr::V6(a), IpAddr::V6(b)) => a.to_bits() ^ b.to_bits(),
+        _ => return false,
+    };
+    difference.leading_zeros() >= length.min(128).into()
+}
+
+impl Exclusion {
+    /// The nodes that it names, and the edges that leave by the interfaces that it names.
+    fn find(&self, topology: &Topology) -> (Vec<NodeId>, Vec<EdgeId>) {
+        let nodes = |test: &dyn Fn(&ted::Node) -> bool| {
+            topology.nodes().filter(|(_, node)| test(node)).map(|(id, _)| id).collect()
+        };
+        match self.target {
+            Target::Prefix(address, length)
+                if length >= if address.is_ipv4() { 32 } else { 128 } =>
+            {
+                match topology.edge_by_address(address) {
+                    Some(edge) => (Vec::new(), vec![edge]),
+                    None => (Vec::from_iter(topology.node_by_address(address)), Vec::new()),
+                }
+            }
+            Target::Prefix(prefix, length) => {
+                let inside = |address| in_prefix(address, prefix, length);
+                let edges = topology.links().flat_map(|(id, _)| id.edges()).filter(|&edge| {
+                    let (out, back) = (topology.edge(edge), topology.edge(edge.opposite()));
+                    out.local_ips.iter().chain(&back.remote_ips).copied().any(inside)
+                });
+                (nodes(&|node| node.own_addresses().any(inside)), edges.collect())
+            }
+            Target::Interface(router, id) => match self.scope {
+                Scope::Node => (Vec::from_iter(topology.node_by_address(router)), Vec::new()),
+                _ => (Vec::new(), Vec::from_iter(topology.edge_by_interface(router, id))),
+            },
+            Target::Domain(domain) => (nodes(&|node| node.domain == Some(domain)), Vec::new()),
+            Target::Srlg(_) => Default::default(),
+        }
+    }
+
+    fn add_to(&self, list: &mut Exclusions, topology: &Topology) {
+        if let Target::Srlg(group) = self.target {
+            return list.srlgs.push(group);
+        }
+        let graph = topology.graph();
+        let (mut nodes, mut edges) = self.find(topology);
+        match self.scope {
+            Scope::Link => list.links.extend(edges.iter().map(|edge| edge.link())),
+            Scope::Node => nodes.extend(edges.iter().map(|&edge| graph.tail(edge))),
+            Scope::Risks => {
+                edges.extend(
+                    nodes.drain(..).flat_map(|node| graph.neighbors(node)).map(|next| next.edge),
+                );
+                list.srlgs.extend(edges.iter().flat_map(|&edge| &topology.edge(edge).srlgs));
+                list.srlgs.sort_unstable();
+                list.srlgs.dedup();
+            }
+        }
+        list.nodes.extend(nodes);
+        // Thousands of wide prefixes must not add up to thousands of copies of the network.
+        if matches!(self.target, Target::Prefix(..) | Target::Domain(_)) {
+            list.nodes.sort();
+            list.nodes.dedup();
+            list.links.sort();
+            list.links.dedup();
+        }
+    }
+}

@@ -1,0 +1,199 @@
+//! The stateful PCE, without IO and without wire formats.
+//!
+//! The [`Engine`] is the one writer of the LSP database and the ledger. Its methods take an input
+//! and the time. After any of them, its owner must:
+//!
+//! - deliver [`Engine::take_commands`] to the routers;
+//! - while [`Engine::has_work`], compute each [`Engine::next_job`] and [`Engine::commit`] it;
+//! - call [`Engine::advance`] at [`Engine::deadline`].
+//!
+//! Paths are computed outside the engine, on a [`Job`]'s snapshot and on any thread. A commit
+//! checks the answer against the present ledger, so nothing is promised twice.
+
+mod claims;
+mod command;
+mod holds;
+mod intent;
+mod job;
+mod lsp;
+mod network;
+mod operator;
+mod peer;
+mod report;
+mod review;
+mod timers;
+
+use std::{
+    collections::{BTreeMap, HashMap},
+    sync::Arc,
+    time::Duration,
+};
+
+use algorithms::{Snapshot, Solver};
+use ted::{Ledger, NodeId, Topology};
+
+pub use crate::{
+    command::{Command, Operation},
+    holds::Hold,
+    intent::{Exclusion, Intent, Scope, Signalling, Target},
+    job::{Error, Job},
+    lsp::{End, Lsp, LspId, Origin, State},
+    operator::NewLsp,
+    peer::{Abilities, Identity, Peer, PeerId},
+    report::{Report, ReportError},
+};
+
+/// The engine's settings.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Config {
+    /// How long a router's LSPs stay booked after its session is lost.
+    pub state_timeout: Duration,
+    /// How long a router has to carry out an operation. Retries back off from this.
+    pub srp_timeout: Duration,
+    /// How long a hold lasts if no report confirms it.
+    pub hold_time: Duration,
+    /// How long a repaired or changed link must be stable before LSPs are moved for its sake.
+    pub revert_after: Duration,
+    /// The share of its cost that a working LSP must save to be moved, from 0 to 1.
+    pub revert_margin: f64,
+    /// The most LSPs, and the most holds, for one router.
+    pub max_lsps_per_peer: usize,
+    /// The most LSPs in all.
+    pub max_lsps: usize,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self {
+            state_timeout: Duration::from_secs(60),
+            srp_timeout: Duration::from_secs(30),
+            hold_time: Duration::from_secs(12),
+            revert_after: Duration::from_secs(10),
+            revert_margin: 0.05,
+            max_lsps_per_peer: 250_000,
+            max_lsps: 4_000_000,
+        }
+    }
+}
+
+/// Counts of events since the start.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Counters {
+    /// LSPs given a new path by the engine's own decision.
+    pub reroutes: u64,
+    /// Answers that no longer fitted when they were committed.
+    pub conflicts: u64,
+    /// Operations that a router refused.
+    pub refusals: u64,
+    /// Operations that a router did not carry out in time.
+    pub timeouts: u64,
+}
+
+/// The LSP database and everything that acts on it.
+#[derive(Debug)]
+pub struct Engine {
+    config: Config,
+    snapshot: Arc<Snapshot>,
+    claims: claims::Claims,
+    /// For following the routes that routers report; never for a search.
+    solver: Solver,
+    peers: peer::Peers,
+    lsps: BTreeMap<LspId, Box<Lsp>>,
+    /// The LSPs that were asked for through the engine, by head end and name.
+    names: HashMap<(NodeId, Arc<str>), LspId>,
+    holds: holds::Holds,
+    agenda: review::Agenda,
+    timers: timers::Timers,
+    commands: Vec<Command>,
+    counters: Counters,
+    last_lsp: u64,
+    last_srp: u32,
+}
+
+impl Engine {
+    /// An engine with an empty TED.
+    pub fn new(config: Config) -> Self {
+        let topology = Arc::new(Topology::default());
+        let ledger = Ledger::new(&topology);
+        Self {
+            config,
+            snapshot: Arc::new(Snapshot::new(topology, &ledger)),
+            claims: claims::Claims::new(ledger),
+            solver: Solver::default(),
+            peers: peer::Peers::default(),
+            lsps: BTreeMap::new(),
+            names: HashMap::new(),
+            holds: holds::Holds::default(),
+            agenda: review::Agenda::default(),
+            timers: timers::Timers::default(),
+            commands: Vec::new(),
+            counters: Counters::default(),
+            last_lsp: 0,
+            last_srp: 0,
+        }
+    }
+
+    /// What to compute on. It is replaced when the topology changes, but not by bookings.
+    pub fn snapshot(&self) -> &Arc<Snapshot> {
+        &self.snapshot
+    }
+
+    /// The present topology.
+    pub fn topology(&self) -> &Topology {
+        self.snapshot.topology()
+    }
+
+    /// What is booked.
+    pub fn ledger(&self) -> &Ledger {
+        &self.claims.ledger
+    }
+
+    /// Counts of events since the start.
+    pub fn counters(&self) -> Counters {
+        self.counters
+    }
+
+    /// One LSP.
+    pub fn lsp(&self, id: LspId) -> Option<&Lsp> {
+        self.lsps.get(&id).map(Box::as_ref)
+    }
+
+    /// The LSPs with IDs from `first` on, in order.
+    pub fn lsps(&self, first: LspId) -> impl Iterator<Item = &Lsp> {
+        self.lsps.range(first..).map(|(_, lsp)| &**lsp)
+    }
+
+    /// The number of LSPs.
+    pub fn lsp_count(&self) -> usize {
+        self.lsps.len()
+    }
+
+    /// Runs `change` on an LSP with the rest of the engine at hand, then makes its bookings match.
+    /// Every change to an LSP goes through here.
+    fn edit<T>(&mut self, id: LspId, change: impl FnOnce(&mut Self, &mut Lsp) -> T) -> Option<T> {
+        let mut lsp = self.lsps.remove(&id)?;
+        let result = change(self, &mut lsp);
+        lsp.revision += 1;
+        if lsp.gone {
+            self.unbind(&mut lsp);
+            self.agenda.forget(id);
+            if let (Origin::Pce | Origin::Booking, Some(head)) = (lsp.origin, lsp.ends[0].node) {
+                self.names.remove(&(head, lsp.name.clone()));
+            }
+        }
+        self.agenda.freed |= self.claims.settle(&mut lsp);
+        if !lsp.gone {
+            self.lsps.insert(id, lsp);
+        }
+        Some(result)
+    }
+
+    fn insert(&mut self, make: impl FnOnce(LspId) -> Lsp) -> LspId {
+        self.last_lsp += 1;
+        let id = LspId(self.last_lsp);
+        self.lsps.insert(id, Box::new(make(id)));
+        id
+    }
+}

@@ -1,0 +1,268 @@
+//! The record of one LSP.
+
+use std::{fmt, net::IpAddr, sync::Arc, time::Instant};
+
+use algorithms::{Path, Waypoint};
+use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
+use ted::{Bandwidth, NodeId};
+
+use crate::{Intent, Operation, PeerId, claims::Claim};
+
+/// An LSP's number. It is never used twice.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+pub struct LspId(pub u64);
+
+impl fmt::Display for LspId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// Who wants an LSP to exist.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Origin {
+    /// A router reported it.
+    Router,
+    /// It was asked of this PCE, which has its head end set it up.
+    Pce,
+    /// It was asked of this PCE, which books it and tells no router.
+    Booking,
+}
+
+/// The operational state of an LSP, from worst to best.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum State {
+    /// Not set up.
+    #[default]
+    Down,
+    /// Being torn down.
+    GoingDown,
+    /// Being set up.
+    GoingUp,
+    /// Set up.
+    Up,
+    /// Set up and carrying traffic.
+    Active,
+}
+
+/// One end of an LSP. A router may report an address before the TED has a node for it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct End {
+    /// The node.
+    pub node: Option<NodeId>,
+    /// The address that the router uses for it.
+    pub address: Option<IpAddr>,
+}
+
+/// One signalled path of an LSP. RSVP has two during make-before-break.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Instance {
+    /// RSVP's LSP ID.
+    pub(crate) number: u16,
+    pub(crate) state: State,
+    pub(crate) bandwidth: Bandwidth,
+    pub(crate) hops: Vec<Waypoint>,
+    pub(crate) recorded: Vec<Waypoint>,
+    /// Where the hops lead in the TED.
+    pub(crate) path: Option<Path>,
+}
+
+/// An operation that a router has not yet carried out.
+#[derive(Clone, Debug)]
+pub(crate) struct Pending {
+    pub(crate) operation: Operation,
+    pub(crate) srp_id: u32,
+    pub(crate) deadline: Instant,
+    pub(crate) hops: Vec<Waypoint>,
+    pub(crate) path: Option<Path>,
+}
+
+/// What ties an LSP to a router.
+#[derive(Clone, Debug)]
+pub(crate) struct Binding {
+    pub(crate) peer: PeerId,
+    /// The PLSP-ID, once the present session has reported the LSP.
+    pub(crate) plsp_id: Option<u32>,
+    /// The router's name for it, which may be ours cut short.
+    pub(crate) name: Arc<str>,
+    pub(crate) delegated: bool,
+    /// We gave the delegation back, so we do not ask for it again.
+    pub(crate) returned: bool,
+    pub(crate) admin: bool,
+    /// The router says that a PCE created it.
+    pub(crate) created: bool,
+}
+
+impl Binding {
+    pub(crate) fn new(peer: PeerId, name: Arc<str>) -> Self {
+        Self {
+            peer,
+            plsp_id: None,
+            name,
+            delegated: false,
+            returned: false,
+            admin: true,
+            created: false,
+        }
+    }
+}
+
+/// An LSP.
+#[derive(Clone, Debug)]
+pub struct Lsp {
+    pub(crate) id: LspId,
+    pub(crate) name: Arc<str>,
+    pub(crate) origin: Origin,
+    pub(crate) ends: [End; 2],
+    pub(crate) intent: Intent,
+    /// The intent is the operator's, and reports do not replace it.
+    pub(crate) operator_set: bool,
+    pub(crate) color: Option<u32>,
+    pub(crate) binding: Option<Binding>,
+    /// Oldest first.
+    pub(crate) instances: SmallVec<[Instance; 1]>,
+    pub(crate) pending: Option<Box<Pending>>,
+    pub(crate) claims: Vec<Claim>,
+    pub(crate) reason: Option<String>,
+    /// The network failed under it, so it needs a path even if its hops still lead somewhere.
+    pub(crate) broken: bool,
+    /// The operations that have failed in a row, and when to try again.
+    pub(crate) failures: u8,
+    pub(crate) retry_at: Option<Instant>,
+    /// Its router refused to create it. It waits for the operator or for a new session.
+    pub(crate) refused: bool,
+    /// The operator has deleted it, and its router has yet to.
+    pub(crate) doomed: bool,
+    /// It leaves the database at the end of this edit.
+    pub(crate) gone: bool,
+    /// Counts edits, so that a job can tell that it is out of date.
+    pub(crate) revision: u64,
+}
+
+impl Lsp {
+    pub(crate) fn new(id: LspId, name: Arc<str>, origin: Origin, intent: Intent) -> Self {
+        Self {
+            id,
+            name,
+            origin,
+            ends: Default::default(),
+            intent,
+            operator_set: origin != Origin::Router,
+            color: None,
+            binding: None,
+            instances: SmallVec::new(),
+            pending: None,
+            claims: Vec::new(),
+            reason: None,
+            broken: false,
+            failures: 0,
+            retry_at: None,
+            refused: false,
+            doomed: false,
+            gone: false,
+            revision: 0,
+        }
+    }
+
+    /// Its number.
+    pub fn id(&self) -> LspId {
+        self.id
+    }
+
+    /// Its name, which is unique at its head end.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Who wants it.
+    pub fn origin(&self) -> Origin {
+        self.origin
+    }
+
+    /// Its head end, then its tail end.
+    pub fn ends(&self) -> [End; 2] {
+        self.ends
+    }
+
+    /// What it is meant to be like.
+    pub fn intent(&self) -> &Intent {
+        &self.intent
+    }
+
+    /// The colour of an SR policy that this PCE created.
+    pub fn color(&self) -> Option<u32> {
+        self.color
+    }
+
+    /// The router that has it.
+    pub fn peer(&self) -> Option<PeerId> {
+        self.binding.as_ref().map(|binding| binding.peer)
+    }
+
+    /// Its number in the router's present session.
+    pub fn plsp_id(&self) -> Option<u32> {
+        self.binding.as_ref()?.plsp_id
+    }
+
+    /// Whether this PCE may change its path.
+    pub fn is_delegated(&self) -> bool {
+        self.origin == Origin::Booking
+            || self.operation() == Some(Operation::Initiate)
+            || self.binding.as_ref().is_some_and(|binding| binding.delegated)
+    }
+
+    /// Whether what is known of it is from a session that has been lost.
+    pub fn is_stale(&self) -> bool {
+        self.binding.is_some() && self.plsp_id().is_none() && !self.instances.is_empty()
+    }
+
+    /// Its state: that of its best instance.
+    pub fn state(&self) -> State {
+        match self.instances.iter().map(|instance| instance.state).max() {
+            _ if self.doomed => State::GoingDown,
+            None if self.operation() == Some(Operation::Initiate) => State::GoingUp,
+            state => state.unwrap_or(State::Down),
+        }
+    }
+
+    /// The path that it has or, until its router has first reported it, is to have.
+    pub fn path(&self) -> Option<&Path> {
+        self.instance().map_or(self.pending_path(), |instance| instance.path.as_ref())
+    }
+
+    /// The hops that its router reported.
+    pub fn hops(&self) -> &[Waypoint] {
+        self.instance().map_or(&[], |instance| &instance.hops)
+    }
+
+    /// What its router has been asked to do, and has not yet done.
+    pub fn operation(&self) -> Option<Operation> {
+        self.pending.as_ref().map(|pending| pending.operation)
+    }
+
+    /// The path of that operation.
+    pub fn pending_path(&self) -> Option<&Path> {
+        self.pending.as_ref()?.path.as_ref()
+    }
+
+    /// What is wrong with it, in words.
+    pub fn reason(&self) -> Option<&str> {
+        self.reason.as_deref()
+    }
+
+    /// The newest instance that is not on its way out, or else the newest.
+    pub(crate) fn instance(&self) -> Option<&Instance> {
+        self.instances.iter().max_by_key(|instance| instance.state >= State::GoingUp)
+    }
+
+    /// Whether its hops must be named by IPv6 addresses.
+    pub(crate) fn is_ipv6(&self) -> bool {
+        self.ends.iter().any(|end| end.address.is_some_and(|address| address.is_ipv6()))
+    }
+}

@@ -1,0 +1,109 @@
+//! Following the topology, and finding the LSPs that a change may affect.
+
+use std::{sync::Arc, time::Instant};
+
+use algorithms::Setup;
+use rustc_hash::FxHashSet;
+use ted::{Changes, Direction, EdgeId, Metric, Topology, Update, UpdateError};
+
+use crate::{Engine, Lsp, timers::Timer};
+
+/// Withdrawn nodes and links keep their IDs until they outnumber the rest by this many.
+const WITHDRAWN_SLACK: usize = 1024;
+
+impl Engine {
+    /// Changes the topology. The updates apply all or none.
+    pub fn update(&mut self, updates: Vec<Update>, now: Instant) -> Result<(), UpdateError> {
+        let old = self.snapshot.topology().clone();
+        let (mut new, changes) = old.apply(updates)?;
+        if new.withdrawn() > new.node_count() + new.link_count() + WITHDRAWN_SLACK {
+            new = self.forget_withdrawn(&new, &changes);
+        }
+        self.claims.ledger.follow(&new, changes.links.iter().copied());
+        self.snapshot = Arc::new(self.snapshot.next(Arc::new(new), &self.claims.ledger));
+        self.react(&old, &changes, now);
+        Ok(())
+    }
+
+    /// Says whether the TED is still being learnt. While it is, no LSP is moved: a link that is
+    /// missing may only be late.
+    pub fn set_learning(&mut self, learning: bool) {
+        self.agenda.learning = learning;
+    }
+
+    fn react(&mut self, old: &Topology, changes: &Changes, now: Instant) {
+        let snapshot = self.snapshot.clone();
+        let new = snapshot.topology();
+        let mut igp_changed = !changes.nodes.is_empty();
+        let mut more_known = igp_changed;
+        let starting = self.agenda.learning || old.link_count() == 0;
+        for &link in &changes.links {
+            let is_new = link.edges()[0].index() >= old.graph().edge_bound();
+            let differs = |view: &dyn Fn(&Topology, EdgeId) -> bool| {
+                is_new || link.edges().into_iter().any(|edge| view(old, edge))
+            };
+            let material = differs(&|old, edge| !same_but_for_load(old, new, edge));
+            igp_changed |= differs(&|old, edge| igp_view(old, edge) != igp_view(new, edge));
+            more_known |= material;
+            let overbooked = link.edges().iter().any(|&edge| snapshot.capacity().free(edge) < 0);
+            if material || overbooked {
+                self.agenda.shaken.extend(self.claims.users(link));
+            }
+            if material && !starting {
+                let stable_at = now + self.config.revert_after;
+                if self.agenda.unstable.is_empty() {
+                    self.timers.start(stable_at, Timer::Revert);
+                }
+                self.agenda.unstable.insert(link, stable_at);
+            }
+            self.agenda.resting &= !material;
+        }
+        self.agenda.freed |= !(changes.links.is_empty() && changes.nodes.is_empty());
+        if !more_known {
+            return;
+        }
+        for peer in Vec::from_iter(self.peers.all.keys().copied()) {
+            self.peers.locate(peer, new);
+        }
+        let in_doubt = |lsp: &&Lsp| {
+            lsp.path().is_none() || igp_changed && lsp.intent.constraints.setup != Setup::Rsvp
+        };
+        self.agenda
+            .doubtful
+            .extend(self.lsps.values().map(Box::as_ref).filter(in_doubt).map(Lsp::id));
+    }
+
+    /// Frees the IDs that nothing refers to.
+    fn forget_withdrawn(&self, topology: &Topology, changes: &Changes) -> Topology {
+        let mut nodes: FxHashSet<_> = changes.nodes.iter().copied().collect();
+        let mut links: FxHashSet<_> = changes.links.iter().copied().collect();
+        for lsp in self.lsps.values() {
+            let constraints = &lsp.intent.constraints;
+            nodes.extend(lsp.ends.iter().filter_map(|end| end.node));
+            links.extend(lsp.claims.iter().map(|claim| claim.edge.link()));
+            for list in [&constraints.exclude, &constraints.avoid] {
+                nodes.extend(&list.nodes);
+                links.extend(&list.links);
+            }
+        }
+        links.extend(self.holds().flat_map(|hold| hold.path.footprint()).map(EdgeId::link));
+        topology.forget(|node| nodes.contains(&node), |link| links.contains(&link))
+    }
+}
+
+/// What decides where node SIDs lead.
+fn igp_view(topology: &Topology, edge: EdgeId) -> (bool, bool, u32) {
+    (topology.in_igp(edge), topology.allows_transit(edge), topology.metric(edge, Metric::Igp))
+}
+
+/// Whether an edge is the same but for the load on it, which the IGP floods all the time.
+fn same_but_for_load(old: &Topology, new: &Topology, edge: EdgeId) -> bool {
+    let without_load = |attributes: &Direction| {
+        let mut attributes = attributes.clone();
+        attributes.unreserved = None;
+        attributes
+    };
+    old.is_usable(edge) == new.is_usable(edge)
+        && igp_view(old, edge) == igp_view(new, edge)
+        && without_load(old.edge(edge)) == without_load(new.edge(edge))
+}

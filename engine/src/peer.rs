@@ -1,0 +1,252 @@
+//! Routers: who they are, which node each is, and what happens when one comes or goes.
+
+use std::{
+    collections::{BTreeMap, BTreeSet, HashMap},
+    net::IpAddr,
+    sync::Arc,
+    time::Instant,
+};
+
+use serde::Serialize;
+use ted::{NodeId, Topology};
+
+use crate::{Engine, Lsp, LspId, Origin, timers::Timer};
+
+/// A router's number. It lasts across sessions, until the state timeout.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+pub struct PeerId(pub u64);
+
+/// What tells one router from another.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Identity {
+    /// The address that it connects from.
+    pub address: IpAddr,
+    /// Its speaker entity ID, which lets several share an address.
+    pub speaker_id: Option<Arc<str>>,
+}
+
+/// What a router has announced that it can do.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Abilities {
+    /// It reports its LSPs.
+    pub stateful: bool,
+    /// It delegates them.
+    pub update: bool,
+    /// It lets a PCE create them.
+    pub initiate: bool,
+    /// It signals with RSVP-TE.
+    pub rsvp: bool,
+    /// It does segment routing over MPLS.
+    pub sr: bool,
+    /// The most SIDs that it can impose.
+    pub msd: Option<u8>,
+}
+
+/// A router that has a session, or had one lately.
+#[derive(Debug)]
+pub struct Peer {
+    pub(crate) identity: Identity,
+    pub(crate) abilities: Abilities,
+    pub(crate) node: Option<NodeId>,
+    /// The head end's address in its reports.
+    pub(crate) sender: Option<IpAddr>,
+    pub(crate) synchronised: bool,
+    /// When its state will be dropped; `None` while it has a session.
+    expires: Option<Instant>,
+    pub(crate) lsps: BTreeSet<LspId>,
+    pub(crate) by_plsp_id: HashMap<u32, LspId>,
+    pub(crate) by_name: HashMap<Arc<str>, LspId>,
+    pub(crate) by_srp_id: HashMap<u32, LspId>,
+}
+
+impl Peer {
+    /// Who it is.
+    pub fn identity(&self) -> &Identity {
+        &self.identity
+    }
+
+    /// What it can do.
+    pub fn abilities(&self) -> Abilities {
+        self.abilities
+    }
+
+    /// Its node in the TED.
+    pub fn node(&self) -> Option<NodeId> {
+        self.node
+    }
+
+    /// Whether its present session has reported all its LSPs.
+    pub fn is_synchronised(&self) -> bool {
+        self.synchronised
+    }
+
+    /// The number of its LSPs.
+    pub fn lsp_count(&self) -> usize {
+        self.lsps.len()
+    }
+
+    fn locate(&self, topology: &Topology) -> Option<NodeId> {
+        let named = self.identity.speaker_id.as_deref().and_then(|id| {
+            topology.node_by_name(id).or_else(|| topology.node_by_address(id.parse().ok()?))
+        });
+        named
+            .or_else(|| topology.node_by_address(self.identity.address))
+            .or_else(|| topology.node_by_address(self.sender?))
+    }
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Peers {
+    pub(crate) all: BTreeMap<PeerId, Peer>,
+    by_identity: HashMap<Identity, PeerId>,
+    /// The stateful peers at each node.
+    by_node: BTreeSet<(NodeId, PeerId)>,
+    last: u64,
+}
+
+impl Peers {
+    /// Finds a peer's node again.
+    pub(crate) fn locate(&mut self, id: PeerId, topology: &Topology) {
+        let Some(peer) = self.all.get_mut(&id) else { return };
+        if let Some(old) = peer.node {
+            self.by_node.remove(&(old, id));
+        }
+        peer.node = peer.locate(topology);
+        self.by_node.extend(peer.node.filter(|_| peer.abilities.stateful).map(|node| (node, id)));
+    }
+
+    /// The best router to speak for a node: one with a session, and among those a synchronised one.
+    pub(crate) fn at(&self, node: NodeId) -> Option<(PeerId, &Peer)> {
+        let ids = self.by_node.range((node, PeerId(0))..=(node, PeerId(u64::MAX)));
+        let peers = ids.filter_map(|(_, id)| Some((*id, self.all.get(id)?)));
+        peers.filter(|(_, peer)| peer.expires.is_none()).max_by_key(|(_, peer)| peer.synchronised)
+    }
+}
+
+impl Engine {
+    /// One router.
+    pub fn peer(&self, id: PeerId) -> Option<&Peer> {
+        self.peers.all.get(&id)
+    }
+
+    /// A router has opened a session. `None` if it has one already, which stays as it is.
+    pub fn connect(&mut self, identity: Identity, abilities: Abilities) -> Option<PeerId> {
+        let peers = &mut self.peers;
+        let id = *peers.by_identity.entry(identity.clone()).or_insert_with(|| {
+            peers.last += 1;
+            PeerId(peers.last)
+        });
+        match peers.all.get_mut(&id) {
+            Some(Peer { expires: None, .. }) => return None,
+            Some(peer) => {
+                self.timers.stop(peer.expires.take(), Timer::State(id));
+                peer.abilities = abilities;
+            }
+            None => {
+                let peer = Peer {
+                    identity,
+                    abilities,
+                    node: None,
+                    sender: None,
+                    synchronised: false,
+                    expires: None,
+                    lsps: BTreeSet::new(),
+                    by_plsp_id: HashMap::new(),
+                    by_name: HashMap::new(),
+                    by_srp_id: HashMap::new(),
+                };
+                peers.all.insert(id, peer);
+            }
+        }
+        peers.locate(id, self.snapshot.topology());
+        if !abilities.stateful {
+            self.synchronised(id);
+        }
+        Some(id)
+    }
+
+    /// The router with an identity, if it is known.
+    pub fn find_peer(&self, identity: &Identity) -> Option<PeerId> {
+        self.peers.by_identity.get(identity).copied()
+    }
+
+    /// A router has reported all its LSPs. Those from before that it left out are gone.
+    pub fn synchronised(&mut self, id: PeerId) {
+        let Some(peer) = self.peers.all.get_mut(&id).filter(|peer| !peer.synchronised) else {
+            return;
+        };
+        peer.synchronised = true;
+        let initiates = peer.abilities.initiate;
+        for lsp in peer.lsps.clone() {
+            self.edit(lsp, |engine, lsp| match lsp.plsp_id() {
+                Some(_) => engine.agenda.check(lsp.id),
+                None => engine.drop_router_state(lsp),
+            });
+        }
+        self.agenda.freed |= initiates;
+    }
+
+    /// A router's session is lost. Its LSPs stay booked until the state timeout.
+    pub fn disconnect(&mut self, id: PeerId, now: Instant) {
+        let Some(peer) = self.peers.all.get_mut(&id) else { return };
+        if peer.lsps.is_empty() {
+            return self.forget_peer(id);
+        }
+        let expires = now + self.config.state_timeout;
+        self.timers.stop(peer.expires.replace(expires), Timer::State(id));
+        self.timers.start(expires, Timer::State(id));
+        peer.synchronised = false;
+        peer.by_plsp_id.clear();
+        for lsp in peer.lsps.clone() {
+            self.edit(lsp, |engine, lsp| {
+                // The router may have carried out what it was last told, so that stays booked too.
+                if let Some(path) = engine.finish_operation(lsp).and_then(|pending| pending.path) {
+                    let mut instance = crate::lsp::Instance::default();
+                    (instance.state, instance.path) = (crate::State::GoingDown, Some(path));
+                    (instance.number, instance.bandwidth) =
+                        (u16::MAX, lsp.intent.constraints.bandwidth);
+                    lsp.instances.insert(0, instance);
+                }
+                engine.forgive(lsp);
+                if let Some(binding) = &mut lsp.binding {
+                    (binding.plsp_id, binding.delegated, binding.returned) = (None, false, false);
+                }
+            });
+        }
+    }
+
+    pub(crate) fn forget_peer(&mut self, id: PeerId) {
+        for lsp in self.peer(id).map(|peer| peer.lsps.clone()).unwrap_or_default() {
+            self.edit(lsp, Self::drop_router_state);
+        }
+        let Some(peer) = self.peers.all.remove(&id) else { return };
+        self.peers.by_identity.remove(&peer.identity);
+        if let Some(node) = peer.node {
+            self.peers.by_node.remove(&(node, id));
+        }
+    }
+
+    /// The router no longer has an LSP. If it was asked of this PCE, it waits to be set up again.
+    fn drop_router_state(&mut self, lsp: &mut Lsp) {
+        self.unbind(lsp);
+        lsp.instances.clear();
+        lsp.gone = lsp.origin == Origin::Router || lsp.doomed;
+        self.agenda.check(lsp.id);
+    }
+
+    /// Cuts every tie between an LSP and its router.
+    pub(crate) fn unbind(&mut self, lsp: &mut Lsp) {
+        self.finish_operation(lsp);
+        self.forgive(lsp);
+        let Some(binding) = lsp.binding.take() else { return };
+        let Some(peer) = self.peers.all.get_mut(&binding.peer) else { return };
+        peer.lsps.remove(&lsp.id);
+        if peer.by_name.get(&binding.name) == Some(&lsp.id) {
+            peer.by_name.remove(&binding.name);
+        }
+        if let Some(plsp_id) = binding.plsp_id {
+            peer.by_plsp_id.remove(&plsp_id);
+        }
+    }
+}

@@ -1,0 +1,60 @@
+//! Everything that happens because time has passed.
+
+use std::{collections::BTreeSet, time::Instant};
+
+use crate::{Engine, LspId, PeerId};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Timer {
+    /// A router has taken too long over an operation.
+    Operation(LspId),
+    /// A failed operation may be tried again.
+    Retry(LspId),
+    /// A lost router's state is no longer believed.
+    State(PeerId),
+    Hold(u64),
+    /// The LSPs that have no path may look for one again.
+    Wake,
+    /// Some changed links have been stable for long enough.
+    Revert,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Timers(BTreeSet<(Instant, Timer)>);
+
+impl Timers {
+    pub(crate) fn start(&mut self, at: Instant, timer: Timer) {
+        self.0.insert((at, timer));
+    }
+
+    pub(crate) fn stop(&mut self, at: Option<Instant>, timer: Timer) {
+        if let Some(at) = at {
+            self.0.remove(&(at, timer));
+        }
+    }
+}
+
+impl Engine {
+    /// When [`Engine::advance`] must next be called.
+    pub fn deadline(&self) -> Option<Instant> {
+        self.timers.0.first().map(|(at, _)| *at)
+    }
+
+    /// Does what is due.
+    pub fn advance(&mut self, now: Instant) {
+        while self.deadline().is_some_and(|at| at <= now) {
+            match self.timers.0.pop_first().map(|(_, timer)| timer) {
+                Some(Timer::Operation(id)) => self.operation_timed_out(id, now),
+                Some(Timer::Retry(id)) => {
+                    self.edit(id, |_, lsp| lsp.retry_at = None);
+                    self.agenda.check(id);
+                }
+                Some(Timer::State(peer)) => self.forget_peer(peer),
+                Some(Timer::Hold(id)) => self.release_hold(id),
+                Some(Timer::Wake) => self.agenda.resting = false,
+                Some(Timer::Revert) => self.revert(now),
+                None => {}
+            }
+        }
+    }
+}
