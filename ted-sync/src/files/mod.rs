@@ -3,6 +3,7 @@
 mod complete;
 mod native;
 mod node_link;
+mod text;
 
 use std::path::{Path, PathBuf};
 
@@ -49,12 +50,33 @@ pub fn parse(bytes: &[u8]) -> Result<Loaded, strict::Error> {
     if bytes.len() > MAX_SIZE {
         return Err(strict::Error::new("", format!("larger than {} MiB", MAX_SIZE >> 20)));
     }
-    let text = str::from_utf8(bytes).map_err(|error| strict::Error::new("", error))?;
-    let mut loaded = match native::read(text) {
-        Err(_) if node_link::detect(text) => node_link::read(text)?,
-        native => native?,
+    let mut loaded = match read_binary(bytes) {
+        Some(loaded) => loaded?,
+        None => read_text(bytes)?,
     };
     complete::check(&loaded.network)?;
     complete::derive_delays(&mut loaded.network);
+    Ok(loaded)
+}
+
+/// Reads or refuses a file that starts with the magic number of a binary format.
+fn read_binary(bytes: &[u8]) -> Option<Result<Loaded, strict::Error>> {
+    let refuse = |cause| Some(Err(strict::Error::new("", cause)));
+    match bytes {
+        [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => {
+            refuse("this is a workbook or an archive; save the sheet as CSV, or unpack the file")
+        }
+        [0x1f, 0x8b, ..] => refuse("this is compressed with gzip; unpack it first"),
+        _ => None,
+    }
+}
+
+fn read_text(bytes: &[u8]) -> Result<Loaded, strict::Error> {
+    let (text, note) = text::decode(bytes)?;
+    let mut loaded = match native::read(&text) {
+        Err(_) if node_link::detect(&text) => node_link::read(&text)?,
+        native => native?,
+    };
+    loaded.notes.extend(note);
     Ok(loaded)
 }
