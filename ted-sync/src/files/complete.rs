@@ -7,6 +7,7 @@ use std::{
 
 use ted::{Layer, Link, Network, UnknownName};
 
+use super::Loaded;
 use crate::strict::Error;
 
 /// Light takes about this long in glass.
@@ -27,11 +28,45 @@ pub(super) fn name_links(links: &mut [Link]) {
     }
 }
 
+/// Refuses a network that [`check_at`] does, or a demand that does not join two of its nodes.
+pub(super) fn check(Loaded { network, demands, .. }: &Loaded) -> Result<(), Error> {
+    check_at(
+        network,
+        |index, key| format!("nodes[{index}].{key}"),
+        |index, key| format!("links[{index}].{key}"),
+    )?;
+    if demands.is_empty() {
+        return Ok(());
+    }
+    let names: HashSet<_> = network.nodes.iter().map(|node| &*node.name).collect();
+    for (index, demand) in demands.iter().enumerate() {
+        let fail = |key, cause: String| Err(Error::new(format!("demands[{index}].{key}"), cause));
+        if let Some((key, cause)) = unknown_end(&names, &demand.from, &demand.to) {
+            return fail(key, cause);
+        }
+        if demand.from == demand.to {
+            return fail("to", format!("the demand is from {:?} to itself", demand.to));
+        }
+    }
+    Ok(())
+}
+
+fn unknown_end(names: &HashSet<&str>, from: &str, to: &str) -> Option<(&'static str, String)> {
+    let (key, end) =
+        [("from", from), ("to", to)].into_iter().find(|(_, end)| !names.contains(end))?;
+    Some((key, UnknownName::new("node", end, names.iter().copied()).to_string()))
+}
+
 /// Refuses a network in which a name, router ID or SID could mean two things, or a link is loose.
-pub(super) fn check(network: &Network) -> Result<(), Error> {
+/// The functions say where in the file a key of a node or link is.
+pub(super) fn check_at(
+    network: &Network,
+    node_place: impl Fn(usize, &str) -> String,
+    link_place: impl Fn(usize, &str) -> String,
+) -> Result<(), Error> {
     let (mut names, mut router_ids, mut sids) = (HashSet::new(), HashMap::new(), HashMap::new());
     for (index, node) in network.nodes.iter().enumerate() {
-        let fail = |key, cause: String| Err(Error::new(format!("nodes[{index}].{key}"), cause));
+        let fail = |key, cause: String| Err(Error::new(node_place(index, key), cause));
         if node.name.is_empty() {
             return fail("name", "the name is empty".into());
         }
@@ -57,14 +92,12 @@ pub(super) fn check(network: &Network) -> Result<(), Error> {
     }
     let mut ids = HashSet::new();
     for (index, link) in network.links.iter().enumerate() {
-        let fail = |key, cause: String| Err(Error::new(format!("links[{index}].{key}"), cause));
+        let fail = |key, cause: String| Err(Error::new(link_place(index, key), cause));
         if !ids.insert(&link.id) {
             return fail("id", format!("duplicate link {:?}", link.id));
         }
-        for (key, end) in [("from", &link.from), ("to", &link.to)] {
-            if !names.contains(&**end) {
-                return fail(key, UnknownName::new("node", end, names.iter().copied()).to_string());
-            }
+        if let Some((key, cause)) = unknown_end(&names, &link.from, &link.to) {
+            return fail(key, cause);
         }
         if link.from == link.to {
             return fail("to", format!("link {:?} joins {:?} to itself", link.id, link.to));

@@ -1,20 +1,45 @@
 //! Topology files: telling the formats apart, reading each, and writing ours.
+//!
+//! A binary format is known by its magic number. Anything else is decoded as `text`, and `detect`
+//! picks its reader. The native format is read directly. The other readers fill a `draft`, which
+//! settles names, units and directions in one way for all of them.
 
+mod attributes;
 mod complete;
+mod detect;
+mod draft;
+mod export;
+mod gml;
+mod graphml;
+mod heading;
+mod ietf;
+mod limits;
 mod native;
 mod node_link;
+mod notes;
+mod number;
+mod pairing;
+mod repetita;
+mod sndlib;
+mod table;
 mod text;
+mod xml;
 
-use std::path::{Path, PathBuf};
+use std::{
+    io::Read,
+    path::{Path, PathBuf},
+    sync::Arc,
+    time::SystemTime,
+};
 
-use ted::Network;
+use serde::{Deserialize, Serialize};
+use ted::{Bandwidth, Network};
 
+pub use export::{to_dot, to_graphml};
+pub use limits::MAX_SIZE;
 pub use native::to_native;
 
 use crate::strict;
-
-/// The largest topology that is read, in bytes.
-pub const MAX_SIZE: usize = 256 << 20;
 
 /// What a file held.
 #[derive(Clone, Debug, Default)]
@@ -22,8 +47,56 @@ pub const MAX_SIZE: usize = 256 << 20;
 pub struct Loaded {
     /// The network.
     pub network: Network,
+    /// The traffic that it is to carry.
+    pub demands: Vec<Demand>,
     /// Whatever was left out, renamed or assumed, for the user to see.
     pub notes: Vec<String>,
+}
+
+impl Loaded {
+    /// Adds the demands of a REPETITA `.demands` file, which names nodes by their position.
+    pub fn load_demands(&mut self, path: &Path) -> Result<(), FileError> {
+        with_file(path, |bytes| self.parse_demands(bytes))
+    }
+
+    /// Does what [`Loaded::load_demands`] does, given the file's content.
+    pub fn parse_demands(&mut self, bytes: &[u8]) -> Result<(), strict::Error> {
+        check_size(bytes)?;
+        let (text, _) = text::decode(bytes)?;
+        limits::importable(&text)?;
+        repetita::add_demands(&text, self)
+    }
+
+    /// The network and its demands in the native format, as [`to_native`] gives a network.
+    pub fn into_native(self, now: SystemTime) -> impl Serialize {
+        native::with_demands(self.network, self.demands, now)
+    }
+}
+
+impl From<Network> for Loaded {
+    fn from(network: Network) -> Self {
+        Self { network, ..Self::default() }
+    }
+}
+
+/// Traffic from one node to another.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "an object")]
+#[non_exhaustive]
+pub struct Demand {
+    /// The name of the node where it enters.
+    pub from: Arc<str>,
+    /// The name of the node where it leaves.
+    pub to: Arc<str>,
+    /// How much there is.
+    pub bandwidth: Bandwidth,
+}
+
+impl Demand {
+    /// A demand between the nodes with these names.
+    pub fn new(from: impl Into<Arc<str>>, to: impl Into<Arc<str>>, bandwidth: Bandwidth) -> Self {
+        Self { from: from.into(), to: to.into(), bandwidth }
+    }
 }
 
 /// Why a file was refused.
@@ -36,25 +109,36 @@ pub struct FileError {
 
 /// Reads a topology file in any supported format.
 pub fn load(path: &Path) -> Result<Loaded, FileError> {
-    use std::io::Read;
+    with_file(path, parse)
+}
+
+fn with_file<T>(
+    path: &Path,
+    read: impl FnOnce(&[u8]) -> Result<T, strict::Error>,
+) -> Result<T, FileError> {
     let mut bytes = Vec::new();
     std::fs::File::open(path)
         .and_then(|file| file.take(MAX_SIZE as u64 + 1).read_to_end(&mut bytes))
         .map_err(|error| strict::Error::new("", error))
-        .and_then(|_| parse(&bytes))
+        .and_then(|_| read(&bytes))
         .map_err(|cause| FileError { path: path.to_owned(), cause })
+}
+
+fn check_size(bytes: &[u8]) -> Result<(), strict::Error> {
+    if bytes.len() > MAX_SIZE {
+        return Err(strict::Error::new("", format!("larger than {} MiB", MAX_SIZE >> 20)));
+    }
+    Ok(())
 }
 
 /// Reads a topology in any supported format.
 pub fn parse(bytes: &[u8]) -> Result<Loaded, strict::Error> {
-    if bytes.len() > MAX_SIZE {
-        return Err(strict::Error::new("", format!("larger than {} MiB", MAX_SIZE >> 20)));
-    }
+    check_size(bytes)?;
     let mut loaded = match read_binary(bytes) {
         Some(loaded) => loaded?,
         None => read_text(bytes)?,
     };
-    complete::check(&loaded.network)?;
+    complete::check(&loaded)?;
     complete::derive_delays(&mut loaded.network);
     Ok(loaded)
 }
@@ -73,10 +157,7 @@ fn read_binary(bytes: &[u8]) -> Option<Result<Loaded, strict::Error>> {
 
 fn read_text(bytes: &[u8]) -> Result<Loaded, strict::Error> {
     let (text, note) = text::decode(bytes)?;
-    let mut loaded = match native::read(&text) {
-        Err(_) if node_link::detect(&text) => node_link::read(&text)?,
-        native => native?,
-    };
+    let mut loaded = detect::read(&text)?;
     loaded.notes.extend(note);
     Ok(loaded)
 }

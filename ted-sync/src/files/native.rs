@@ -8,11 +8,16 @@ use ted::{
     Node, Position, Provenance, Srgb,
 };
 
-use super::{Loaded, complete};
+use super::{Demand, Loaded, complete, limits};
 use crate::strict::{self, Error};
 
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()
+}
+
+/// The keys of a record. Other formats may use them as the names of attributes.
+pub(super) trait Keys {
+    const KEYS: &[&str];
 }
 
 /// Declares a record whose fields after the `;` may be left out, and are when they are empty.
@@ -20,9 +25,13 @@ macro_rules! record {
     ($name:ident { $($required:ident: $r:ty),*; $($optional:ident: $o:ty,)* }) => {
         #[derive(Default, PartialEq, Serialize, Deserialize)]
         #[serde(deny_unknown_fields, expecting = "an object")]
-        struct $name {
+        pub(super) struct $name {
             $($required: $r,)*
             $(#[serde(default, skip_serializing_if = "is_default")] $optional: $o,)*
+        }
+
+        impl Keys for $name {
+            const KEYS: &[&str] = &[$(stringify!($required),)* $(stringify!($optional),)*];
         }
     };
 }
@@ -30,8 +39,12 @@ macro_rules! record {
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "an object with \"nodes\" and \"links\"")]
 struct File {
+    #[serde(default, deserialize_with = "limits::list")]
     nodes: Option<Vec<NodeRecord>>,
+    #[serde(default, deserialize_with = "limits::list")]
     links: Option<Vec<LinkRecord>>,
+    #[serde(default, deserialize_with = "limits::list", skip_serializing_if = "Option::is_none")]
+    demands: Option<Vec<Demand>>,
 }
 
 record!(NodeRecord {
@@ -191,10 +204,10 @@ pub(super) fn read(text: &str) -> Result<Loaded, Error> {
             ends.filter(|name| seen.insert(*name)).cloned().map(Node::new).collect()
         }
     };
-    Ok(Loaded { network, notes: Vec::new() })
+    Ok(Loaded { network, demands: file.demands.unwrap_or_default(), notes: Vec::new() })
 }
 
-fn node(record: NodeRecord) -> Result<Node, Error> {
+pub(super) fn node(record: NodeRecord) -> Result<Node, Error> {
     let mut node = Node::new(record.name);
     let ranges = match record.srgb {
         None => Vec::new(),
@@ -239,7 +252,7 @@ fn adj_sids(key: &str, sids: OneOrMany<Sid>) -> Result<Vec<AdjacencySid>, Error>
     sids.0.into_iter().map(check).collect()
 }
 
-fn link(record: LinkRecord) -> Result<Link, Error> {
+pub(super) fn link(record: LinkRecord) -> Result<Link, Error> {
     let mut link = Link::new(record.id, record.from, record.to);
     let forward = &mut link.forward;
     forward.local_ips = record.from_ip.0;
@@ -280,7 +293,16 @@ fn link(record: LinkRecord) -> Result<Link, Error> {
 
 /// A network in the native format, ready to be written as JSON. Ages are counted up to `now`.
 pub fn to_native(network: Network, now: SystemTime) -> impl Serialize {
+    with_demands(network, Vec::new(), now)
+}
+
+pub(super) fn with_demands(
+    network: Network,
+    demands: Vec<Demand>,
+    now: SystemTime,
+) -> impl Serialize {
     File {
+        demands: (!demands.is_empty()).then_some(demands),
         nodes: Some(network.nodes.into_iter().map(|node| node_record(node, now)).collect()),
         links: Some(network.links.into_iter().map(|link| link_record(link, now)).collect()),
     }

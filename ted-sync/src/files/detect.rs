@@ -1,0 +1,93 @@
+//! Telling the text formats apart by their content.
+
+use std::collections::BTreeMap;
+
+use serde::de::IgnoredAny;
+
+use super::{
+    Loaded, gml, graphml, ietf, limits, native, node_link, notes::quote, repetita, sndlib, table,
+    xml,
+};
+use crate::strict::Error;
+
+pub(super) fn read(text: &str) -> Result<Loaded, Error> {
+    let start = text.trim_start();
+    if start.starts_with('{') {
+        // A good native file is read once. Only a failure pays for asking what else it could be.
+        return native::read(text).or_else(|fault| other_json(text, fault));
+    }
+    limits::importable(text)?;
+    if start.starts_with('<') {
+        return read_xml(text);
+    }
+    let lines = || start.lines().map(str::trim).filter(|l| !l.is_empty() && !l.starts_with('#'));
+    for line in lines().take(100) {
+        let squeezed = line.chars().filter(|c| !c.is_whitespace()).take(200);
+        let squeezed = squeezed.collect::<String>().to_lowercase();
+        match repetita::table_start(line) {
+            Some(("DEMANDS", _)) => {
+                return refuse(
+                    "these are REPETITA demands; give the .graph file, and this one with --demands",
+                );
+            }
+            Some(_) => return repetita::read(text),
+            None if squeezed.starts_with("?sndlib") || squeezed == "nodes(" => {
+                return sndlib::read_native(text);
+            }
+            None if squeezed == "graph"
+                || squeezed.starts_with("graph[")
+                || squeezed.contains("\"graph[") =>
+            {
+                return gml::read(text);
+            }
+            None if squeezed.ends_with('{') && squeezed.contains("graph") => {
+                return refuse("this is Graphviz DOT, which is written but not read; use GraphML");
+            }
+            None => {}
+        }
+    }
+    match (table::find(text), lines().next()) {
+        (Some(table), _) => table.read(),
+        (None, None) => refuse("the file is empty"),
+        (None, Some(first)) => refuse(&format!(
+            "unknown format, starting with {}; expected a JSON object, GraphML, GML, SNDlib, \
+             REPETITA, or CSV with the headings \"from\" and \"to\"",
+            quote(first)
+        )),
+    }
+}
+
+fn refuse(cause: &str) -> Result<Loaded, Error> {
+    Err(Error::new("", cause))
+}
+
+fn read_xml(text: &str) -> Result<Loaded, Error> {
+    match xml::parse(text)? {
+        root if root.is("graphml") => graphml::read(&root),
+        root if root.is("network") => sndlib::read_xml(&root),
+        root => refuse(&format!(
+            "XML with the root {} is neither GraphML nor SNDlib",
+            quote(&root.name)
+        )),
+    }
+}
+
+/// Reads JSON that is not native, or else returns the native reader's `fault`.
+fn other_json(text: &str, fault: Error) -> Result<Loaded, Error> {
+    limits::importable(text).map_err(|size| Error::new("", format!("{size}: {fault}")))?;
+    let keys: BTreeMap<String, IgnoredAny> = serde_json::from_str(text).unwrap_or_default();
+    let has = |key: &str| keys.contains_key(key);
+    if has("elements") && has("connections") || has("Edfa") || has("gnpy-network-topology:topology")
+    {
+        refuse("this is a GNPy file, which is not read as a topology")
+    } else if node_link::detect(text) {
+        node_link::read(text)
+    } else if !has("nodes")
+        && !has("links")
+        && (has("networks") || text.contains("\"ietf-network:"))
+    {
+        ietf::read(text)
+    } else {
+        Err(fault)
+    }
+}
