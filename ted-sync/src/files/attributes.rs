@@ -18,8 +18,9 @@ use crate::strict::{self, Error};
 pub(super) type Attributes<'a> = Vec<(&'a str, Value)>;
 
 /// What people and programs write where there is no value.
-const BLANKS: [&str; 13] =
-    ["", "-", "–", "—", "n/a", "#n/a", "na", "null", "none", "nan", "inf", "+inf", "unlimited"];
+const BLANKS: [&str; 9] = ["-", "–", "—", "n/a", "#n/a", "na", "null", "none", "nan"];
+/// What they write for a capacity that has no limit.
+const UNLIMITED: [&str; 5] = ["inf", "+inf", "infinity", "∞", "unlimited"];
 
 /// Converts the attributes of one file.
 pub(super) struct Converter {
@@ -135,7 +136,12 @@ impl Converter {
         if heading.kind == Kind::Text && !value.is_null() {
             return Ok((!bare.is_empty()).then(|| written.into()));
         }
-        if BLANKS.iter().any(|blank| blank.eq_ignore_ascii_case(bare)) {
+        let among = |words: &[&str]| words.iter().any(|word| word.eq_ignore_ascii_case(bare));
+        if value.is_null() || bare.is_empty() || (heading.kind == Kind::Rate && among(&UNLIMITED)) {
+            return Ok(None);
+        }
+        if among(&BLANKS) {
+            self.notes.add("read as no value", format!("{} in {}", quote(bare), quote(name)));
             return Ok(None);
         }
         Ok(Some(match heading.kind {
@@ -148,7 +154,7 @@ impl Converter {
             }
             Kind::Word => bare.to_lowercase().into(),
             Kind::Flag => flag(bare).ok_or("is neither true nor false")?.into(),
-            Kind::List | Kind::Addresses => list(bare, heading.kind),
+            Kind::Names | Kind::Words | Kind::Numbers | Kind::Addresses => list(bare, heading.kind),
             _ => json(bare),
         }))
     }
@@ -245,15 +251,18 @@ fn json(text: &str) -> Value {
     }
 }
 
-fn list(text: &str, kind: Kind) -> Value {
-    if let Ok(list @ Value::Array(_)) = serde_json::from_str(text) {
-        return list;
-    }
-    let items = text.trim_matches(['[', ']', '(', ')']).split([',', ';', '|', ' ', '\n']);
-    let item = |item: &str| match item.split_once('/') {
-        Some((address, _)) if kind == Kind::Addresses => address.into(),
-        _ => json(item),
+/// Reads a list in JSON, or items with any usual separator between them.
+fn list(written: &str, kind: Kind) -> Value {
+    let item = |item: &str| match kind {
+        Kind::Numbers => json(item),
+        Kind::Words => item.to_lowercase().into(),
+        Kind::Addresses => item.split_once('/').map_or(item, |(address, _)| address).into(),
+        _ => item.into(),
     };
+    if let Ok(Value::Array(list)) = serde_json::from_str(written) {
+        return list.iter().map(|value| item(&text(value))).collect();
+    }
+    let items = written.trim_matches(['[', ']', '(', ')']).split([',', ';', '|', ' ', '\n']);
     items.filter(|item| !item.is_empty()).map(item).collect()
 }
 

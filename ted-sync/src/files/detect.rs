@@ -40,7 +40,12 @@ pub(super) fn read(text: &str) -> Result<Loaded, Error> {
             {
                 return gml::read(text);
             }
-            None if squeezed.ends_with('{') && squeezed.contains("graph") => {
+            None if squeezed == "{" || squeezed.starts_with("{\"") => {
+                return refuse(
+                    "JSON has no comments or title; remove what is before the first \"{\"",
+                );
+            }
+            None if is_dot(&squeezed) => {
                 return refuse("this is Graphviz DOT, which is written but not read; use GraphML");
             }
             None => {}
@@ -55,6 +60,10 @@ pub(super) fn read(text: &str) -> Result<Loaded, Error> {
             quote(first)
         )),
     }
+}
+
+fn is_dot(line: &str) -> bool {
+    line.contains('{') && ["graph", "digraph", "strict"].iter().any(|word| line.starts_with(word))
 }
 
 fn refuse(cause: &str) -> Result<Loaded, Error> {
@@ -77,7 +86,10 @@ fn other_json(text: &str, fault: Error) -> Result<Loaded, Error> {
     limits::importable(text).map_err(|size| Error::new("", format!("{size}: {fault}")))?;
     let keys: BTreeMap<String, IgnoredAny> = serde_json::from_str(text).unwrap_or_default();
     let has = |key: &str| keys.contains_key(key);
-    if has("elements") && has("connections") || has("Edfa") || has("gnpy-network-topology:topology")
+    if has("elements") && has("connections")
+        || has("Edfa")
+        || has("nf_fit_coeff")
+        || has("gnpy-network-topology:topology")
     {
         refuse("this is a GNPy file, which is not read as a topology")
     } else if node_link::detect(text) {

@@ -127,7 +127,7 @@ fn quote_dot(text: &str) -> String {
             '"' | '\\' => quoted.extend(['\\', c]),
             '&' => quoted += "&amp;",
             '\n' => quoted += "\\n",
-            _ if c.is_control() => quoted += &format!("\\\\u{:04x}", u32::from(c)),
+            _ if c.is_control() && c != '\t' => quoted += &format!("\\\\u{:04x}", u32::from(c)),
             _ => quoted.push(c),
         }
     }

@@ -113,7 +113,10 @@ impl<'a> Reader<'a> {
     fn attributes(&mut self, element: &'a Element) -> Result<Attributes<'a>, Error> {
         let mut attributes = Vec::new();
         for data in element.all("data") {
-            attributes.push((self.name(data)?, data.text.trim().into()));
+            let name = self.name(data)?;
+            // These two repeat XML attributes, in which white space counts.
+            let value = if matches!(name, "id" | "from") { &data.text } else { data.text.trim() };
+            attributes.push((name, value.into()));
         }
         let given: HashSet<_> = attributes.iter().map(|(name, _)| *name).collect();
         for &(subject, name, value) in &self.defaults {

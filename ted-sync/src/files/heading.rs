@@ -16,7 +16,9 @@ pub(super) enum Kind {
     /// One of a few words, in any case.
     Word,
     Flag,
-    List,
+    Names,
+    Words,
+    Numbers,
     Addresses,
     /// The ID of an unnumbered interface, where people may write any interface's name.
     Interface,
@@ -92,22 +94,23 @@ const NODE: Spellings = &[
     ("router_id", Kind::Text, ""),
     ("lat", Kind::Degrees, "latitude"),
     ("lon", Kind::Degrees, "longitude lng long"),
-    ("pos", Kind::List, ""),
+    ("pos", Kind::Numbers, ""),
     ("sid", Kind::Count, "nodesid"),
-    ("aliases", Kind::List, ""),
+    ("aliases", Kind::Names, ""),
     ("addresses", Kind::Addresses, ""),
-    ("layers", Kind::List, ""),
+    ("layers", Kind::Words, ""),
     ("overloaded", Kind::Flag, ""),
     ("pseudonode", Kind::Flag, ""),
 ];
 
 const FROM: &str = "fromnode source sourcenode src srcnode nodea anode aend enda sitea asite \
     routera devicea fromsite fromrouter sourcesite sourcerouter sourcedevice node1 site1 router1 \
-    origin start a u";
+    sourcename sourceid fromname fromid nodefrom origin start a u";
 const TO: &str = "tonode target targetnode destination destinationnode dest destnode dst dstnode \
     nodeb nodez bnode znode bend zend endb endz siteb sitez bsite zsite routerb routerz deviceb \
     devicez tosite torouter targetsite destinationsite targetrouter destinationrouter \
-    targetdevice destinationdevice node2 site2 router2 end b z v";
+    targetdevice destinationdevice node2 site2 router2 targetname destinationname targetid \
+    destinationid toname toid nodeto end b z v";
 
 const LINK: Spellings = &[
     ("from", Kind::Text, FROM),
@@ -124,8 +127,8 @@ const LINK: Spellings = &[
         "bandwidth capacity linkspeedraw bw cap linkcapacity linkspeed speed",
     ),
     ("length_km", Kind::Length, "dist distance length fibrelength fiberlength linklength"),
-    ("admin_groups", Kind::List, "admingroup affinity affinities"),
-    ("srlgs", Kind::List, "srlg"),
+    ("admin_groups", Kind::Numbers, "admingroup affinity affinities"),
+    ("srlgs", Kind::Numbers, "srlg"),
     ("one_way", Kind::Flag, "unidirectional directed"),
     ("up", Kind::Flag, "status"),
     ("drained", Kind::Flag, ""),

@@ -11,7 +11,7 @@ use super::{
     Loaded,
     attributes::{Attributes, text},
     draft::Draft,
-    limits::{MAX_COLUMNS, MAX_NAME, at_most},
+    limits::{MAX_NAME, at_most},
     notes::{Notes, quote},
 };
 use crate::strict::{self, Error};
@@ -106,9 +106,9 @@ impl Reader {
                 _ => {}
             }
             at_most(
-                MAX_COLUMNS,
+                MAX_NAME,
                 text(&addresses).len() + text(&number).len(),
-                "bytes of addresses",
+                "bytes of addresses on a termination point",
             )?;
             points.insert(required(&mut point, &place, "/tp-id")?, [addresses, number]);
             note_rest(&point, self.draft.notes());

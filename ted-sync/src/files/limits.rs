@@ -16,7 +16,7 @@ pub(super) const MAX_ITEMS: usize = 1_000_000;
 pub(super) const MAX_ELEMENTS: usize = 4_000_000;
 /// The deepest nesting of XML or GML.
 pub(super) const MAX_DEPTH: usize = 64;
-/// The most columns in a table.
+/// The most columns in a table, or attributes of an XML element.
 pub(super) const MAX_COLUMNS: usize = 1024;
 /// The longest name of an imported node or attribute, in bytes. Names are copied for each use.
 pub(super) const MAX_NAME: usize = 512;

@@ -35,9 +35,9 @@ pub(super) fn pair(mut edges: Vec<Edge>, notes: &mut Notes) -> Vec<Edge> {
     let mut absorbed = absorbed.into_iter();
     edges.retain(|_| absorbed.next() == Some(false));
     if !pairs.is_empty() {
-        let count = pairs.len();
         notes.say(format!(
-            "{count} pairs of opposite edges became two-way links, named as the first"
+            "{} opposite edges were paired; each link has the ID of its first",
+            2 * pairs.len()
         ));
     }
     for edge in edges.iter().filter(|edge| edge.ports.is_some() && edge.link.reverse.is_none()) {

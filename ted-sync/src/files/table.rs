@@ -8,7 +8,7 @@ use super::{
     Loaded,
     attributes::Attributes,
     draft::Draft,
-    heading::{self, Heading, Subject},
+    heading::{self, Heading, Kind, Subject},
     limits::{MAX_COLUMNS, MAX_ITEMS, MAX_NAME, at_most},
     notes::{Notes, quote},
     number,
@@ -26,6 +26,7 @@ pub(super) struct Table<'a> {
     separator: u8,
 }
 
+#[derive(Clone)]
 struct Row {
     line: usize,
     cells: StringRecord,
@@ -65,7 +66,7 @@ pub(super) fn find(text: &str) -> Option<Table<'_>> {
             let keys: Vec<_> =
                 row.filled().filter_map(|name| heading::recognize(Subject::Link, name)).collect();
             // A row such as `a,b,10` is data.
-            let numeric = row.filled().any(|cell| cell.parse::<u64>().is_ok());
+            let numeric = row.filled().any(|cell| cell.starts_with(|c: char| c.is_ascii_digit()));
             let has = |key| keys.iter().any(|h| h.key == key && (h.rank == 0 || !numeric));
             if has("from") && has("to") {
                 return Some(table);
@@ -122,7 +123,7 @@ impl Table<'_> {
 
     pub(super) fn read(self) -> Result<Loaded, Error> {
         let mut draft = Draft::default();
-        let mut rows = self.rows();
+        let mut rows = self.rows().peekable();
         let headings =
             rows.next().ok_or_else(|| Error::new("", "expected a row of headings"))??;
         if self.first_line > 1 {
@@ -130,11 +131,36 @@ impl Table<'_> {
                 .notes()
                 .say(format!("left out what is above the headings, on {}", headings.place()));
         }
-        let columns = columns(&headings, draft.notes())?;
+        let mut named = headings.clone();
+        if let Some(Ok(units)) =
+            rows.next_if(|row| row.as_ref().is_ok_and(|row| is_units(row, &headings)))
+        {
+            let names =
+                headings.cells.iter().enumerate().map(|(index, name)| match units.cell(index) {
+                    unit if is_unit(unit)
+                        && !heading::fold(name).ends_with(&heading::fold(unit)) =>
+                    {
+                        format!("{name} {unit}")
+                    }
+                    _ => name.to_owned(),
+                });
+            named.cells = names.collect();
+            draft.notes().say(format!("{} was read as the units of the columns", units.place()));
+        }
+        let columns = columns(&named, draft.notes())?;
         let position = |key| columns.iter().find(|c| c.heading.key == key).map(|c| c.index);
         let ends = position("from").zip(position("to")).map(<[_; 2]>::from);
         let ends =
             ends.ok_or_else(|| Error::new(headings.place(), "expected \"from\" and \"to\""))?;
+        if let [from, to] = ends.map(|index| headings.cell(index))
+            && from.len() == 1
+        {
+            draft.notes().say(format!(
+                "{} and {} were read as headings, not nodes",
+                quote(from),
+                quote(to)
+            ));
+        }
         draft.unique_ids = true;
         draft.converter.needs_units = true;
         draft.converter.decimal_mark = self.decimal_mark(&columns);
@@ -161,9 +187,29 @@ impl Table<'_> {
             pairs.insert([from, to].map(str::to_owned));
             draft.edge(row.place(), [from, to], None, cells(None))?;
         }
+        if nodes.list.is_empty() {
+            return Err(Error::new(headings.place(), "there are no links below the headings"));
+        }
         nodes.finish(&mut draft)?;
         draft.finish()
     }
+}
+
+fn is_unit(cell: &str) -> bool {
+    [Kind::Rate, Kind::Delay, Kind::Length, Kind::Probability]
+        .iter()
+        .any(|kind| kind.scale(cell).is_some())
+}
+
+/// Whether a row has units where a link would have numbers, and no nodes.
+fn is_units(row: &Row, headings: &Row) -> bool {
+    let is_end = |name| {
+        heading::recognize(Subject::Link, name).is_some_and(|h| matches!(h.key, "from" | "to"))
+    };
+    let mut cells = headings.cells.iter().zip(&row.cells);
+    row.filled().any(is_unit)
+        && !row.cells.as_slice().contains(|c: char| c.is_ascii_digit())
+        && cells.all(|(name, cell)| !is_end(name) || heading::fold(cell).is_empty())
 }
 
 /// Chooses the best column for each key.

@@ -22,8 +22,9 @@ pub(super) fn decode(bytes: &[u8]) -> Result<(Cow<'_, str>, Option<String>), Err
         note = Some("the file is not UTF-8, so it was read as Windows-1252".to_owned());
         exactly(WINDOWS_1252, bytes)?
     };
-    if text.contains('\0') {
-        return Err(Error::new("", "this is not text in UTF-8, UTF-16 or Windows-1252"));
+    if let Some((before, _)) = text.split_once('\0') {
+        let cause = "there is a NUL, so this is not text in UTF-8, UTF-16 or Windows-1252";
+        return Err(Error::new(format!("line {}", before.split('\n').count()), cause));
     }
     // Some editors add a second mark, and DOS ends a file with Ctrl-Z.
     if text.contains('\r') || text.starts_with('\u{feff}') || text.ends_with('\x1a') {

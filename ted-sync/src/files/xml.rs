@@ -66,7 +66,7 @@ pub(super) fn parse(text: &str) -> Result<Element, Error> {
         line += passed.iter().filter(|&&byte| byte == b'\n').count();
         offset = next;
         let fail = |cause: String| Error::new(format!("line {line}"), cause);
-        match reader.read_event().map_err(|error| fail(error.to_string()))? {
+        match reader.read_event().map_err(|error| fail(explain(&error)))? {
             Event::Start(start) => {
                 count += 1;
                 at_most(MAX_ELEMENTS, count, "elements")?;
@@ -101,14 +101,20 @@ pub(super) fn parse(text: &str) -> Result<Element, Error> {
     }
 }
 
+/// An error with its causes, which hold the detail.
+fn explain(error: &dyn std::error::Error) -> String {
+    let chain = std::iter::successors(Some(error), |&error| error.source());
+    chain.map(ToString::to_string).collect::<Vec<_>>().join(": ")
+}
+
 fn open(start: &BytesStart<'_>, line: usize) -> Result<Element, String> {
     let name = start.local_name().into_inner().to_owned();
     let mut element = Element { name, line, ..Element::default() };
     for attribute in start.attributes() {
         at_most(MAX_COLUMNS, element.attributes.len() + 1, "attributes").map_err(|e| e.cause)?;
-        let attribute = attribute.map_err(|error| error.to_string())?;
+        let attribute = attribute.map_err(|error| explain(&error))?;
         let value = attribute.normalized_value(XmlVersion::Implicit1_0);
-        let value = value.map_err(|error| error.to_string())?;
+        let value = value.map_err(|error| explain(&error))?;
         element.attributes.push((attribute.key.into_inner().to_owned(), value.into_owned()));
     }
     Ok(element)
