@@ -155,6 +155,10 @@ pub(super) fn recognize(subject: Subject, name: &str) -> Option<Heading> {
         Subject::Node => (NODE, NodeRecord::KEYS),
         Subject::Link => (LINK, LinkRecord::KEYS),
     };
+    // "Cost ($)" is money, not a metric.
+    if name.contains(['$', '€', '£', '¥']) {
+        return None;
+    }
     let name = fold(name);
     let is_key = |key: &str| key.bytes().filter(|&byte| byte != b'_').eq(name.bytes());
     for &(key, kind, others) in spellings {

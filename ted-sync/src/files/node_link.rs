@@ -75,7 +75,9 @@ pub(super) fn read(text: &str) -> Result<Loaded, Error> {
 
 fn required(object: &mut Object, place: &str, key: &str) -> Result<String, Error> {
     let value = object.remove(key).filter(|value| !value.is_null());
-    value.as_ref().map(text).ok_or_else(|| Error::new(format!("{place}.{key}"), "missing"))
+    let value = value.ok_or_else(|| Error::new(format!("{place}.{key}"), "missing"))?;
+    // To Python, 7.0 and 7 are the same node.
+    Ok(value.as_f64().filter(|_| value.is_f64()).map_or_else(|| text(&value), |id| id.to_string()))
 }
 
 fn attributes(object: &mut Object) -> Attributes<'_> {
@@ -84,8 +86,10 @@ fn attributes(object: &mut Object) -> Attributes<'_> {
 
 /// Reads a matrix `{FROM: {TO: VALUE}}`, in which TopoHub keeps SNDlib's demands.
 fn demands(matrix: &Value, draft: &mut Draft) -> Result<(), Error> {
-    let is_row =
-        |row: &Value| row.as_object().is_some_and(|row| row.values().all(Value::is_number));
+    let amount = |value: &Value| text(value).parse::<f64>().ok();
+    let is_row = |row: &Value| {
+        row.as_object().is_some_and(|row| row.values().all(|value| amount(value).is_some()))
+    };
     let Some(rows) = matrix.as_object().filter(|rows| rows.values().all(is_row)) else {
         if !matrix.is_null() {
             draft.notes().unused("demands");
@@ -96,7 +100,7 @@ fn demands(matrix: &Value, draft: &mut Draft) -> Result<(), Error> {
         limits::at_most(limits::MAX_NAME, from.len(), "bytes in a name")?;
         for (to, value) in row.as_object().into_iter().flatten() {
             draft.notes().say("the demands state no unit, and were read as Mbit/s");
-            let bps = value.as_f64().unwrap_or_default() * 1e6;
+            let bps = amount(value).unwrap_or_default() * 1e6;
             draft.demand(format!("graph.demands.{from}.{to}"), [from, to], bps)?;
         }
     }

@@ -62,6 +62,9 @@ fn node_link_attributes_are_mapped() {
         json!([{"from": "Zürich", "to": "Genève", "bandwidth": 2_500_000}])
     );
     assert_eq!(convert(NODE_LINK.replace("\"edges\"", "\"links\"")), native);
+    for (plain, other) in [("2.5", "\"2.5\""), ("\"id\": 1,", "\"id\": 1.0,")] {
+        assert_eq!(convert(NODE_LINK.replace(plain, other)), native);
+    }
     for list in ["[7.0]", "[\"7\"]", "7"] {
         assert_eq!(convert(NODE_LINK.replace("[7]", list)), native);
     }

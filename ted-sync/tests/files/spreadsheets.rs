@@ -59,6 +59,7 @@ fn columns_may_describe_the_ends() {
 fn likely_slips_are_noted() {
     assert_noted("from,to\np,q\nq,p", "reverse an earlier row: line 3");
     assert_noted("from,to\np,q\nQ,r", "letter case are different nodes: \"Q\" (line 3)");
+    assert_noted("from,to,Cost ($)\np,q,900", "columns not used: \"Cost ($)\"");
     assert_noted("a,b\nb,c", "were read as headings");
     assert_noted("from,to,bandwidth\np,q,10", "read as bit/s");
 }
