@@ -1,4 +1,7 @@
 //! Everything that fills a TED.
 
+mod feed;
 pub mod files;
 pub mod strict;
+
+pub use feed::Batch;
