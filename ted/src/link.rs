@@ -4,7 +4,7 @@ use std::{fmt, net::IpAddr, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 
-use crate::{AdminGroups, Bandwidth, Provenance};
+use crate::{AdminGroups, Bandwidth, Provenance, Srv6Sid};
 
 /// A switching layer (RFC 3471, section 3.1.1).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -78,8 +78,10 @@ pub struct Link {
     pub forward: Direction,
     /// The direction that leaves `to`; `None` on a one-way link.
     pub reverse: Option<Direction>,
-    /// Whether it works. Neither paths nor the IGP use a link that is down.
+    /// Whether it works. No path uses a link that is down, nor does the IGP unless `still_in_igp`.
     pub up: bool,
+    /// It is down only for us, by a mark or by damping: routers announce it, so node SIDs cross it.
+    pub still_in_igp: bool,
     /// Paths avoid it, but the IGP still uses it.
     pub drained: bool,
     /// The IGP does not route over it, as with a peering link, so no node SID crosses it.
@@ -112,6 +114,7 @@ impl Link {
             forward: Direction::default(),
             reverse: Some(Direction::default()),
             up: true,
+            still_in_igp: false,
             drained: false,
             outside_igp: false,
             layer: Layer::Psc,
@@ -162,6 +165,32 @@ pub struct Direction {
     pub srlgs: Vec<u32>,
     /// The adjacency SIDs. New paths use the first that leads to their next node.
     pub adj_sids: Vec<AdjacencySid>,
+    /// The SRv6 End.X SIDs, unprotected ones first.
+    pub srv6_sids: Vec<Srv6Sid>,
+    /// What the router measures, beyond the delay.
+    pub performance: Performance,
+}
+
+/// Measurements of one direction of a link (RFC 7471, RFC 8570, RFC 8571).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Performance {
+    /// The average variation of the delay.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub delay_variation_us: Option<u32>,
+    /// The share of packets that are lost, from 0 to 100.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub loss_percent: Option<f64>,
+    /// The capacity less RSVP's reservations.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub residual_bandwidth: Option<Bandwidth>,
+    /// The residual bandwidth less the measured traffic outside RSVP.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub available_bandwidth: Option<Bandwidth>,
+    /// The measured traffic.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub utilized_bandwidth: Option<Bandwidth>,
 }
 
 impl Default for Direction {
@@ -179,6 +208,8 @@ impl Default for Direction {
             admin_groups: AdminGroups::default(),
             srlgs: Vec::new(),
             adj_sids: Vec::new(),
+            srv6_sids: Vec::new(),
+            performance: Performance::default(),
         }
     }
 }
@@ -192,6 +223,7 @@ impl Direction {
             local_interface: self.remote_interface,
             remote_interface: self.local_interface,
             adj_sids: Vec::new(),
+            srv6_sids: Vec::new(),
             ..self.clone()
         }
     }

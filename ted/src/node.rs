@@ -4,7 +4,7 @@ use std::{net::IpAddr, sync::Arc, time::SystemTime};
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Bandwidth, Layer};
+use crate::{Bandwidth, Layer, Srv6};
 
 /// The largest MPLS label.
 pub const MAX_LABEL: u32 = (1 << 20) - 1;
@@ -27,6 +27,8 @@ pub struct Node {
     pub srgb: Srgb,
     /// The most labels that it can push.
     pub msd: Option<u8>,
+    /// Its SRv6 locators, SIDs and limits.
+    pub srv6: Srv6,
     /// Where it stands.
     pub position: Option<Position>,
     /// The domain that it belongs to.

@@ -392,7 +392,7 @@ fn hot(topology: &Topology, edge: EdgeId) -> Hot {
     let tail = topology.node(topology.graph.tail(edge));
     let attributes = topology.edge(edge);
     let exists = *present && (link.reverse.is_some() || !edge.is_reverse());
-    let working = exists && link.up && link.layer == Layer::Psc;
+    let packet = exists && link.layer == Layer::Psc;
     let igp = attributes.igp_metric;
     let metrics = [attributes.te_metric.unwrap_or(igp), igp, attributes.delay_us.unwrap_or(0), 1];
     // FNV-1a and a final mix: fixed for ever, because it decides between equal paths.
@@ -404,8 +404,8 @@ fn hot(topology: &Topology, edge: EdgeId) -> Hot {
         // Crossing a LAN costs what entering it does.
         metrics: if tail.pseudonode { [0; 4] } else { metrics },
         fingerprint: ((hash ^ hash >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9) >> 32) as u32,
-        usable: working && !link.drained,
-        in_igp: working && !link.outside_igp,
+        usable: packet && link.up && !link.drained,
+        in_igp: packet && (link.up || link.still_in_igp) && !link.outside_igp,
         transit: !tail.overloaded,
     }
 }

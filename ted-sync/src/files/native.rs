@@ -5,7 +5,7 @@ use std::{collections::HashSet, net::IpAddr, sync::Arc, time::SystemTime};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use ted::{
     Adaptation, AdjacencySid, AdminGroups, Bandwidth, Direction, Layer, Link, MAX_LABEL, Network,
-    Node, Position, Provenance, Srgb,
+    Node, Performance, Position, Provenance, Srgb, Srv6, Srv6Sid,
 };
 
 use super::{Loaded, complete};
@@ -42,6 +42,7 @@ record!(NodeRecord {
     sid: Option<u32>,
     srgb: Option<Ranges>,
     msd: Option<u8>,
+    srv6: Srv6,
     lat: Option<f64>,
     lon: Option<f64>,
     domain: Option<u32>,
@@ -71,9 +72,13 @@ record!(LinkRecord {
     srlgs: Vec<u32>,
     from_adj_sid: OneOrMany<Sid>,
     to_adj_sid: OneOrMany<Sid>,
+    from_srv6_sids: Vec<Srv6Sid>,
+    to_srv6_sids: Vec<Srv6Sid>,
+    performance: Performance,
     reverse: ReverseRecord,
     one_way: bool,
     up: Option<bool>,
+    still_in_igp: bool,
     drained: bool,
     outside_igp: bool,
     layer: Layer,
@@ -96,6 +101,7 @@ record!(ReverseRecord {
     unreserved: Override<Option<[Bandwidth; 8]>>,
     admin_groups: Override<AdminGroups>,
     srlgs: Override<Vec<u32>>,
+    performance: Override<Performance>,
 });
 
 /// A value that replaces another if it is present. An explicit `null` is present.
@@ -216,6 +222,7 @@ fn node(record: NodeRecord) -> Result<Node, Error> {
     node.addresses = record.addresses;
     node.sid = record.sid;
     node.msd = record.msd;
+    node.srv6 = record.srv6;
     node.domain = record.domain;
     node.overloaded = record.overloaded;
     node.pseudonode = record.pseudonode;
@@ -254,11 +261,18 @@ fn link(record: LinkRecord) -> Result<Link, Error> {
     forward.admin_groups = record.admin_groups;
     forward.srlgs = record.srlgs;
     forward.adj_sids = adj_sids("from_adj_sid", record.from_adj_sid)?;
+    forward.srv6_sids = record.from_srv6_sids;
+    forward.performance = record.performance;
+    if record.one_way && !record.to_srv6_sids.is_empty() {
+        return Err(Error::new("one_way", "a one-way link has no \"to_srv6_sids\""));
+    }
     if record.one_way && !(is_default(&record.reverse) && is_default(&record.to_adj_sid)) {
         return Err(Error::new("one_way", "a one-way link has no \"reverse\" or \"to_adj_sid\""));
     }
     let mut reverse = forward.mirrored();
     reverse.adj_sids = adj_sids("to_adj_sid", record.to_adj_sid)?;
+    reverse.srv6_sids = record.to_srv6_sids;
+    record.reverse.performance.apply(&mut reverse.performance);
     record.reverse.igp_metric.apply(&mut reverse.igp_metric);
     record.reverse.te_metric.apply(&mut reverse.te_metric);
     record.reverse.delay_us.apply(&mut reverse.delay_us);
@@ -268,6 +282,7 @@ fn link(record: LinkRecord) -> Result<Link, Error> {
     record.reverse.srlgs.apply(&mut reverse.srlgs);
     link.reverse = (!record.one_way).then_some(reverse);
     link.up = record.up.unwrap_or(true);
+    link.still_in_igp = record.still_in_igp;
     link.drained = record.drained;
     link.outside_igp = record.outside_igp;
     link.layer = record.layer;
@@ -303,6 +318,7 @@ fn node_record(node: Node, now: SystemTime) -> NodeRecord {
             many => Some(Ranges::Many(many.to_vec())),
         },
         msd: node.msd,
+        srv6: node.srv6,
         lat: node.position.map(|position| position.lat),
         lon: node.position.map(|position| position.lon),
         domain: node.domain,
@@ -348,7 +364,11 @@ fn link_record(link: Link, now: SystemTime) -> LinkRecord {
             unreserved: Override::between(&forward.unreserved, &reverse.unreserved),
             admin_groups: Override::between(&forward.admin_groups, &reverse.admin_groups),
             srlgs: Override::between(&forward.srlgs, &reverse.srlgs),
+            performance: Override::between(&forward.performance, &reverse.performance),
         },
+        from_srv6_sids: forward.srv6_sids,
+        to_srv6_sids: reverse.srv6_sids,
+        performance: forward.performance,
         igp_metric: Some(forward.igp_metric),
         te_metric: forward.te_metric,
         delay_us: forward.delay_us,
@@ -358,6 +378,7 @@ fn link_record(link: Link, now: SystemTime) -> LinkRecord {
         srlgs: forward.srlgs,
         one_way,
         up: (!link.up).then_some(false),
+        still_in_igp: link.still_in_igp,
         drained: link.drained,
         outside_igp: link.outside_igp,
         layer: link.layer,
