@@ -1,8 +1,15 @@
 //! What a live feed tells the catalogue. BGP-LS and OSPF both speak in these terms.
 
-use std::{net::IpAddr, sync::Arc};
+use std::{
+    fmt,
+    net::{IpAddr, Ipv4Addr},
+    sync::Arc,
+};
 
-use ted::{Direction, Layer, Srgb};
+use ted::{Direction, Layer, Srgb, Srv6};
+
+/// The `igp_metric` of a direction that was announced without one.
+pub(crate) const UNKNOWN_METRIC: u32 = u32::MAX;
 
 /// One BGP-LS neighbour or one OSPF interface.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -51,8 +58,37 @@ pub(crate) enum IgpId {
     Ospf([u8; 4]),
     /// The address of the designated router's interface, which is the network LSA's ID.
     OspfLan([u8; 4]),
+    /// The designated router's ID and the ID of its interface, in OSPFv3.
+    Ospf3Lan([u8; 4], u32),
     /// A router outside the IGP: the far end of an inter-AS or peering link.
-    External { asn: u32, router_id: IpAddr },
+    External {
+        asn: u32,
+        router_id: IpAddr,
+    },
+}
+
+impl IgpId {
+    pub(crate) fn is_lan(self) -> bool {
+        matches!(self, Self::IsisLan(..) | Self::OspfLan(_) | Self::Ospf3Lan(..))
+    }
+}
+
+/// The name of a node that has no other.
+impl fmt::Display for IgpId {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::Isis([a, b, c, d, e, f]) => {
+                write!(out, "{a:02x}{b:02x}.{c:02x}{d:02x}.{e:02x}{f:02x}")
+            }
+            Self::IsisLan(system, circuit) => {
+                write!(out, "lan-{}.{circuit:02x}", Self::Isis(system))
+            }
+            Self::Ospf(id) => Ipv4Addr::from(id).fmt(out),
+            Self::OspfLan(address) => write!(out, "lan-{}", Ipv4Addr::from(address)),
+            Self::Ospf3Lan(id, interface) => write!(out, "lan-{}.{interface}", Ipv4Addr::from(id)),
+            Self::External { router_id, .. } => router_id.fmt(out),
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -73,6 +109,7 @@ pub(crate) struct NodeAdvert {
     pub(crate) sid: Option<u32>,
     pub(crate) srgb: Srgb,
     pub(crate) msd: Option<u8>,
+    pub(crate) srv6: Srv6,
     pub(crate) asn: Option<u32>,
     pub(crate) overloaded: bool,
 }
@@ -87,6 +124,7 @@ impl NodeAdvert {
             sid: None,
             srgb: Srgb::default(),
             msd: None,
+            srv6: Srv6::default(),
             asn: None,
             overloaded: false,
         }

@@ -1,0 +1,196 @@
+//! The catalogue: it holds what every source says, and yields the updates for one merged network.
+//!
+//! It does no IO and reads no clock. Give it input, then call [`Catalog::flush`], and call that
+//! again at [`Catalog::next_deadline`]. The updates of all flushes, applied in order to an empty
+//! [`ted::Topology`], are never refused.
+//!
+//! Input only marks things as dirty. A flush settles them in three steps: `nodes` decides which
+//! records are one node, `links` does so for each pair of nodes, and `changes` orders the updates.
+
+mod changes;
+mod config;
+mod damping;
+mod links;
+mod marks;
+mod merge;
+mod names;
+mod nodes;
+mod overlay;
+mod plan;
+mod status;
+mod store;
+#[cfg(test)]
+pub(crate) mod tests;
+mod timers;
+mod wires;
+
+use std::{
+    sync::Arc,
+    time::{Instant, SystemTime},
+};
+
+use ted::{Link, Network, Node, Provenance, Update};
+
+pub use config::Config;
+pub use marks::{Mark, TooManyMarks};
+pub use overlay::Overlay;
+pub use status::{DampedLink, FeedStatus, HalfLink, Status, Unmatched};
+
+use self::{
+    changes::Changes, links::Links, marks::Marks, nodes::Nodes, plan::Plan, store::Store,
+    timers::later,
+};
+use crate::{Batch, strict};
+
+/// Every source of the TED, merged. `docs/sources.md` gives the rules.
+#[derive(Debug)]
+pub struct Catalog {
+    config: Config,
+    started: (Instant, SystemTime),
+    expected_feeds: usize,
+    waited: bool,
+    base: Network,
+    overlay: Overlay,
+    plan: Plan,
+    /// Everything that the plan touches has to be looked at again.
+    replanned: bool,
+    store: Store,
+    marks: Marks,
+    nodes: Nodes,
+    links: Links,
+}
+
+/// What the steps of one flush read.
+struct Pass<'a> {
+    config: &'a Config,
+    store: &'a Store,
+    plan: &'a Plan,
+    now: Instant,
+    wall: SystemTime,
+    /// Stale routes have just expired, so a link that goes was not withdrawn by its routers.
+    lapsed: bool,
+}
+
+impl Catalog {
+    /// An empty catalogue that expects `feeds` BGP-LS neighbours and OSPF interfaces in all.
+    /// `wall` is the time of day at `now`; the ages of records are counted from it.
+    pub fn new(config: Config, feeds: usize, now: Instant, wall: SystemTime) -> Self {
+        Self {
+            config,
+            started: (now, wall),
+            expected_feeds: feeds,
+            waited: false,
+            base: Network::default(),
+            overlay: Overlay::default(),
+            plan: Plan::default(),
+            replanned: false,
+            store: Store::default(),
+            marks: Marks::default(),
+            nodes: Nodes::default(),
+            links: Links::default(),
+        }
+    }
+
+    /// Replaces the base network. After an error, the old one stays.
+    pub fn set_base(&mut self, base: Network) -> Result<(), strict::Error> {
+        plan::check(&base)?;
+        let plan = Plan::new(&base, &self.overlay);
+        for gone in self.base.links.iter().filter(|link| !plan.link_ids.contains(&link.id)) {
+            self.marks.take(&gone.id);
+        }
+        (self.base, self.plan, self.replanned) = (base, plan, true);
+        Ok(())
+    }
+
+    /// Replaces the overlay.
+    pub fn set_overlay(&mut self, overlay: Overlay) {
+        self.plan = Plan::new(&self.base, &overlay);
+        (self.overlay, self.replanned) = (overlay, true);
+    }
+
+    /// Adds to the operator's mark on a link. The link need not be known yet, so that stored marks
+    /// can be restored before the feeds are up.
+    pub fn mark_link(&mut self, id: &str, mark: Mark) -> Result<(), TooManyMarks> {
+        self.marks.add(id, mark)?;
+        self.links.touch(id);
+        Ok(())
+    }
+
+    /// The marks, by link ID. A mark follows its link through a rename.
+    pub fn marks(&self) -> impl Iterator<Item = (&Arc<str>, Mark)> {
+        self.marks.iter()
+    }
+
+    /// Takes in news from a feed.
+    pub fn handle(&mut self, batch: Batch, now: Instant) {
+        self.store.handle(batch, &self.config, now);
+    }
+
+    /// The updates since the last flush.
+    pub fn flush(&mut self, now: Instant) -> Vec<Update> {
+        self.waited |= now >= self.wait_ends() || self.is_synchronised();
+        let lapsed = self.store.expire(now);
+        let dirty = self.store.take_dirty();
+        let replanned = std::mem::take(&mut self.replanned);
+        let (start, wall) = self.started;
+        let wall = wall + now.saturating_duration_since(start);
+        let pass =
+            Pass { config: &self.config, store: &self.store, plan: &self.plan, now, wall, lapsed };
+        let mut changes = Changes::default();
+        let moved = self.nodes.settle(&pass, dirty.nodes, replanned, &mut changes);
+        if replanned {
+            self.links.replan(&self.plan, &self.nodes);
+        }
+        self.links.follow(&self.nodes, dirty.pairs, moved);
+        self.links.settle(&pass, &self.nodes, &mut self.marks, &mut changes);
+        changes.into_updates()
+    }
+
+    /// When a flush is next due if no input comes.
+    pub fn next_deadline(&self) -> Option<Instant> {
+        let wait = (!self.is_synchronised()).then(|| self.wait_ends());
+        let parts = [self.store.deadline(), self.nodes.deadline(), self.links.deadline(), wait];
+        parts.into_iter().flatten().min()
+    }
+
+    /// Whether every expected feed has sent its whole network once, or `initial_wait` has passed.
+    /// Ask after a flush.
+    pub fn is_synchronised(&self) -> bool {
+        let done = self.store.feeds().iter().filter(|feed| feed.settled);
+        self.waited || done.count() >= self.expected_feeds
+    }
+
+    fn wait_ends(&self) -> Instant {
+        later(self.started.0, self.config.initial_wait)
+    }
+}
+
+/// The network that a recording of feeds ends with, and notes on what it leaves out.
+/// The end of a session loses nothing.
+pub fn replay(batches: impl IntoIterator<Item = Batch>) -> (Network, Vec<String>) {
+    let now = Instant::now();
+    let mut catalog = Catalog::new(Config::default(), 0, now, SystemTime::UNIX_EPOCH);
+    for batch in batches {
+        catalog.handle(batch, now);
+    }
+    let mut network = Network::default();
+    for update in catalog.flush(now) {
+        match update {
+            Update::Node(node) => network.nodes.push(Node::clone(&node)),
+            Update::Link(link) => network.links.push(Link::clone(&link)),
+            _ => {}
+        }
+    }
+    network.nodes.iter_mut().for_each(|node| node.provenance = Provenance::default());
+    network.links.iter_mut().for_each(|link| link.provenance = Provenance::default());
+    let status = catalog.status(now);
+    let errors = status.feeds.iter().filter_map(|feed| {
+        Some(format!("{} {}: {}", feed.protocol, feed.name, feed.last_error.as_ref()?))
+    });
+    let halves = status.half_links.iter().map(|HalfLink { from, to, .. }| {
+        format!("left out the link from {from} to {to}: its other direction was not announced")
+    });
+    let unlisted = status.half_link_count - status.half_links.len();
+    let more = (unlisted > 0).then(|| format!("left out {unlisted} more such links"));
+    (network, errors.chain(halves).chain(more).collect())
+}
