@@ -1,4 +1,8 @@
 //! Everything that fills a TED.
 
+pub mod catalog;
+mod feed;
 pub mod files;
 pub mod strict;
+
+pub use feed::Batch;
