@@ -52,7 +52,10 @@ pub(crate) enum IgpId {
     /// The address of the designated router's interface, which is the network LSA's ID.
     OspfLan([u8; 4]),
     /// A router outside the IGP: the far end of an inter-AS or peering link.
-    External { asn: u32, router_id: IpAddr },
+    External {
+        asn: u32,
+        router_id: IpAddr,
+    },
 }
 
 #[derive(Clone, Debug, PartialEq)]

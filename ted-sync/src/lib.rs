@@ -2,6 +2,7 @@
 
 mod feed;
 pub mod files;
+pub mod ospf;
 pub mod strict;
 
 pub use feed::Batch;
