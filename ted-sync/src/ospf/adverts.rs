@@ -94,8 +94,7 @@ impl View<'_> {
         for content in self.lsdb.said_by(id) {
             match content {
                 Content::Te(te) => te.links.iter().for_each(|link| {
-                    let target = link.target.filter(|_| link.border.is_none());
-                    te_links.entry(target).or_default().push(link);
+                    te_links.entry(filed_under(link)).or_default().push(link);
                 }),
                 Content::Links(links) => links.iter().for_each(|link| {
                     extended.entry((link.kind, link.id, link.data)).or_insert(link);
@@ -111,8 +110,11 @@ impl View<'_> {
             }
             let alone =
                 lsa.links.iter().filter(|l| (l.kind, l.id) == (link.kind, link.id)).count() == 1;
-            let candidates = te_links.get_mut(&Some((link.kind, link.id)));
-            let te = candidates.and_then(|candidates| take_match(candidates, link, alone));
+            let by_address = (link.kind == LinkKind::Transit).then_some(link.data);
+            let te = by_address
+                .into_iter()
+                .chain([link.id])
+                .find_map(|id| take_match(te_links.get_mut(&Some((link.kind, id)))?, link, alone));
             let mut direction = te.map(|te| te.direction.clone()).unwrap_or_default();
             direction.igp_metric = link.metric.into();
             self.name_ends(&mut direction, link, lsa, alone);
@@ -209,6 +211,15 @@ impl Adverts {
         let each = layers.iter().map(|&layer| LinkAdvert { layer, ..link.clone() });
         self.parts.entry(part).or_insert_with(|| each.map(Box::new).map(Advert::Link).collect());
         part
+    }
+}
+
+/// The far end of a TE link in the area; on a LAN, its own address if it gives one. The link ID
+/// there can lag behind a change of designated router.
+fn filed_under(te: &TeLink) -> Option<(LinkKind, Ipv4Addr)> {
+    match (te.target.filter(|_| te.border.is_none())?, &te.direction.local_ips[..]) {
+        ((LinkKind::Transit, _), &[IpAddr::V4(address)]) => Some((LinkKind::Transit, address)),
+        (target, _) => Some(target),
     }
 }
 

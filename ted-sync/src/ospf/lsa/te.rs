@@ -54,6 +54,7 @@ impl TeLink {
         let (mut asn, mut border_v4, mut border_v6) = (None, None, None);
         let (mut groups, mut extended_groups) = (None, Vec::new());
         while let Some((kind, mut value)) = r.tlv()? {
+            let measured = &mut direction.performance;
             match kind {
                 1 => link_kind = Some(value.u8()?.into()),
                 2 => id = Some(value.address()?),
@@ -82,6 +83,11 @@ impl TeLink {
                 26 => extended_groups = value.list(Reader::u32)?,
                 27 => direction.delay_us = Some(measurement(value)?),
                 28 => least_delay = Some(measurement(value)?),
+                29 => measured.delay_variation_us = Some(measurement(value)?).filter(|&us| us > 0),
+                30 => measured.loss_percent = Some(f64::from(measurement(value)?) * 3.0 / 1e6),
+                31 => measured.residual_bandwidth = Some(bandwidth(&mut value)?),
+                32 => measured.available_bandwidth = Some(bandwidth(&mut value)?),
+                33 => measured.utilized_bandwidth = Some(bandwidth(&mut value)?),
                 _ => {}
             }
         }

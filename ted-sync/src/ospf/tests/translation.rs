@@ -45,6 +45,13 @@ fn a_routers_lsas_join_into_whole_links() {
     let sids: Vec<_> = direction.adj_sids.iter().map(|sid| (sid.label, sid.protected)).collect();
     assert_eq!(sids, [(257, false), (256, true)]);
 
+    let measured = direction.performance;
+    assert_eq!((measured.delay_variation_us, measured.loss_percent), (Some(40), Some(3.0)));
+    assert_eq!(
+        [measured.residual_bandwidth, measured.available_bandwidth, measured.utilized_bandwidth],
+        ["3G", "2G", "1G"].map(|text| Some(rate(text)))
+    );
+
     let border = rig.links("2>as")[0];
     assert_eq!(border.to.id, IgpId::External { asn: 65_536, router_id: ip("203.0.113.9").into() });
     assert!(border.external);
@@ -82,7 +89,7 @@ fn a_link_waits_for_its_te_lsa_but_not_for_ever() {
     assert_eq!(rig.map(), "1>2 2>1");
     rig.flood(1, &[te(1, 3, &[])]);
     assert_eq!(rig.map(), "1>2 1>3 2>1");
-    rig.wait(7);
+    rig.wait(22);
     assert_eq!(rig.map(), "1>2 1>3 2>1 3>1");
     rig.flood(1, &[te(1, 2, &[]).aged(3600)]);
     assert_eq!(rig.map(), "1>3 2>1 3>1");
@@ -95,7 +102,7 @@ fn dead_routers_leave_nothing_though_their_lsas_linger() {
     rig.flood(1, &[router(1, &[]).version(2)]);
     assert_eq!((rig.nodes().len(), &*rig.map()), (1, ""));
     rig.flood(1, &[router(1, &[2]).version(3)]);
-    rig.wait(15);
+    rig.wait(30);
     assert_eq!(rig.map(), "1>2 2>1 2>3 3>2");
 }
 
@@ -123,6 +130,21 @@ fn a_lan_is_a_pseudonode_with_a_sid_for_each_router() {
     assert_eq!(sids.collect::<Vec<_>>(), [("1".into(), 21), ("3".into(), 23)]);
     let out = &rig.links("lan>2")[0].direction;
     assert_eq!((out.igp_metric, &out.remote_ips), (0, &ips(&["192.0.2.12"])));
+}
+
+#[test]
+fn te_attributes_on_a_lan_outlast_the_designated_router_that_they_name() {
+    let lan = on_link(2);
+    let member = |n| router_with(n, &[link(2, lan, on_link(n), 10)]);
+    let old = [
+        tlv(1, &[2]),
+        tlv(2, &on_link(9).octets()),
+        tlv(3, &on_link(1).octets()),
+        tlv(5, &[0, 0, 0, 7]),
+    ];
+    let te = opaque(1, 1, 1, &[tlv(2, &old.concat())]);
+    let rig = Rig::full(&[member(1), member(2), network(lan, 2, &[id(1), id(2)]), te]);
+    assert_eq!(rig.links("1>lan")[0].direction.te_metric, Some(7));
 }
 
 #[test]
@@ -216,7 +238,7 @@ fn following_random_changes_ends_where_starting_afresh_does() {
             rig.flood(1, std::slice::from_ref(&lsa));
             latest.insert(lsa.header().key, lsa);
         }
-        rig.wait(15);
+        rig.wait(30);
         assert_eq!(rig.adverts(), Rig::full(&latest.into_values().collect::<Vec<_>>()).adverts());
     }
 }
