@@ -4,10 +4,9 @@
 //! believes only what it can reach over links that both ends announce (RFC 2328, section 16.1;
 //! RFC 5250, section 3.1).
 
-use std::{
-    collections::{BTreeSet, HashMap, HashSet},
-    net::Ipv4Addr,
-};
+use std::{collections::BTreeSet, net::Ipv4Addr};
+
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{
     lsa::{self, Content, LinkKind, LsaKey, RouterLink},
@@ -39,10 +38,10 @@ impl Vertex {
 #[derive(Debug, Default)]
 pub(super) struct Reach {
     /// What each vertex says that it is linked to, sorted.
-    edges: HashMap<Vertex, Vec<Vertex>>,
+    edges: FxHashMap<Vertex, Vec<Vertex>>,
     /// Each LAN with the router that announces it. Two may, while one changes its router ID.
     designated: BTreeSet<(Ipv4Addr, Ipv4Addr)>,
-    alive: HashSet<Vertex>,
+    alive: FxHashSet<Vertex>,
 }
 
 impl Reach {
@@ -102,8 +101,7 @@ impl Reach {
     pub(super) fn search(&mut self, roots: &[Ipv4Addr]) -> Vec<Vertex> {
         let mut pending: Vec<_> = roots.iter().copied().map(Vertex::Router).collect();
         pending.retain(|root| self.edges.contains_key(root));
-        let mut alive = HashSet::with_capacity(self.edges.len());
-        alive.extend(&pending);
+        let mut alive = pending.iter().copied().collect::<FxHashSet<_>>();
         while let Some(vertex) = pending.pop() {
             for &next in self.edges(vertex) {
                 if !alive.contains(&next) && self.links(next, vertex) && self.leads_on(next) {
