@@ -1,5 +1,6 @@
 //! Everything that fills a TED.
 
+pub mod bgp;
 pub mod catalog;
 mod feed;
 pub mod files;
