@@ -1,6 +1,7 @@
 //! Everything that fills a TED.
 
 pub mod bgp;
+mod capture;
 pub mod catalog;
 mod feed;
 pub mod files;

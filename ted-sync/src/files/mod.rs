@@ -39,7 +39,7 @@ pub use export::{to_dot, to_graphml};
 pub use limits::MAX_SIZE;
 pub use native::to_native;
 
-use crate::strict;
+use crate::{capture, strict};
 
 /// What a file held.
 #[derive(Clone, Debug, Default)]
@@ -151,7 +151,7 @@ fn read_binary(bytes: &[u8]) -> Option<Result<Loaded, strict::Error>> {
             refuse("this is a workbook or an archive; save the sheet as CSV, or unpack the file")
         }
         [0x1f, 0x8b, ..] => refuse("this is compressed with gzip; unpack it first"),
-        _ => None,
+        _ => capture::detect(bytes).then(|| capture::read(bytes)),
     }
 }
 

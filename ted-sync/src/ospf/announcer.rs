@@ -18,9 +18,9 @@ use crate::feed::{Advert, Event};
 
 /// How long a link waits for its TE LSA, in an area that has any.
 ///
-/// FRR sends that LSA up to 10 s after the link comes up, flooding may add a retransmission or two,
-/// and its flush may overtake the router LSA that ends the link. Without it the link would seem to
-/// have no delay, groups or limit, and would draw paths that do not belong on it.
+/// FRR's arrives up to 15 s after the link comes up, and its flush may overtake the router LSA that
+/// ends the link. Without it the link would seem to have no delay, groups or limit, and would draw
+/// paths that do not belong on it.
 const TE_WAIT: Duration = Duration::from_secs(30);
 
 #[derive(Debug, Default)]

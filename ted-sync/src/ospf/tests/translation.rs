@@ -8,7 +8,10 @@ use super::{
     build::*,
     rig::{PCE, Rig, label, on_link},
 };
-use crate::feed::{Event, IgpId};
+use crate::{
+    feed::{Event, IgpId},
+    ospf::packet::Description,
+};
 
 fn ips(addresses: &[&str]) -> Vec<IpAddr> {
     addresses.iter().map(|text| ip(text).into()).collect()
@@ -241,4 +244,28 @@ fn following_random_changes_ends_where_starting_afresh_does() {
         rig.wait(30);
         assert_eq!(rig.adverts(), Rig::full(&latest.into_values().collect::<Vec<_>>()).adverts());
     }
+}
+
+#[test]
+fn one_failure_among_ten_thousand_routers_touches_only_its_link() {
+    let nth = |n: u32| Ipv4Addr::from(id(1).to_bits() + n % 10_000);
+    let ring = |n: u32, steps: &[u32]| {
+        let links = steps.iter().flat_map(|step| link(1, nth(n + step), nth(n), 1));
+        let body: Vec<_> = [0, 0, 0, steps.len() as u8].into_iter().chain(links).collect();
+        Lsa::new(1, nth(n), nth(n), &body)
+    };
+    let lsas: Vec<_> = (0..10_000).map(|n| ring(n, &[1, 9999])).collect();
+    let mut rig = Rig::point_to_point();
+    rig.greet(1, rig.hello());
+    let first = rig.descriptions(1)[0].sequence;
+    for (sequence, chunk) in (first..).zip(lsas.chunks(70)) {
+        let is_last = chunk.len() < 70;
+        rig.describe(1, if is_last { 0 } else { Description::MORE }, sequence, chunk);
+    }
+    lsas.chunks(30).for_each(|chunk| rig.flood(1, chunk));
+    assert_eq!((rig.nodes().len(), rig.links("").len()), (10_000, 20_000));
+    rig.events.clear();
+    rig.flood(1, &[ring(5000, &[1]).version(2)]);
+    // One direction goes, and the other no longer knows the address at its far end.
+    assert_eq!((rig.events.len(), rig.links("").len()), (2, 19_999));
 }
