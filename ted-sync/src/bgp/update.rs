@@ -19,6 +19,8 @@ const MP_REACH: u8 = 14;
 const MP_UNREACH: u8 = 15;
 const EXTENDED_COMMUNITIES: u8 = 16;
 const BGP_LS: u8 = 29;
+/// The code that routers used before one was assigned.
+const BGP_LS_DRAFT: u8 = 99;
 
 const OPTIONAL: u8 = 0x80;
 const TRANSITIVE: u8 = 0x40;
@@ -113,6 +115,7 @@ fn collect<'a>(list: &'a [u8], context: &Context) -> Result<Attributes<'a>, Noti
             MP_REACH => attributes.reach = Some(value),
             MP_UNREACH => attributes.unreach = Some(value),
             BGP_LS => attributes.link_state = Some(value),
+            BGP_LS_DRAFT => _ = attributes.link_state.get_or_insert(value),
             _ => {}
         }
         if !is_well_formed(flags, code, value, context) {

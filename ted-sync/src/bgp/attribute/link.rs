@@ -130,6 +130,8 @@ fn read_traffic_engineering(decoder: &mut Decoder, tlvs: Tlvs, fault: &mut Optio
                 // A TED has 256 groups. Any beyond those are reported.
                 words.iter().skip(8).all(|word| *word == [0; 4]).then_some(())?;
             }
+            // Drafts before RFC 7752 gave it three bytes.
+            TE_METRIC if value.len() == 3 => direction.te_metric = Reader(value).u24(),
             TE_METRIC => direction.te_metric = Some(number(value)?),
             SRLG => {
                 let more = items(value)?.iter().copied().map(u32::from_be_bytes);
