@@ -86,6 +86,8 @@ pub struct Constraints {
     pub setup: Setup,
     /// The longest SID list. The head end's own limit in the TED applies too.
     pub max_sids: Option<u8>,
+    /// The shortest SID list comes first, and the metric only decides between those.
+    pub fewest_sids: bool,
     bounds: [Option<u64>; Metric::COUNT],
 }
 

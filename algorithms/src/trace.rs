@@ -1,6 +1,6 @@
 //! Between paths and the hops that routers describe them with.
 
-use std::net::IpAddr;
+use std::{fmt, net::IpAddr};
 
 use ted::{EdgeId, Metric, NodeId, Topology};
 
@@ -22,6 +22,26 @@ pub enum Waypoint {
     SidIndex(u32),
     /// A hop of a kind that cannot be followed.
     Opaque,
+}
+
+impl fmt::Display for Waypoint {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Strict(address) => write!(f, "{address}"),
+            Self::Loose(address) => write!(f, "{address}(loose)"),
+            Self::Interface(router, id) => write!(f, "{router}%{id}"),
+            Self::Segment(Some(label), _) => write!(f, "{label}"),
+            Self::Segment(
+                None,
+                Some(SegmentId::Node(address) | SegmentId::Adjacency([_, address])),
+            ) => write!(f, "sid({address})"),
+            Self::Segment(None, Some(SegmentId::Unnumbered([_, (router, id)]))) => {
+                write!(f, "sid({router}%{id})")
+            }
+            Self::SidIndex(index) => write!(f, "index({index})"),
+            Self::Segment(None, None) | Self::Opaque => f.write_str("?"),
+        }
+    }
 }
 
 /// The node or adjacency of a segment.

@@ -46,6 +46,8 @@ pub struct Command {
     pub color: Option<u32>,
     /// The path.
     pub hops: Vec<Waypoint>,
+    /// The path's sum of the metric that is minimised.
+    pub cost: u64,
     /// The LSP's attributes.
     pub intent: Intent,
     /// The router itself stated the intent's metrics, so it can be told them.
@@ -149,6 +151,10 @@ impl Engine {
             admin: binding.admin || lsp.origin == Origin::Pce,
             color: lsp.color,
             hops: hops.clone(),
+            cost: path
+                .as_ref()
+                .or(lsp.path())
+                .map_or(0, |path| path.metric(lsp.intent.constraints.minimize)),
             intent: lsp.intent.clone(),
             knows_metrics: !lsp.operator_set,
         });

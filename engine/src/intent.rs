@@ -57,6 +57,17 @@ pub enum Target {
     Srlg(u32),
 }
 
+impl Target {
+    /// Whether looking it up takes a walk over the whole topology.
+    pub fn is_wide(self) -> bool {
+        match self {
+            Self::Prefix(address, length) => length < if address.is_ipv4() { 32 } else { 128 },
+            Self::Domain(_) => true,
+            Self::Interface(..) | Self::Srlg(_) => false,
+        }
+    }
+}
+
 /// What an address in an [`Exclusion`] stands for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Scope {
@@ -102,9 +113,7 @@ impl Exclusion {
             topology.nodes().filter(|(_, node)| test(node)).map(|(id, _)| id).collect()
         };
         match self.target {
-            Target::Prefix(address, length)
-                if length >= if address.is_ipv4() { 32 } else { 128 } =>
-            {
+            Target::Prefix(address, _) if !self.target.is_wide() => {
                 match topology.edge_by_address(address) {
                     Some(edge) => (Vec::new(), vec![edge]),
                     None => (Vec::from_iter(topology.node_by_address(address)), Vec::new()),
@@ -146,12 +155,5 @@ impl Exclusion {
             }
         }
         list.nodes.extend(nodes);
-        // Thousands of wide prefixes must not add up to thousands of copies of the network.
-        if matches!(self.target, Target::Prefix(..) | Target::Domain(_)) {
-            list.nodes.sort();
-            list.nodes.dedup();
-            list.links.sort();
-            list.links.dedup();
-        }
     }
 }

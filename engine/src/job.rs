@@ -72,7 +72,7 @@ pub struct Job {
 
 impl Job {
     /// What to compute on.
-    pub fn snapshot(&self) -> &Snapshot {
+    pub fn snapshot(&self) -> &Arc<Snapshot> {
         &self.snapshot
     }
 
@@ -167,7 +167,7 @@ impl Engine {
             .into_iter()
             .chain(peer.and_then(|peer| peer.abilities.msd));
         request.constraints.max_sids = limits.min();
-        request.replaces = lsp.claims.iter().map(|claim| (claim.edge, claim.amount)).collect();
+        request.replaces = lsp.holdings().collect();
         Ok(request)
     }
 

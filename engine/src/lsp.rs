@@ -5,7 +5,7 @@ use std::{fmt, net::IpAddr, sync::Arc, time::Instant};
 use algorithms::{Path, Waypoint};
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
-use ted::{Bandwidth, NodeId};
+use ted::{Bandwidth, EdgeId, NodeId};
 
 use crate::{Intent, Operation, PeerId, claims::Claim};
 
@@ -249,6 +249,11 @@ impl Lsp {
     /// The path of that operation.
     pub fn pending_path(&self) -> Option<&Path> {
         self.pending.as_ref()?.path.as_ref()
+    }
+
+    /// What it has booked on each edge.
+    pub fn holdings(&self) -> impl Iterator<Item = (EdgeId, Bandwidth)> + '_ {
+        self.claims.iter().map(|claim| (claim.edge, claim.amount))
     }
 
     /// What is wrong with it, in words.

@@ -100,7 +100,7 @@ fn igp_view(topology: &Topology, edge: EdgeId) -> (bool, bool, u32) {
 fn same_but_for_load(old: &Topology, new: &Topology, edge: EdgeId) -> bool {
     let without_load = |attributes: &Direction| {
         let mut attributes = attributes.clone();
-        attributes.unreserved = None;
+        (attributes.unreserved, attributes.performance) = Default::default();
         attributes
     };
     old.is_usable(edge) == new.is_usable(edge)

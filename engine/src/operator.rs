@@ -104,12 +104,10 @@ impl Engine {
         self.edit(id, install).unwrap_or(Err(Error::UnknownLsp)).map(|()| id)
     }
 
-    /// Plans moving an LSP to the best path for new constraints or, with none, for those it has.
-    pub fn plan_change(&self, id: LspId, constraints: Option<Constraints>) -> Result<Job, Error> {
+    /// Plans moving an LSP to the best path for some constraints, which may be those that it has.
+    pub fn plan_change(&self, id: LspId, constraints: Constraints) -> Result<Job, Error> {
         let mut intent = self.lsp(id).ok_or(Error::UnknownLsp)?.intent.clone();
-        if let Some(constraints) = constraints {
-            intent.constraints = constraints;
-        }
+        intent.constraints = constraints;
         Ok(self
             .job(self.changed_request(id, &intent)?, Purpose::Change { id, intent: intent.into() }))
     }

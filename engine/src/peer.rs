@@ -130,6 +130,16 @@ impl Engine {
         self.peers.all.get(&id)
     }
 
+    /// The most SIDs that the router at a node has said that it can impose.
+    pub fn msd(&self, node: NodeId) -> Option<u8> {
+        self.peers.at(node)?.1.abilities.msd
+    }
+
+    /// The LSP that a router's present session has reported under a PLSP-ID.
+    pub fn reported(&self, peer: PeerId, plsp_id: u32) -> Option<&Lsp> {
+        self.lsp(*self.peer(peer)?.by_plsp_id.get(&plsp_id)?)
+    }
+
     /// A router has opened a session. `None` if it has one already, which stays as it is.
     pub fn connect(&mut self, identity: Identity, abilities: Abilities) -> Option<PeerId> {
         let peers = &mut self.peers;

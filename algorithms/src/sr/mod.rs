@@ -97,7 +97,15 @@ impl Solver {
         budget: &mut Budget,
     ) -> Answer {
         let topology = filter.topology();
-        let limit = constraints.max_sids.into_iter().chain(topology.node(filter.from).msd).min();
+        let mut limit =
+            constraints.max_sids.into_iter().chain(topology.node(filter.from).msd).min();
+        if constraints.fewest_sids {
+            let mut depths = 1..limit.unwrap_or(u8::MAX);
+            let works = |&depth: &u8| {
+                !matches!(self.search_segments(filter, constraints, Some(depth), budget), Ok(None))
+            };
+            limit = depths.find(works).or(limit);
+        }
         let fits = |segments: &Vec<_>| limit.is_none_or(|limit| segments.len() <= limit.into());
         if filter.bandwidth > Bandwidth::ZERO
             && let Some(segments) = self.encode(filter, constraints, best, false).filter(fits)

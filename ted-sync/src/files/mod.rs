@@ -143,6 +143,11 @@ pub fn parse(bytes: &[u8]) -> Result<Loaded, strict::Error> {
     Ok(loaded)
 }
 
+/// The text of a file in UTF-8, UTF-16 or Windows-1252.
+pub fn decode_text(bytes: &[u8]) -> Result<std::borrow::Cow<'_, str>, strict::Error> {
+    text::decode(bytes).map(|(text, _)| text)
+}
+
 /// Reads or refuses a file that starts with the magic number of a binary format.
 fn read_binary(bytes: &[u8]) -> Option<Result<Loaded, strict::Error>> {
     let refuse = |cause| Some(Err(strict::Error::new("", cause)));

@@ -1,0 +1,126 @@
+//! The command line. Results go to stdout; everything else goes to stderr.
+
+mod batch;
+mod client;
+mod operate;
+pub(crate) mod output;
+mod path;
+mod request;
+mod serve;
+mod topology;
+
+use std::{
+    fmt::Display,
+    io::{self, Read, Write},
+    net::{IpAddr, SocketAddr, ToSocketAddrs},
+    path::Path,
+};
+
+use anyhow::{Result, ensure};
+use clap::{Parser, Subcommand};
+
+/// An open stateful Path Computation Element
+#[derive(Parser)]
+#[command(
+    name = "pce",
+    version,
+    after_help = "Exit status: 0 done, 1 no path, 2 bad input or any other failure."
+)]
+pub(crate) struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Print the result as JSON
+    #[arg(long, global = true, help_heading = "Output")]
+    json: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the server
+    Serve(serve::Serve),
+    /// Run the server on a built-in network, with emulated routers
+    Demo(serve::Demo),
+    /// Compute a path, on a running server or from a topology file
+    Path(path::Args),
+    /// Ask any PCE for a path over PCEP, as a router would
+    Request(request::Args),
+    /// Convert a topology file, or read or replace a server's topology
+    #[command(subcommand)]
+    Topology(topology::Command),
+    /// List, create, change and delete LSPs
+    Lsp(operate::Lsps),
+    /// List links, and mark them down or drained
+    Link(operate::Links),
+    /// List the PCEP sessions
+    Sessions(client::Server),
+    /// List the holds on bandwidth
+    Holds(client::Server),
+    /// Show the state of the BGP-LS and OSPF feeds
+    Feeds(client::Server),
+}
+
+pub(crate) enum Outcome {
+    Done,
+    NoPath,
+}
+
+impl Cli {
+    pub(crate) fn run(self) -> Result<Outcome> {
+        let json = self.json;
+        match self.command {
+            Command::Path(args) => return args.run(json),
+            Command::Request(args) => return args.run(json),
+            Command::Lsp(args) => return args.run(json),
+            Command::Serve(args) => args.run(),
+            Command::Demo(args) => args.run(json),
+            Command::Topology(command) => command.run(json),
+            Command::Link(args) => args.run(json),
+            Command::Sessions(server) => operate::sessions(&server, json),
+            Command::Holds(server) => operate::holds(&server, json),
+            Command::Feeds(server) => operate::feeds(&server, json),
+        }
+        .map(|()| Outcome::Done)
+    }
+}
+
+/// Tells the user something that is not the result.
+pub(crate) fn note(text: impl Display) {
+    let _ = writeln!(io::stderr(), "{text}");
+}
+
+/// Whether the error is only that whoever reads stdout has stopped.
+pub(crate) fn is_broken_pipe(error: &anyhow::Error) -> bool {
+    let kind = error.downcast_ref::<output::WriteError>().map(|error| error.0.kind());
+    kind == Some(io::ErrorKind::BrokenPipe)
+}
+
+/// Reads a settings file.
+pub(crate) fn read_text(path: &Path) -> Result<String> {
+    const MAX_SIZE: u64 = 64 << 20;
+    let mut bytes = Vec::new();
+    std::fs::File::open(path)?.take(MAX_SIZE + 1).read_to_end(&mut bytes)?;
+    ensure!(bytes.len() as u64 <= MAX_SIZE, "larger than {} MiB", MAX_SIZE >> 20);
+    Ok(ted_sync::files::decode_text(&bytes)?.into_owned())
+}
+
+/// Reads `HOST:PORT`, or a host alone.
+fn socket_address<const DEFAULT_PORT: u16>(text: &str) -> Result<SocketAddr, String> {
+    if let Ok(address) = text.trim_matches(['[', ']']).parse::<IpAddr>() {
+        return Ok((address, DEFAULT_PORT).into());
+    }
+    let found = if text.contains(':') {
+        text.to_socket_addrs()
+    } else {
+        (text, DEFAULT_PORT).to_socket_addrs()
+    };
+    let preferred = found.map_err(|error| error.to_string())?.min_by_key(SocketAddr::is_ipv6);
+    preferred.ok_or_else(|| "it has no address".to_owned())
+}
+
+/// Runs a future to its end, and leaves behind any long search that is still going.
+fn block_on<T>(future: impl Future<Output = Result<T>>) -> Result<T> {
+    let runtime = tokio::runtime::Runtime::new()?;
+    let result = runtime.block_on(future);
+    runtime.shutdown_background();
+    result
+}

@@ -1,0 +1,374 @@
+//! The commands that look at and steer a running server.
+
+use anyhow::{Result, bail};
+use serde_json::{Value, json};
+
+use super::{
+    Outcome,
+    client::{Refused, Server, escape},
+    output::{self, cell, items, join, rate},
+};
+use crate::api::{Name, Spec};
+
+#[derive(clap::Args)]
+pub(super) struct Lsps {
+    #[command(subcommand)]
+    command: LspCommand,
+    #[command(flatten)]
+    server: Server,
+}
+
+#[derive(clap::Subcommand)]
+enum LspCommand {
+    /// List the LSPs
+    List {
+        /// Only those from this node
+        #[arg(long, value_name = "NODE")]
+        from: Option<String>,
+        /// Only those to this node
+        #[arg(long, value_name = "NODE")]
+        to: Option<String>,
+        /// Only those over this link
+        #[arg(long, value_name = "ID")]
+        link: Option<String>,
+        /// Only those in this state, such as up or down
+        #[arg(long)]
+        state: Option<String>,
+    },
+    /// Show one LSP
+    Show {
+        /// Its ID or name
+        lsp: String,
+    },
+    /// Book a path, and have the head end set it up
+    Create {
+        /// Its name
+        name: String,
+        /// The head end
+        from: Name,
+        /// The tail end
+        to: Name,
+        /// Only book the path, and tell no router
+        #[arg(long)]
+        no_install: bool,
+        /// The colour of an SR policy
+        #[arg(long)]
+        color: Option<u32>,
+        #[command(flatten)]
+        spec: Spec,
+    },
+    /// Move an LSP to the best path, for new constraints if any are given
+    Update {
+        /// Its ID or name
+        lsp: String,
+        #[command(flatten)]
+        spec: Spec,
+    },
+    /// Give an LSP's delegation back to its router
+    Return {
+        /// Its ID or name
+        lsp: String,
+    },
+    /// Remove an LSP and free its bandwidth
+    Delete {
+        /// Its ID or name
+        lsp: String,
+        /// Also remove one that its router says another PCE created
+        #[arg(long)]
+        force: bool,
+    },
+}
+
+/// The route of the LSP with an ID or a name.
+fn lsp_route(server: &Server, lsp: String) -> Result<String> {
+    if let Ok(id) = lsp.parse::<u64>() {
+        return Ok(format!("lsps/{id}"));
+    }
+    match items(&server.list("lsps", &[("name", &Some(lsp.clone()))])?["items"]) {
+        [one] => Ok(format!("lsps/{}", one["id"])),
+        [] => bail!("no LSP is named {lsp:?}"),
+        many => bail!(
+            "several LSPs are named {lsp:?}; give one of the IDs {}",
+            cell(&many.iter().map(|lsp| lsp["id"].clone()).collect())
+        ),
+    }
+}
+
+/// Prints a list as JSON, or as a table.
+fn list<const N: usize>(
+    page: &Value,
+    json: bool,
+    headings: [&str; N],
+    row: impl Fn(&Value) -> [String; N],
+) -> Result<()> {
+    if json {
+        output::json(page)
+    } else {
+        output::table(headings, items(&page["items"]).iter().map(row))
+    }
+}
+
+fn route(paths: &Value) -> String {
+    join(&paths[0]["nodes"], " > ")
+}
+
+impl Lsps {
+    pub(super) fn run(self, json: bool) -> Result<Outcome> {
+        let server = &self.server;
+        let result = match self.command {
+            LspCommand::List { from, to, link, state } => {
+                let page = server.list(
+                    "lsps",
+                    &[("from", &from), ("to", &to), ("link", &link), ("state", &state)],
+                )?;
+                let headings = ["ID", "NAME", "SETUP", "BANDWIDTH", "STATE", "DELEGATED", "PATH"];
+                let row = |lsp: &Value| {
+                    let [id, name, setup, state, delegated] =
+                        ["id", "name", "setup", "state", "delegated"].map(|key| cell(&lsp[key]));
+                    let reason = lsp.get("reason").map(|reason| format!(" ({})", cell(reason)));
+                    let path = route(&lsp["paths"]) + &reason.unwrap_or_default();
+                    [
+                        id,
+                        name,
+                        setup,
+                        rate(&lsp["bandwidth"]),
+                        state,
+                        delegated,
+                        path.trim().to_owned(),
+                    ]
+                };
+                return list(&page, json, headings, row).map(|()| Outcome::Done);
+            }
+            LspCommand::Show { lsp } => server.get(&lsp_route(server, lsp)?),
+            LspCommand::Create { name, from, to, no_install, color, mut spec } => {
+                (spec.name, spec.from, spec.to) = (Some(name), Some(from), Some(to));
+                (spec.install, spec.color) = (Some(!no_install), color);
+                server.call("POST", "lsps", &spec)
+            }
+            LspCommand::Update { lsp, spec } => {
+                server.call("PATCH", &lsp_route(server, lsp)?, &spec)
+            }
+            LspCommand::Return { lsp } => {
+                server.call("PATCH", &lsp_route(server, lsp)?, &json!({"delegated": false}))
+            }
+            LspCommand::Delete { lsp, force } => {
+                server.send("DELETE", &format!("{}?force={force}", lsp_route(server, lsp)?), &[])
+            }
+        };
+        match result {
+            Ok(Value::Null) if !json => output::line("deleted"),
+            Ok(lsp) if json => output::json(&lsp),
+            Ok(lsp) => show_lsp(&lsp),
+            Err(error) => {
+                match error.downcast_ref::<Refused>().and_then(|problem| problem.0.get("reason")) {
+                    Some(reason) => {
+                        return output::answer(&json!({"paths": [], "reason": reason}), json);
+                    }
+                    None => Err(error),
+                }
+            }
+        }
+        .map(|()| Outcome::Done)
+    }
+}
+
+fn show_lsp(lsp: &Value) -> Result<()> {
+    let [id, name, from, to, setup, state] =
+        ["id", "name", "from", "to", "setup", "state"].map(|key| cell(&lsp[key]));
+    let control = if lsp["delegated"] == true { "delegated" } else { "not delegated" };
+    let stale = if lsp["stale"] == true { ", its session is lost" } else { "" };
+    let mut lines = vec![format!(
+        "LSP {id}, {name}: {from} to {to}, {setup}, {}, {state}, {control}{stale}",
+        rate(&lsp["bandwidth"])
+    )];
+    let constraints = lsp["constraints"]
+        .as_object()
+        .into_iter()
+        .flatten()
+        .map(|(key, value)| format!("{key} {}", cell(value)));
+    lines.push(format!("constraints: {}", constraints.collect::<Vec<_>>().join(", ")));
+    let has_paths = |value: &Value| !items(&value["paths"]).is_empty();
+    lines.extend(has_paths(lsp).then(|| output::describe(lsp)));
+    lines.extend(lsp.get("ero").map(|ero| format!("reported hops: {}", cell(ero))));
+    if let Some(pending) = lsp.get("pending") {
+        lines.push(format!("waiting for the router to {}", cell(&pending["operation"])));
+        lines.extend(
+            (has_paths(pending) && pending["paths"] != lsp["paths"])
+                .then(|| output::describe(pending)),
+        );
+    }
+    lines.extend(lsp.get("reason").map(cell));
+    output::line(lines.join("\n"))
+}
+
+#[derive(clap::Args)]
+pub(super) struct Links {
+    #[command(subcommand)]
+    command: LinkCommand,
+    #[command(flatten)]
+    server: Server,
+}
+
+#[derive(clap::Subcommand)]
+enum LinkCommand {
+    /// List the links, with what is booked in each direction
+    List {
+        /// Only those at this node
+        #[arg(long)]
+        node: Option<String>,
+    },
+    /// Mark a link down, and move the delegated LSPs off it
+    Down { id: String },
+    /// Undo `down`
+    Up { id: String },
+    /// Move the delegated LSPs off a link that the IGP still uses
+    Drain { id: String },
+    /// Undo `drain`
+    Undrain { id: String },
+}
+
+impl Links {
+    pub(super) fn run(self, json: bool) -> Result<()> {
+        let mark =
+            |id: String, mark| self.server.call("PATCH", &format!("links/{}", escape(&id)), &mark);
+        let shown = match self.command {
+            LinkCommand::List { node } => self.server.list("links", &[("node", &node)]),
+            LinkCommand::Down { id } => mark(id, json!({"up": false})),
+            LinkCommand::Up { id } => mark(id, json!({"up": true})),
+            LinkCommand::Drain { id } => mark(id, json!({"drained": true})),
+            LinkCommand::Undrain { id } => mark(id, json!({"drained": false})),
+        }?;
+        let page =
+            if json || shown.get("items").is_some() { shown } else { json!({"items": [shown]}) };
+        list(
+            &page,
+            json,
+            ["ID", "FROM", "TO", "STATE", "CAPACITY", "BOOKED >", "BOOKED <", "SOURCE", "AGE"],
+            |link| {
+                let [id, from, to, source] =
+                    ["id", "from", "to", "source"].map(|key| cell(&link[key]));
+                let marks = [
+                    (link["up"] == false, "down"),
+                    (link["drained"] == true, "drained"),
+                    (link["stale"] == true, "stale"),
+                ];
+                let marks: Vec<_> =
+                    marks.iter().filter(|(set, _)| *set).map(|(_, word)| *word).collect();
+                let state = if marks.is_empty() { "up".into() } else { marks.join(",") };
+                let [there, back] = ["forward", "reverse"].map(|key| rate(&link[key]["booked"]));
+                [
+                    id,
+                    from,
+                    to,
+                    state,
+                    rate(&link["forward"]["bandwidth"]),
+                    there,
+                    back,
+                    source,
+                    seconds(&link["age_s"]),
+                ]
+            },
+        )
+    }
+}
+
+fn seconds(value: &Value) -> String {
+    let text = |seconds| {
+        humantime_serde::re::humantime::format_duration(std::time::Duration::from_secs(seconds))
+    };
+    value.as_u64().map_or_else(|| cell(value), |seconds| text(seconds).to_string())
+}
+
+pub(super) fn sessions(server: &Server, json: bool) -> Result<()> {
+    let headings = [
+        "ID",
+        "ADDRESS",
+        "NODE",
+        "STATE",
+        "SYNCHRONISED",
+        "CAPABILITIES",
+        "MSD",
+        "LSPS",
+        "UP FOR",
+        "LAST ERROR",
+    ];
+    list(&server.list("sessions", &[])?, json, headings, |session| {
+        let [id, address, node, state, synchronised, lsps, error] =
+            ["id", "address", "node", "state", "synchronised", "lsps", "last_error"]
+                .map(|key| cell(&session[key]));
+        let abilities = &session["capabilities"];
+        let able = ["stateful", "update", "initiate", "rsvp", "sr"]
+            .into_iter()
+            .filter(|key| abilities[key] == true);
+        let able = able.collect::<Vec<_>>().join(",");
+        [
+            id,
+            address,
+            node,
+            state,
+            synchronised,
+            able,
+            cell(&abilities["msd"]),
+            lsps,
+            seconds(&session["uptime_s"]),
+            error,
+        ]
+    })
+}
+
+pub(super) fn holds(server: &Server, json: bool) -> Result<()> {
+    list(
+        &server.list("holds", &[])?,
+        json,
+        ["ID", "SESSION", "BANDWIDTH", "MS LEFT", "PATH"],
+        |hold| {
+            let [id, session, left] = ["id", "session", "remaining_ms"].map(|key| cell(&hold[key]));
+            [id, session, rate(&hold["bandwidth"]), left, route(&hold["paths"])]
+        },
+    )
+}
+
+pub(super) fn feeds(server: &Server, json: bool) -> Result<()> {
+    let status = server.get("feeds")?;
+    if json {
+        return output::json(&status);
+    }
+    let headings = [
+        "PROTOCOL",
+        "FEED",
+        "STATE",
+        "SYNCHRONISED",
+        "ROUTES",
+        "STALE",
+        "LAST CHANGE",
+        "LAST ERROR",
+    ];
+    let row = |feed: &Value| {
+        let [protocol, name, state, synchronised, routes, stale, error] =
+            ["protocol", "name", "state", "synchronised", "routes", "stale_routes", "last_error"]
+                .map(|key| cell(&feed[key]));
+        [protocol, name, state, synchronised, routes, stale, seconds(&feed["age_s"]), error]
+    };
+    output::table(headings, items(&status["feeds"]).iter().map(row))?;
+    for link in items(&status["half_links"]) {
+        output::line(format_args!(
+            "not used, as only {} announces it: its link to {}",
+            cell(&link["from"]),
+            cell(&link["to"])
+        ))?;
+    }
+    for link in items(&status["damped_links"]) {
+        output::line(format_args!(
+            "held down for {} after flapping: {}",
+            seconds(&link["remaining_s"]),
+            cell(&link["id"])
+        ))?;
+    }
+    items(&status["unmatched_overlay"]).iter().try_for_each(|entry| {
+        output::line(format_args!(
+            "overlay {} is not used: {}",
+            cell(&entry["entry"]),
+            cell(&entry["cause"])
+        ))
+    })
+}

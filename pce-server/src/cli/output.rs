@@ -1,0 +1,123 @@
+//! Printing results. Names come from routers and files, so control characters are escaped.
+
+use std::{
+    fmt::{Display, Write as _},
+    io::{self, Write},
+};
+
+use anyhow::Result;
+use serde::Serialize;
+use serde_json::Value;
+use ted::Bandwidth;
+
+/// A failure to write to stdout.
+#[derive(Debug)]
+pub(super) struct WriteError(pub(super) io::Error);
+
+impl Display for WriteError {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "cannot write the output: {}", self.0)
+    }
+}
+
+impl std::error::Error for WriteError {}
+
+pub(super) fn bytes(bytes: &[u8]) -> Result<()> {
+    let mut stdout = io::stdout().lock();
+    Ok(stdout.write_all(bytes).and_then(|()| stdout.flush()).map_err(WriteError)?)
+}
+
+pub(crate) fn line(text: impl Display) -> Result<()> {
+    bytes(format!("{text}\n").as_bytes())
+}
+
+pub(crate) fn json(value: &impl Serialize) -> Result<()> {
+    line(serde_json::to_string_pretty(value)?)
+}
+
+/// A value as a person reads it: `-` for nothing, and a list with spaces between.
+pub(super) fn cell(value: &Value) -> String {
+    match value {
+        Value::Null => "-".into(),
+        Value::Bool(yes) => if *yes { "yes" } else { "no" }.into(),
+        Value::String(text) => text.chars().fold(String::new(), |mut safe, c| {
+            if c.is_control() {
+                safe.extend(c.escape_default())
+            } else {
+                safe.push(c)
+            }
+            safe
+        }),
+        Value::Array(_) => join(value, " "),
+        other => other.to_string(),
+    }
+}
+
+pub(super) fn items(list: &Value) -> &[Value] {
+    list.as_array().map_or(&[], Vec::as_slice)
+}
+
+pub(super) fn join(list: &Value, separator: &str) -> String {
+    items(list).iter().map(cell).collect::<Vec<_>>().join(separator)
+}
+
+pub(super) fn rate(bps: &Value) -> String {
+    bps.as_u64().map_or_else(|| cell(bps), |bps| Bandwidth::from_bps(bps).to_string())
+}
+
+/// Prints rows under their headings, each column as wide as its widest cell.
+pub(super) fn table<const N: usize>(
+    headings: [&str; N],
+    rows: impl Iterator<Item = [String; N]>,
+) -> Result<()> {
+    let rows: Vec<_> = std::iter::once(headings.map(str::to_owned)).chain(rows).collect();
+    let width =
+        |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let widths: [usize; N] = std::array::from_fn(width);
+    let mut text = String::new();
+    for row in &rows {
+        for (cell, width) in row.iter().zip(widths) {
+            write!(text, "{cell:width$}  ", width = width.min(200))?;
+        }
+        text.truncate(text.trim_end_matches(' ').len());
+        text.push('\n');
+    }
+    bytes(text.as_bytes())
+}
+
+/// The lines that describe the paths of an answer or an LSP, or say why there are none.
+pub(super) fn describe(answer: &Value) -> String {
+    let mut lines = Vec::new();
+    for path in items(&answer["paths"]) {
+        lines
+            .push(join(if path["nodes"].is_null() { &path["ero"] } else { &path["nodes"] }, " > "));
+        let mut figures = Vec::new();
+        for (key, label) in
+            [("cost", "cost"), ("te_metric", "TE"), ("igp_metric", "IGP"), ("hops", "hops")]
+        {
+            figures.extend(path.get(key).map(|value| format!("{label} {value}")));
+        }
+        figures
+            .extend(path["delay_us"].as_f64().map(|delay| format!("delay {} ms", delay / 1000.0)));
+        lines.extend((!figures.is_empty()).then(|| format!("  {}", figures.join(", "))));
+        for (key, label) in [("links", "links"), ("sids", "SIDs"), ("ecmp_links", "also over")] {
+            lines.extend(path.get(key).map(|list| format!("  {label}: {}", cell(list))));
+        }
+    }
+    if lines.is_empty() {
+        lines.push(format!("no path: {}", cell(&answer["reason"])));
+    } else if answer["optimal"] == false {
+        lines.push("  not proven to be the best: the search reached its work limit".into());
+    }
+    lines.join("\n")
+}
+
+/// Prints an answer, and returns the exit status that goes with it.
+pub(super) fn answer(answer: &Value, as_json: bool) -> Result<super::Outcome> {
+    if as_json { json(answer) } else { line(describe(answer)) }?;
+    Ok(if items(&answer["paths"]).is_empty() {
+        super::Outcome::NoPath
+    } else {
+        super::Outcome::Done
+    })
+}

@@ -1,0 +1,237 @@
+//! The configuration file. `docs/configuration.md` describes each key.
+
+use std::{
+    net::{Ipv4Addr, SocketAddr},
+    path::{Path, PathBuf},
+    time::Duration,
+};
+
+use anyhow::{Context, Result, anyhow, ensure};
+use serde::Deserialize;
+use ted_sync::strict;
+
+pub(crate) const PCEP_PORT: u16 = 4189;
+pub(crate) const HTTP_PORT: u16 = 8080;
+/// No timer is longer, so adding one to the present cannot overflow.
+const YEAR: Duration = Duration::from_secs(365 * 24 * 3600);
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Config {
+    pub(crate) topology: Option<PathBuf>,
+    pub(crate) overlay: Option<PathBuf>,
+    pub(crate) pcep: Pcep,
+    pub(crate) http: Http,
+    pub(crate) holds: Holds,
+    pub(crate) reroute: Reroute,
+    pub(crate) feeds: ted_sync::catalog::Config,
+    pub(crate) bgp_ls: Option<ted_sync::bgp::Config>,
+    pub(crate) ospf: Option<ted_sync::ospf::Config>,
+    pub(crate) log: Log,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Pcep {
+    pub(crate) listen: SocketAddr,
+    #[serde(with = "humantime_serde")]
+    keepalive: Duration,
+    #[serde(with = "humantime_serde")]
+    dead_timer: Option<Duration>,
+    #[serde(with = "humantime_serde")]
+    min_peer_keepalive: Duration,
+    #[serde(with = "humantime_serde")]
+    state_timeout: Duration,
+    #[serde(with = "humantime_serde")]
+    srp_timeout: Duration,
+    #[serde(with = "humantime_serde")]
+    pub(crate) startup_wait: Duration,
+    #[serde(with = "humantime_serde")]
+    pub(crate) write_timeout: Duration,
+    pub(crate) legacy_sr_capability: bool,
+    pub(crate) max_sessions: usize,
+    pub(crate) max_lsps_per_peer: usize,
+}
+
+impl Default for Pcep {
+    fn default() -> Self {
+        let engine = engine::Config::default();
+        Self {
+            listen: (Ipv4Addr::UNSPECIFIED, PCEP_PORT).into(),
+            keepalive: Duration::from_secs(30),
+            dead_timer: None,
+            min_peer_keepalive: Duration::ZERO,
+            state_timeout: engine.state_timeout,
+            srp_timeout: engine.srp_timeout,
+            startup_wait: Duration::from_secs(20),
+            write_timeout: Duration::from_secs(120),
+            legacy_sr_capability: true,
+            max_sessions: 20_000,
+            max_lsps_per_peer: engine.max_lsps_per_peer,
+        }
+    }
+}
+
+impl Pcep {
+    /// Our keepalive, our dead timer and the least keepalive of a peer, as an Open carries them.
+    pub(crate) fn timers(&self) -> [u8; 3] {
+        let dead = self.dead_timer.unwrap_or(self.keepalive * 4);
+        [self.keepalive, dead, self.min_peer_keepalive].map(|time| time.as_secs().min(255) as u8)
+    }
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Http {
+    pub(crate) listen: SocketAddr,
+}
+
+impl Default for Http {
+    fn default() -> Self {
+        Self { listen: (Ipv4Addr::LOCALHOST, HTTP_PORT).into() }
+    }
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Holds {
+    #[serde(with = "humantime_serde")]
+    time: Duration,
+    pub(crate) packet: bool,
+}
+
+impl Default for Holds {
+    fn default() -> Self {
+        Self { time: engine::Config::default().hold_time, packet: false }
+    }
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Reroute {
+    #[serde(with = "humantime_serde")]
+    revert_after: Duration,
+    revert_margin_percent: f64,
+}
+
+impl Default for Reroute {
+    fn default() -> Self {
+        let engine = engine::Config::default();
+        Self {
+            revert_after: engine.revert_after,
+            revert_margin_percent: engine.revert_margin * 100.0,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Log {
+    pub(crate) level: Level,
+    pub(crate) format: Format,
+}
+
+#[derive(Clone, Copy, Debug, Default, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Level {
+    Error,
+    Warn,
+    #[default]
+    Info,
+    Debug,
+}
+
+#[derive(Clone, Copy, Debug, Default, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Format {
+    #[default]
+    Text,
+    Json,
+}
+
+impl Config {
+    pub(crate) fn load(path: &Path) -> Result<Self> {
+        let read = || Self::parse(&crate::cli::read_text(path)?);
+        let mut config = read().with_context(|| path.display().to_string())?;
+        let directory = path.parent().unwrap_or(Path::new(""));
+        for file in config.topology.iter_mut().chain(&mut config.overlay) {
+            *file = directory.join(&*file);
+        }
+        if let Some(ospf) = &mut config.ospf {
+            ospf.resolve_paths(directory);
+        }
+        Ok(config)
+    }
+
+    fn parse(text: &str) -> Result<Self> {
+        let config: Self = toml::from_str(text).map_err(|error| {
+            let start = error.span().map_or(0, |span| span.start);
+            let before = text.get(..start).unwrap_or_default();
+            let line = before.matches('\n').count() + 1;
+            let column = before.rsplit('\n').next().unwrap_or_default().chars().count() + 1;
+            // Only the key is shown, as the value may be a secret.
+            let key = text.lines().nth(line - 1).and_then(|line| line.split_once('='));
+            let key = key.map(|(key, _)| format!("{}: ", key.trim())).unwrap_or_default();
+            anyhow!("line {line}, column {column}: {key}{}", strict::suggest(error.message()))
+        })?;
+        config.check().map(|()| config)
+    }
+
+    /// Finds settings that parse but cannot work.
+    fn check(&self) -> Result<()> {
+        let pcep = &self.pcep;
+        for (key, time) in [
+            ("keepalive", pcep.keepalive),
+            ("dead_timer", pcep.dead_timer.unwrap_or_default()),
+            ("min_peer_keepalive", pcep.min_peer_keepalive),
+        ] {
+            let fits = time.as_secs() <= 255 && time.subsec_nanos() == 0;
+            ensure!(fits, "pcep.{key}: must be whole seconds, at most 255");
+        }
+        let [keepalive, dead, _] = pcep.timers();
+        ensure!(
+            dead == 0 || dead > keepalive,
+            "pcep.dead_timer: must be longer than pcep.keepalive"
+        );
+        for (key, time, least_ms) in [
+            ("pcep.state_timeout", pcep.state_timeout, 0),
+            ("pcep.startup_wait", pcep.startup_wait, 0),
+            ("pcep.srp_timeout", pcep.srp_timeout, 10),
+            ("pcep.write_timeout", pcep.write_timeout, 10),
+            ("holds.time", self.holds.time, 10),
+            ("reroute.revert_after", self.reroute.revert_after, 0),
+        ] {
+            let range = Duration::from_millis(least_ms)..=YEAR;
+            ensure!(range.contains(&time), "{key}: must be between {least_ms}ms and a year");
+        }
+        for (key, limit) in
+            [("max_sessions", pcep.max_sessions), ("max_lsps_per_peer", pcep.max_lsps_per_peer)]
+        {
+            ensure!(
+                (1..=1 << 20).contains(&limit),
+                "pcep.{key}: must be between 1 and {}",
+                1 << 20
+            );
+        }
+        if let Some(bgp) = &self.bgp_ls {
+            bgp.check()?;
+        }
+        let margin = self.reroute.revert_margin_percent;
+        ensure!(
+            (0.0..=100.0).contains(&margin),
+            "reroute.revert_margin_percent: must be between 0 and 100"
+        );
+        Ok(())
+    }
+
+    pub(crate) fn engine(&self) -> engine::Config {
+        let mut engine = engine::Config::default();
+        engine.state_timeout = self.pcep.state_timeout;
+        engine.srp_timeout = self.pcep.srp_timeout;
+        engine.max_lsps_per_peer = self.pcep.max_lsps_per_peer;
+        engine.hold_time = self.holds.time;
+        engine.revert_after = self.reroute.revert_after;
+        engine.revert_margin = self.reroute.revert_margin_percent / 100.0;
+        engine
+    }
+}

@@ -1,0 +1,113 @@
+//! `pce demo`: the real server on a built-in network, with a router emulated at every node.
+
+mod router;
+
+use std::{
+    net::{Ipv4Addr, SocketAddr},
+    time::Duration,
+};
+
+use anyhow::{Context, Result};
+use engine::{LspId, State};
+use serde_json::json;
+use ted::Bandwidth;
+use tokio::task::JoinSet;
+
+use self::router::{Demand, Router};
+use crate::{
+    cli::output,
+    config::{Config, HTTP_PORT, PCEP_PORT},
+    server::Server,
+};
+
+/// An invented carrier's backbone between real cities. Delays follow from their positions.
+const BACKBONE: &str = include_str!("backbone.json");
+
+/// Where a client reaches a listener.
+fn reachable(mut address: SocketAddr) -> SocketAddr {
+    if address.ip().is_unspecified() {
+        address.set_ip(Ipv4Addr::LOCALHOST.into());
+    }
+    address
+}
+
+pub(crate) async fn run(config: Config, json: bool) -> Result<()> {
+    let network = ted_sync::files::parse(BACKBONE.as_bytes())?.network;
+    let cities: Vec<_> = network
+        .nodes
+        .iter()
+        .filter_map(|node| Some((node.name.clone(), node.router_id?)))
+        .collect();
+    let links = network.links.len();
+    let server = Server::start(config, Some(network)).await?;
+    let (pcep, http) = (reachable(server.pcep), reachable(server.http));
+
+    // Each router asks for one path of each kind, to cities well apart in the list.
+    let (mut routers, mut ready) = (JoinSet::new(), Vec::new());
+    for (index, (name, address)) in cities.iter().enumerate() {
+        let demands = [(7, false, 5), (13, true, 2)].map(|(step, sr, gbps)| {
+            let (far_name, to) = &cities[(index + step) % cities.len()];
+            let bandwidth = Bandwidth::from_bps(gbps * 1_000_000_000);
+            Demand { name: format!("{name}-to-{far_name}"), to: *to, sr, bandwidth }
+        });
+        let mut router = Router::connect(pcep, name, *address)
+            .await
+            .with_context(|| format!("router {name}"))?;
+        for demand in demands {
+            ready.push(router.set_up(demand).await?);
+        }
+        routers.spawn(router.run());
+    }
+    let count = |server: &Server| {
+        server
+            .shared
+            .read(|core| core.engine.lsps(LspId(0)).filter(|lsp| lsp.state() == State::Up).count())
+    };
+    let expected = ready.into_iter().filter(|&up| up).count();
+    let reported = async {
+        while count(&server) < expected {
+            tokio::time::sleep(Duration::from_millis(5)).await;
+        }
+    };
+    tokio::time::timeout(Duration::from_secs(30), reported)
+        .await
+        .context("the routers did not report")?;
+
+    let (nodes, lsps) = (cities.len(), count(&server));
+    if json {
+        let summary =
+            json!({"pcep": pcep, "http": http, "nodes": nodes, "links": links, "lsps": lsps});
+        output::line(summary)?;
+    } else {
+        output::line(format_args!(
+            "pce is serving a European backbone of {nodes} cities and {links} links: PCEP on {pcep}, HTTP on http://{http}\n\
+             An emulated router in each city has connected over PCEP. They got {lsps} paths and delegated them.\n\n{}",
+            suggestions(pcep, http)
+        ))?;
+    }
+    server.run().await;
+    Ok(())
+}
+
+fn suggestions(pcep: SocketAddr, http: SocketAddr) -> String {
+    let pce = std::env::args().next().unwrap_or_else(|| "pce".into());
+    let local = |port| SocketAddr::from((Ipv4Addr::LOCALHOST, port));
+    let export = if http == local(HTTP_PORT) {
+        String::new()
+    } else {
+        format!("  export PCE_SERVER=http://{http}\n")
+    };
+    let to_pce = if pcep == local(PCEP_PORT) { String::new() } else { format!(" --pce {pcep}") };
+    format!(
+        "Try these in another terminal:\n{export}\
+        \x20 {pce} lsp list\n\
+        \x20 {pce} path lisbon helsinki --bandwidth 10G --setup sr\n\
+        \x20 {pce} path lisbon helsinki --max-delay-us 15000     # no path, and why\n\
+        \x20 {pce} lsp list --link paris-frankfurt\n\
+        \x20 {pce} link down paris-frankfurt                     # its LSPs move; list them again\n\
+        \x20 {pce} lsp create video madrid warsaw --bandwidth 20G\n\
+        \x20 {pce} request{to_pce} 10.0.0.1 10.0.0.20                    # ask as a router would\n\
+        \x20 curl http://{http}/metrics\n\n\
+        Ctrl-C stops it."
+    )
+}

@@ -1,0 +1,192 @@
+//! LSPs: listing, creating, changing and deleting them.
+
+use algorithms::Setup;
+use axum::{
+    Json,
+    extract::State,
+    http::{StatusCode, header::LOCATION},
+    response::{IntoResponse, Response},
+};
+use engine::{End, Engine, Error, Lsp, LspId, NewLsp, Origin};
+use serde::Deserialize;
+use ted_sync::strict;
+
+use super::{
+    App, Problem, Result, blocking,
+    extract::{Body, Id, Params},
+    page::{Page, Paging},
+};
+use crate::api::{LspJson, Spec, end_name};
+
+/// RSVP carries a name's length in one byte.
+const MAX_NAME: usize = 255;
+
+#[derive(Default, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Filter {
+    limit: Option<usize>,
+    cursor: Option<u64>,
+    name: Option<String>,
+    from: Option<String>,
+    to: Option<String>,
+    link: Option<String>,
+    state: Option<engine::State>,
+    delegated: Option<bool>,
+    origin: Option<Origin>,
+    setup: Option<Setup>,
+}
+
+pub(super) async fn list(
+    State(shared): App,
+    Params(mut filter): Params<Filter>,
+) -> Result<Response> {
+    let mut page = Page::new(Paging { limit: filter.limit.take(), cursor: filter.cursor.take() })?;
+    blocking(move || {
+        if filter == Filter::default() {
+            shared.read(|core| {
+                for lsp in core.engine.lsps(LspId(page.cursor)).take(page.limit + 1) {
+                    page.offer(lsp.id().0, || LspJson::new(&core.engine, lsp));
+                }
+                page.total = core.engine.lsp_count();
+            });
+            return Ok(Json(page).into_response());
+        }
+        let snapshot = shared.snapshot();
+        let topology = snapshot.topology();
+        let link = filter.link.as_ref().map(|id| topology.find_link(id)).transpose();
+        let link = link.map_err(|error| strict::Error::new("link", error))?;
+        let ends = [&filter.from, &filter.to]
+            .map(|name| name.as_ref().map(|name| (name, topology.find_node(name).ok())));
+        shared.scan_lsps(LspId(0), |engine, lsp| {
+            let is_end = |(wanted, end): (&Option<(&String, _)>, End)| match wanted {
+                None => true,
+                Some((_, Some(node))) => end.node == Some(*node),
+                Some((name, None)) => end_name(engine.topology(), end).as_ref() == Some(name),
+            };
+            if filter.name.as_ref().is_none_or(|name| name == lsp.name())
+                && filter.state.is_none_or(|state| state == lsp.state())
+                && filter.delegated.is_none_or(|delegated| delegated == lsp.is_delegated())
+                && filter.origin.is_none_or(|origin| origin == lsp.origin())
+                && filter.setup.is_none_or(|setup| setup == lsp.intent().constraints.setup)
+                && ends.iter().zip(lsp.ends()).all(is_end)
+                && link.is_none_or(|link| {
+                    lsp.path().is_some_and(|path| path.footprint().any(|edge| edge.link() == link))
+                })
+            {
+                page.offer(lsp.id().0, || LspJson::new(engine, lsp));
+            }
+        });
+        Ok(Json(page).into_response())
+    })
+    .await
+}
+
+fn parse_id(Id(id): Id) -> Result<LspId> {
+    Ok(LspId(id.parse().map_err(|_| Error::UnknownLsp)?))
+}
+
+fn find(engine: &Engine, id: LspId) -> Result<&Lsp> {
+    Ok(engine.lsp(id).ok_or(Error::UnknownLsp)?)
+}
+
+fn view(engine: &Engine, id: LspId) -> Result<LspJson> {
+    Ok(LspJson::new(engine, find(engine, id)?))
+}
+
+pub(super) async fn show(State(shared): App, id: Id) -> Result<Json<LspJson>> {
+    let id = parse_id(id)?;
+    shared.read(|core| view(&core.engine, id)).map(Json)
+}
+
+pub(super) async fn create(State(shared): App, Body(spec): Body<Spec>) -> Result<Response> {
+    spec.allow_only(&["from", "to", "name", "install", "color"])?;
+    let name = spec.name.as_deref().ok_or_else(|| strict::Error::new("name", "missing"))?;
+    if !(1..=MAX_NAME).contains(&name.len()) || name.contains(char::is_control) {
+        let cause = format!("must be 1 to {MAX_NAME} bytes, with no control characters");
+        return Err(strict::Error::new("name", cause).into());
+    }
+    // Finding the nearest match to a wrong name is slow, so that is done before the lock is taken.
+    let request = spec.to_request(shared.snapshot().topology())?;
+    if spec.color.is_some_and(|color| color == 0 || request.constraints.setup == Setup::Rsvp) {
+        return Err(
+            strict::Error::new("color", "only an SR policy has a colour, and it is not 0").into()
+        );
+    }
+    let plan = |engine: &Engine| {
+        let mut new = NewLsp::new(name, spec.to_request(engine.topology())?);
+        new.install = spec.install.unwrap_or(true);
+        new.color = spec.color;
+        new.addresses = [&spec.from, &spec.to].map(|end| end.as_ref()?.parse().ok());
+        engine.plan_creation(new).map_err(|error| match error {
+            Error::NoSession(_) => Problem::new(
+                StatusCode::CONFLICT,
+                format!("{error}; with \"install\": false the path is only booked"),
+            ),
+            other => other.into(),
+        })
+    };
+    let lsp = shared.book(plan, view).await?;
+    tracing::info!(lsp = lsp.id.0, name, "LSP created");
+    Ok((StatusCode::CREATED, [(LOCATION, format!("/api/v1/lsps/{}", lsp.id))], Json(lsp))
+        .into_response())
+}
+
+pub(super) async fn change(
+    State(shared): App,
+    id: Id,
+    Body(spec): Body<Spec>,
+) -> Result<Json<LspJson>> {
+    let id = parse_id(id)?;
+    spec.allow_only(&["delegated"])?;
+    let mut wanted =
+        shared.read(|core| find(&core.engine, id).map(|lsp| lsp.intent().constraints.clone()))?;
+    let before = wanted.clone();
+    spec.apply(&mut wanted, shared.snapshot().topology())?;
+    let lsp = match spec.delegated {
+        Some(false) if wanted != before => {
+            return Err(strict::Error::new(
+                "delegated",
+                "return a delegation in a request of its own",
+            )
+            .into());
+        }
+        Some(false) => shared.write(|core, now| {
+            core.engine.return_delegation(id, now)?;
+            view(&core.engine, id)
+        })?,
+        _ => {
+            let plan = |engine: &Engine| {
+                let mut constraints = find(engine, id)?.intent().constraints.clone();
+                spec.apply(&mut constraints, engine.topology())?;
+                Ok(engine.plan_change(id, constraints)?)
+            };
+            shared.book(plan, view).await?
+        }
+    };
+    tracing::info!(lsp = id.0, "LSP changed");
+    Ok(Json(lsp))
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Deletion {
+    #[serde(default)]
+    force: bool,
+}
+
+pub(super) async fn delete(
+    State(shared): App,
+    id: Id,
+    Params(deletion): Params<Deletion>,
+) -> Result<Response> {
+    let id = parse_id(id)?;
+    let left = shared.write(|core, _| {
+        core.engine.delete(id, deletion.force).map(|()| view(&core.engine, id).ok())
+    })?;
+    tracing::info!(lsp = id.0, "LSP deleted");
+    shared.settle().await;
+    Ok(match left {
+        Some(lsp) => (StatusCode::ACCEPTED, Json(lsp)).into_response(),
+        None => StatusCode::NO_CONTENT.into_response(),
+    })
+}

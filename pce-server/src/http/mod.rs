@@ -1,0 +1,79 @@
+//! The HTTP API. `docs/api.md` describes each route.
+
+mod extract;
+mod lsps;
+mod page;
+mod paths;
+mod problem;
+mod sessions;
+mod topology;
+
+use std::sync::Arc;
+
+use axum::{
+    Router,
+    extract::{DefaultBodyLimit, State},
+    http::{StatusCode, header::CONTENT_TYPE},
+    response::IntoResponse,
+    routing::{get, post},
+    serve::ListenerExt,
+};
+use tokio::net::TcpListener;
+
+use self::problem::{Problem, Result};
+use crate::server::Shared;
+
+type App = State<Arc<Shared>>;
+
+/// The largest body, other than a topology.
+const MAX_BODY: usize = 1 << 20;
+
+pub(crate) async fn serve(listener: TcpListener, shared: Arc<Shared>) {
+    let replace = axum::routing::put(topology::replace)
+        .layer(DefaultBodyLimit::max(ted_sync::files::MAX_SIZE));
+    let routes = Router::new()
+        .route("/healthz", get("ok\n"))
+        .route("/readyz", get(ready))
+        .route("/metrics", get(metrics))
+        .route("/api/v1/topology", replace.get(topology::show))
+        .route("/api/v1/links", get(topology::list_links))
+        .route("/api/v1/links/{*id}", get(topology::show_link).patch(topology::mark_link))
+        .route("/api/v1/feeds", get(topology::feeds))
+        .route("/api/v1/paths", post(paths::compute))
+        .route("/api/v1/lsps", get(lsps::list).post(lsps::create))
+        .route("/api/v1/lsps/{id}", get(lsps::show).patch(lsps::change).delete(lsps::delete))
+        .route("/api/v1/sessions", get(sessions::list))
+        .route("/api/v1/holds", get(sessions::holds))
+        .fallback(async || {
+            Problem::new(StatusCode::NOT_FOUND, "there is no such route; the API is under /api/v1")
+        })
+        .method_not_allowed_fallback(async || {
+            Problem::new(StatusCode::METHOD_NOT_ALLOWED, "this route does not take this method")
+        })
+        .layer(DefaultBodyLimit::max(MAX_BODY))
+        .with_state(shared.clone());
+    let listener = listener.tap_io(|stream| drop(stream.set_nodelay(true)));
+    if let Err(error) = axum::serve(listener, routes).with_graceful_shutdown(shared.stopped()).await
+    {
+        tracing::error!(%error, "HTTP stopped");
+    }
+}
+
+/// Runs work that takes time in proportion to the network where it delays no session.
+async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
+    tokio::task::spawn_blocking(work).await.map_err(Problem::internal)?
+}
+
+async fn ready(State(shared): App) -> Result<&'static str> {
+    match *shared.stopping.borrow() {
+        true => Err(Problem::new(StatusCode::SERVICE_UNAVAILABLE, "the server is shutting down")),
+        false => Ok("ready\n"),
+    }
+}
+
+async fn metrics(State(shared): App) -> Result<impl IntoResponse> {
+    let text = blocking(move || shared.render_metrics().map_err(Problem::internal)).await?;
+    Ok(([(CONTENT_TYPE, prometheus::TEXT_FORMAT)], text))
+}

@@ -1,0 +1,64 @@
+//! Errors as problem documents (RFC 9457).
+
+use std::fmt::Display;
+
+use axum::{
+    Json,
+    http::{StatusCode, header::CONTENT_TYPE},
+    response::{IntoResponse, Response},
+};
+use serde_json::json;
+use ted_sync::strict;
+
+pub(super) type Result<T> = std::result::Result<T, Problem>;
+
+#[derive(Debug)]
+pub(super) struct Problem {
+    status: StatusCode,
+    detail: String,
+    /// A further member, for programs.
+    extra: Option<(&'static str, String)>,
+}
+
+impl Problem {
+    pub(super) fn new(status: StatusCode, detail: impl Display) -> Self {
+        Self { status, detail: detail.to_string(), extra: None }
+    }
+
+    pub(super) fn internal(error: impl Display) -> Self {
+        Self::new(StatusCode::INTERNAL_SERVER_ERROR, error)
+    }
+}
+
+impl From<strict::Error> for Problem {
+    fn from(error: strict::Error) -> Self {
+        let extra = Some(("field", error.field.clone())).filter(|(_, field)| !field.is_empty());
+        Self { extra, ..Self::new(StatusCode::BAD_REQUEST, error) }
+    }
+}
+
+impl From<engine::Error> for Problem {
+    fn from(error: engine::Error) -> Self {
+        let (status, extra) = match &error {
+            engine::Error::UnknownLsp => (StatusCode::NOT_FOUND, None),
+            engine::Error::Conflict => (StatusCode::SERVICE_UNAVAILABLE, None),
+            engine::Error::NoPath(reason) => {
+                (StatusCode::CONFLICT, Some(("reason", reason.to_string())))
+            }
+            _ => (StatusCode::CONFLICT, None),
+        };
+        Self { extra, ..Self::new(status, error) }
+    }
+}
+
+impl IntoResponse for Problem {
+    fn into_response(self) -> Response {
+        let Self { status, detail, extra } = self;
+        let title = status.canonical_reason();
+        let mut body = json!({"type": "about:blank", "title": title, "status": status.as_u16(), "detail": detail});
+        if let Some((key, value)) = extra {
+            body[key] = value.into();
+        }
+        (status, [(CONTENT_TYPE, "application/problem+json")], Json(body)).into_response()
+    }
+}

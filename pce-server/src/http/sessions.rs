@@ -1,0 +1,106 @@
+//! PCEP sessions, and the holds that they have.
+
+use std::{
+    net::IpAddr,
+    sync::{Arc, atomic::Ordering},
+    time::Instant,
+};
+
+use axum::{Json, extract::State};
+use engine::{Abilities, PeerId};
+use serde::Serialize;
+use ted::{Bandwidth, Metric};
+
+use super::{
+    App, Result,
+    extract::Params,
+    page::{Page, Paging},
+};
+use crate::api::PathsJson;
+
+#[derive(Serialize)]
+pub(super) struct Session {
+    id: PeerId,
+    address: IpAddr,
+    port: u16,
+    speaker_id: Option<Arc<str>>,
+    node: Option<Arc<str>>,
+    state: &'static str,
+    synchronised: bool,
+    capabilities: Abilities,
+    keepalive_s: u8,
+    dead_timer_s: u8,
+    uptime_s: u64,
+    lsps: usize,
+    messages_received: u64,
+    messages_sent: u64,
+    last_error: Option<String>,
+}
+
+pub(super) async fn list(
+    State(shared): App,
+    Params(paging): Params<Paging>,
+) -> Result<Json<Page<Session>>> {
+    let mut page = Page::new(paging)?;
+    shared.read(|core| {
+        for (&id, session) in &core.sessions {
+            let Some(peer) = core.engine.peer(id) else { continue };
+            page.offer(id.0, || Session {
+                id,
+                address: session.remote.ip(),
+                port: session.remote.port(),
+                speaker_id: peer.identity().speaker_id.clone(),
+                node: peer.node().map(|node| core.engine.topology().node(node).name.clone()),
+                state: if session.since.is_some() { "up" } else { "opening" },
+                synchronised: peer.is_synchronised(),
+                capabilities: peer.abilities(),
+                keepalive_s: session.timers[0],
+                dead_timer_s: session.timers[1],
+                uptime_s: session.since.map_or(0, |since| since.elapsed().as_secs()),
+                lsps: peer.lsp_count(),
+                messages_received: session.stats.received.load(Ordering::Relaxed),
+                messages_sent: session.stats.sent.load(Ordering::Relaxed),
+                last_error: session.stats.last_error.lock().clone(),
+            });
+        }
+    });
+    Ok(Json(page))
+}
+
+#[derive(Serialize)]
+pub(super) struct Hold {
+    id: u64,
+    session: PeerId,
+    request_id: u32,
+    from: Arc<str>,
+    to: Arc<str>,
+    bandwidth: Bandwidth,
+    paths: PathsJson,
+    remaining_ms: u128,
+}
+
+pub(super) async fn holds(
+    State(shared): App,
+    Params(paging): Params<Paging>,
+) -> Result<Json<Page<Hold>>> {
+    let (mut page, now) = (Page::new(paging)?, Instant::now());
+    shared.read(|core| {
+        for hold in core.engine.holds() {
+            page.offer(hold.id, || {
+                let [from, to] =
+                    hold.ends.map(|node| core.engine.topology().node(node).name.clone());
+                Hold {
+                    id: hold.id,
+                    session: hold.peer,
+                    request_id: hold.request_id,
+                    from,
+                    to,
+                    bandwidth: hold.bandwidth,
+                    paths: PathsJson::new(&core.engine, Some(&hold.path), Metric::Te),
+                    remaining_ms: hold.expires.saturating_duration_since(now).as_millis(),
+                }
+            });
+        }
+    });
+    Ok(Json(page))
+}

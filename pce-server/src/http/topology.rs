@@ -1,0 +1,166 @@
+//! The TED: reading and replacing it, marking links, and the state of its feeds.
+
+use std::{sync::Arc, time::SystemTime};
+
+use axum::{
+    Json,
+    extract::State,
+    http::StatusCode,
+    response::{IntoResponse, Response},
+};
+use engine::Engine;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use ted::{Bandwidth, EdgeId, LinkId, Topology};
+use ted_sync::{
+    catalog::{Mark, Status},
+    files, strict,
+};
+
+use super::{
+    App, Problem, Result, blocking,
+    extract::{Body, Id, Params, Raw},
+    page::{Page, Paging},
+};
+
+pub(super) async fn show(State(shared): App) -> Result<Response> {
+    blocking(move || {
+        let network = shared.snapshot().topology().to_network();
+        Ok(Json(files::to_native(network, SystemTime::now())).into_response())
+    })
+    .await
+}
+
+pub(super) async fn replace(State(shared): App, Raw(bytes): Raw) -> Result<Json<Value>> {
+    let server = shared.clone();
+    let summary = blocking(move || {
+        let loaded = files::parse(&bytes)?;
+        let (nodes, links) = (loaded.network.nodes.len(), loaded.network.links.len());
+        server.change_sources(|catalog| catalog.set_base(loaded.network))?;
+        tracing::info!(nodes, links, "topology replaced");
+        Ok(json!({"nodes": nodes, "links": links, "notes": loaded.notes}))
+    });
+    let summary = summary.await?;
+    shared.settle().await;
+    Ok(Json(summary))
+}
+
+pub(super) async fn feeds(State(shared): App) -> Result<Json<Status>> {
+    blocking(move || Ok(Json(shared.source_status()))).await
+}
+
+/// The load on one direction of a link. Without a limit, `bandwidth` and `free` are null.
+#[derive(Serialize)]
+struct Load {
+    bandwidth: Option<Bandwidth>,
+    booked: Bandwidth,
+    free: Option<i64>,
+}
+
+#[derive(Serialize)]
+pub(super) struct Link {
+    id: Arc<str>,
+    from: Arc<str>,
+    to: Arc<str>,
+    up: bool,
+    drained: bool,
+    source: Option<Arc<str>>,
+    age_s: Option<u64>,
+    stale: bool,
+    forward: Load,
+    reverse: Option<Load>,
+}
+
+fn view(engine: &Engine, id: LinkId) -> Link {
+    let (topology, ledger) = (engine.topology(), engine.ledger());
+    let load = |edge: EdgeId| Load {
+        bandwidth: topology.edge(edge).bandwidth,
+        booked: ledger.booked(edge),
+        free: Some(ledger.capacity().free(edge))
+            .filter(|&free| free <= Bandwidth::MAX.bps() as i64),
+    };
+    let (link, [forward, reverse]) = (topology.link(id), id.edges());
+    Link {
+        id: link.id.clone(),
+        from: link.from.clone(),
+        to: link.to.clone(),
+        up: link.up,
+        drained: link.drained,
+        source: link.provenance.source.clone(),
+        age_s: link.provenance.updated.map(|then| then.elapsed().unwrap_or_default().as_secs()),
+        stale: link.provenance.stale,
+        forward: load(forward),
+        reverse: link.reverse.as_ref().map(|_| load(reverse)),
+    }
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Filter {
+    limit: Option<usize>,
+    cursor: Option<u64>,
+    node: Option<String>,
+    up: Option<bool>,
+    drained: Option<bool>,
+}
+
+pub(super) async fn list_links(
+    State(shared): App,
+    Params(filter): Params<Filter>,
+) -> Result<Response> {
+    let mut page = Page::new(Paging { limit: filter.limit, cursor: filter.cursor })?;
+    blocking(move || {
+        let node =
+            filter.node.map(|name| shared.snapshot().topology().find_node(&name)).transpose();
+        let node = node.map_err(|error| strict::Error::new("node", error))?;
+        shared.read(|core| {
+            let topology = core.engine.topology();
+            for (id, link) in topology.links() {
+                if node.is_none_or(|node| {
+                    id.edges().iter().any(|&edge| topology.graph().head(edge) == node)
+                }) && filter.up.is_none_or(|up| up == link.up)
+                    && filter.drained.is_none_or(|drained| drained == link.drained)
+                {
+                    page.offer(id.index() as u64, || view(&core.engine, id));
+                }
+            }
+        });
+        Ok(Json(page).into_response())
+    })
+    .await
+}
+
+fn find(topology: &Topology, id: &str) -> Result<LinkId> {
+    topology.find_link(id).map_err(|error| Problem::new(StatusCode::NOT_FOUND, error))
+}
+
+pub(super) async fn show_link(State(shared): App, Id(id): Id) -> Result<Json<Link>> {
+    let id = find(shared.snapshot().topology(), &id)?;
+    Ok(Json(shared.read(|core| view(&core.engine, id))))
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "an object")]
+pub(super) struct Marking {
+    up: Option<bool>,
+    drained: Option<bool>,
+}
+
+pub(super) async fn mark_link(
+    State(shared): App,
+    Id(name): Id,
+    Body(marking): Body<Marking>,
+) -> Result<Json<Link>> {
+    let id = find(shared.snapshot().topology(), &name)?;
+    let Marking { up, drained } = marking;
+    if up.or(drained).is_none() {
+        return Err(strict::Error::new("", "give \"up\" or \"drained\"").into());
+    }
+    tracing::info!(link = name, up, drained, "link marked");
+    let server = shared.clone();
+    let mark =
+        move || server.change_sources(|catalog| catalog.mark_link(&name, Mark::new(up, drained)));
+    blocking(move || mark().map_err(|error| Problem::new(StatusCode::CONFLICT, error))).await?;
+    shared.settle().await;
+    Ok(Json(shared.read(|core| view(&core.engine, id))))
+}

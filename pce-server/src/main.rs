@@ -1,0 +1,34 @@
+//! The `pce` command: the server, and the tools that talk to it.
+//!
+//! ```text
+//! routers ── pcep ──┐                    ┌── server::worker: reroutes and timers
+//! clients ── http ──┼── server::Shared ──┤
+//! feeds ── sources ─┘     (the engine)   └── server::compute: searches, on the caller's thread
+//! ```
+
+mod api;
+mod cli;
+mod config;
+mod demo;
+mod http;
+mod pcep;
+mod server;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+fn main() -> ExitCode {
+    match cli::Cli::parse().run() {
+        Ok(cli::Outcome::Done) => ExitCode::SUCCESS,
+        Ok(cli::Outcome::NoPath) => ExitCode::from(1),
+        Err(error) if cli::is_broken_pipe(&error) => ExitCode::SUCCESS,
+        Err(error) => {
+            cli::note(format_args!("error: {error:#}"));
+            ExitCode::from(2)
+        }
+    }
+}

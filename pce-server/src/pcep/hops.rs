@@ -1,0 +1,78 @@
+//! Between route subobjects and the engine's waypoints and exclusions.
+
+use std::net::IpAddr;
+
+use algorithms::{SegmentId, Waypoint};
+use engine::{Exclusion, Scope, Target};
+use pcep_codec::{Hop, Nai, Sid, SrHop, Subobject, object::Ero};
+
+/// The hops of an ERO or an RRO. Labels, which follow the hop that they belong to, are left out.
+pub(crate) fn from_wire(route: &[Subobject]) -> Vec<Waypoint> {
+    let segment_id = |nai| match nai {
+        Nai::Node(address) => Some(SegmentId::Node(address)),
+        Nai::Adjacency(local, remote) => Some(SegmentId::Adjacency([local, remote])),
+        Nai::Unnumbered(a, b) => {
+            Some(SegmentId::Unnumbered([a, b].map(|(ip, id)| (ip.into(), id))))
+        }
+        Nai::LinkLocal(a, b) => Some(SegmentId::Unnumbered([a, b].map(|(ip, id)| (ip.into(), id)))),
+        _ => None,
+    };
+    let waypoint = |subobject: &Subobject| {
+        Some(match subobject.hop {
+            Hop::Label { .. } => return None,
+            Hop::Prefix { address, .. } if subobject.loose => Waypoint::Loose(address),
+            Hop::Prefix { address, .. } => Waypoint::Strict(address),
+            Hop::Unnumbered { router_id, interface, .. } => {
+                Waypoint::Interface(router_id.into(), interface)
+            }
+            Hop::Sr(SrHop { sid: Some(Sid::Index(index)), nai: None }) => Waypoint::SidIndex(index),
+            Hop::Sr(segment) => {
+                Waypoint::Segment(segment.label(), segment.nai.and_then(segment_id))
+            }
+            _ => Waypoint::Opaque,
+        })
+    };
+    route.iter().filter_map(waypoint).collect()
+}
+
+/// The ERO for some hops, or `None` if one of them cannot be written.
+pub(crate) fn to_wire(hops: &[Waypoint]) -> Option<Ero> {
+    use IpAddr::{V4, V6};
+    let nai = |id| match id {
+        SegmentId::Node(address) => Some(Nai::Node(address)),
+        SegmentId::Adjacency([local, remote]) => Some(Nai::Adjacency(local, remote)),
+        SegmentId::Unnumbered([(V4(a), x), (V4(b), y)]) => Some(Nai::Unnumbered((a, x), (b, y))),
+        SegmentId::Unnumbered([(V6(a), x), (V6(b), y)]) => Some(Nai::LinkLocal((a, x), (b, y))),
+        _ => None,
+    };
+    let subobject = |&waypoint: &Waypoint| {
+        let hop = match waypoint {
+            Waypoint::Strict(address) | Waypoint::Loose(address) => Hop::address(address),
+            Waypoint::Interface(V4(router_id), interface) => {
+                Hop::Unnumbered { router_id, interface, flags: 0 }
+            }
+            Waypoint::Segment(label, id) => {
+                Hop::Sr(SrHop { sid: label.map(Sid::Label), nai: id.and_then(nai) })
+            }
+            Waypoint::SidIndex(index) => Hop::Sr(SrHop { sid: Some(Sid::Index(index)), nai: None }),
+            _ => return None,
+        };
+        Some(Subobject { loose: matches!(waypoint, Waypoint::Loose(_)), hop })
+    };
+    hops.iter().map(subobject).collect::<Option<_>>().map(Ero)
+}
+
+/// What a subobject of an XRO excludes, if that can be understood.
+pub(crate) fn exclusion(subobject: &Subobject) -> Option<Exclusion> {
+    let (target, attribute) = match subobject.hop {
+        Hop::Prefix { address, length, flags } => (Target::Prefix(address, length), flags),
+        Hop::Unnumbered { router_id, interface, flags } => {
+            (Target::Interface(router_id.into(), interface), flags as u8)
+        }
+        Hop::As(number) => (Target::Domain(number.into()), 1),
+        Hop::Srlg(group) => (Target::Srlg(group), 2),
+        _ => return None,
+    };
+    let scope = *[Scope::Link, Scope::Node, Scope::Risks].get(usize::from(attribute))?;
+    Some(Exclusion { target, scope, optional: subobject.loose })
+}

@@ -1,0 +1,95 @@
+//! From a state report to the engine's.
+
+use std::net::IpAddr;
+
+use algorithms::{Setup, Waypoint};
+use engine::{Intent, State};
+use pcep_codec::{
+    grammar::Report,
+    object::{Body, EndPoints, Lsp, Operational, Srp},
+};
+use ted::Topology;
+
+use super::{attributes, hops};
+
+/// A router's name for an LSP is cut to this many characters.
+const MAX_NAME: usize = 512;
+
+pub(super) fn from_wire(wire: &Report, topology: &Topology) -> engine::Report {
+    let mut report = engine::Report::default();
+    let (lsp, identifiers) = (wire.lsp, wire.lsp.identifiers());
+    report.plsp_id = lsp.plsp_id;
+    report.srp_id = wire.srp.map_or(0, |srp| srp.id);
+    report.name = lsp
+        .name()
+        .map(|name| name.char_indices().nth(MAX_NAME).map_or(&*name, |(at, _)| &name[..at]).into());
+    report.instance = identifiers.map_or(0, |identifiers| identifiers.lsp_id);
+    let ends = (identifiers.map(|found| [found.sender, found.endpoint])).or_else(|| {
+        wire.objects.first::<EndPoints>().map(|found| [found.source, found.destination])
+    });
+    report.ends = ends.map_or([None; 2], |ends| {
+        ends.map(|end| Some(end).filter(|end| !IpAddr::is_unspecified(end)))
+    });
+    report.delegated = lsp.has(Lsp::DELEGATE);
+    report.removed = lsp.has(Lsp::REMOVE);
+    report.admin = lsp.has(Lsp::ADMIN);
+    report.created = lsp.has(Lsp::CREATE);
+    report.state = match lsp.state() {
+        Operational::UP => State::Up,
+        Operational::ACTIVE => State::Active,
+        Operational::GOING_UP => State::GoingUp,
+        Operational::GOING_DOWN => State::GoingDown,
+        _ => State::Down,
+    };
+    report.error = lsp.error();
+    report.hops = hops::from_wire(wire.ero);
+    report.recorded = hops::from_wire(wire.rro);
+    let stated = wire.srp.map(Srp::setup_type);
+    report.setup = match report.hops.first() {
+        Some(Waypoint::Segment(..) | Waypoint::SidIndex(_)) => Some(Setup::Sr),
+        Some(_) => Some(Setup::Rsvp),
+        None => stated.and_then(attributes::setup_of),
+    };
+    report.bandwidth = wire.actual_bandwidth().and_then(|rate| topology.bandwidth_from_wire(rate));
+    report.intent = intent(wire, topology);
+    if let Some(setup) = stated.filter(|&setup| attributes::setup_of(setup).is_none()) {
+        report.intent.get_or_insert_default().unsupported =
+            Some(format!("path setup type {setup}").into());
+    }
+    report
+}
+
+/// The constraints, if the report has any. Nothing in them can cost the LSP or the session.
+fn intent(wire: &Report, topology: &Topology) -> Option<Intent> {
+    let is_attribute = |body: &Body| {
+        matches!(
+            body,
+            Body::Lspa(_) | Body::Bandwidth(_) | Body::Metric(_) | Body::Xro(_) | Body::Iro(_)
+        )
+    };
+    wire.objects.0.iter().find(|object| is_attribute(&object.body))?;
+    let mut intent = Intent::default();
+    let rate = wire.intended_bandwidth().and_then(|rate| topology.bandwidth_from_wire(rate));
+    intent.constraints.bandwidth = rate.unwrap_or_default();
+    if let Some(lspa) = wire.intended_lspa() {
+        attributes::read_lspa(&mut intent, lspa);
+    }
+    for metric in wire.intended_metrics() {
+        let required =
+            || wire.objects.0.iter().any(|object| object.process && object.get() == Some(metric));
+        if attributes::read_metric(&mut intent, metric).is_err() && metric.is_bound() && required()
+        {
+            intent.unsupported = Some(format!("a bound on metric type {}", metric.kind).into());
+        }
+    }
+    for object in wire.objects.0 {
+        match &object.body {
+            Body::Xro(xro) if attributes::read_xro(&mut intent, xro).is_err() => {
+                intent.unsupported = Some("an exclusion in its XRO".into());
+            }
+            Body::Iro(iro) if !iro.0.is_empty() => intent.unsupported = Some("an IRO".into()),
+            _ => {}
+        }
+    }
+    Some(intent)
+}

@@ -1,0 +1,190 @@
+//! Prometheus metrics. `docs/operations.md` lists them. No label names an LSP or a PCEP peer.
+
+use std::time::Duration;
+
+use algorithms::Answer;
+use engine::{LspId, State};
+use pcep_codec::MessageType;
+use prometheus::{
+    Histogram, HistogramOpts, IntCounter, IntCounterVec, IntGaugeVec, Opts, Registry, Result,
+    TextEncoder, core::Collector,
+};
+
+use super::Shared;
+
+/// What asked for a computation.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Via {
+    Pcep,
+    Http,
+    Reroute,
+}
+
+pub(crate) struct Metrics {
+    registry: Registry,
+    /// By [`Via`], then by whether there was a path.
+    computations: [[IntCounter; 2]; 3],
+    duration: Histogram,
+    /// Received, then sent; by message type, with 0 for the unknown ones.
+    messages: [Vec<IntCounter>; 2],
+    pub(crate) sessions_closed: IntCounter,
+}
+
+fn register<C: Collector + Clone + 'static>(registry: &Registry, collector: C) -> Result<C> {
+    registry.register(Box::new(collector.clone())).map(|()| collector)
+}
+
+fn counters(registry: &Registry, name: &str, help: &str, labels: &[&str]) -> Result<IntCounterVec> {
+    register(registry, IntCounterVec::new(Opts::new(name, help), labels)?)
+}
+
+impl Metrics {
+    pub(super) fn new() -> Result<Self> {
+        let registry = Registry::new();
+        let computations = counters(
+            &registry,
+            "pce_path_computations_total",
+            "Path computations.",
+            &["via", "result"],
+        )?;
+        let help = "PCEP messages, other than those that open, keep and close a session.";
+        let messages =
+            counters(&registry, "pce_pcep_messages_total", help, &["direction", "type"])?;
+        let by_type = |direction| {
+            let name = |kind| {
+                MessageType(kind).name().filter(|_| ![1, 2, 7].contains(&kind)).unwrap_or("other")
+            };
+            (0..16).map(|kind| messages.with_label_values(&[direction, name(kind)])).collect()
+        };
+        let duration = HistogramOpts::new(
+            "pce_path_computation_duration_seconds",
+            "The time of one path computation.",
+        )
+        .buckets(prometheus::exponential_buckets(1e-6, 4.0, 11)?);
+        let closed =
+            IntCounter::new("pce_pcep_sessions_closed_total", "PCEP connections that have ended.")?;
+        Ok(Self {
+            computations: ["pcep", "http", "reroute"].map(|via| {
+                ["no_path", "path"].map(|result| computations.with_label_values(&[via, result]))
+            }),
+            messages: ["received", "sent"].map(by_type),
+            duration: register(&registry, Histogram::with_opts(duration)?)?,
+            sessions_closed: register(&registry, closed)?,
+            registry,
+        })
+    }
+
+    pub(crate) fn computed(&self, via: Via, answer: &Answer, time: Duration) {
+        self.computations[via as usize][usize::from(answer.paths().is_ok())].inc();
+        self.duration.observe(time.as_secs_f64());
+    }
+
+    pub(crate) fn message(&self, sent: bool, kind: MessageType) {
+        let by_type = &self.messages[usize::from(sent)];
+        by_type.get(usize::from(kind.0)).unwrap_or(&by_type[0]).inc();
+    }
+}
+
+impl Shared {
+    /// The Prometheus text. It walks the TED and the LSPs, so it blocks.
+    pub(crate) fn render_metrics(&self) -> Result<String> {
+        let now = Registry::new();
+        let gauges = |name, help, labels: &[&str]| {
+            register(&now, IntGaugeVec::new(Opts::new(name, help), labels)?)
+        };
+        let gauge = |name, help, value: usize| {
+            gauges(name, help, &[])
+                .map(|gauge| gauge.with_label_values::<&str>(&[]).set(value as i64))
+        };
+        let (snapshot, status) = (self.snapshot(), self.source_status());
+        let topology = snapshot.topology();
+        let links = |test: &dyn Fn(ted::LinkId, &ted::Link) -> bool| {
+            topology.links().filter(|(id, link)| test(*id, link)).count()
+        };
+        let overbooked =
+            |id: ted::LinkId| id.edges().iter().any(|&edge| snapshot.capacity().free(edge) < 0);
+        gauge("pce_ted_nodes", "Nodes in the TED.", topology.node_count())?;
+        gauge("pce_ted_links", "Links in the TED.", topology.link_count())?;
+        gauge("pce_ted_links_down", "Links that are down.", links(&|_, link| !link.up))?;
+        gauge("pce_ted_links_drained", "Links that are drained.", links(&|_, link| link.drained))?;
+        gauge(
+            "pce_ted_links_stale",
+            "Links from a lost feed.",
+            links(&|_, link| link.provenance.stale),
+        )?;
+        gauge(
+            "pce_ted_links_overbooked",
+            "Links with more booked than they have.",
+            links(&|id, _| overbooked(id)),
+        )?;
+        gauge(
+            "pce_ted_half_links",
+            "Links announced in one direction only.",
+            status.half_link_count,
+        )?;
+        gauge("pce_ted_links_damped", "Links held down for flapping.", status.damped_link_count)?;
+
+        let labels = ["protocol", "feed"];
+        let up = gauges("pce_feed_up", "Whether a feed has a session.", &labels)?;
+        let synchronised =
+            gauges("pce_feed_synchronised", "Whether it has sent its whole network.", &labels)?;
+        let routes = gauges("pce_feed_routes", "Routes held from a feed.", &labels)?;
+        let updates =
+            counters(&now, "pce_feed_updates_total", "Announcements and withdrawals.", &labels)?;
+        for feed in &status.feeds {
+            let labels = [feed.protocol, &feed.name];
+            up.with_label_values(&labels).set(feed.up.into());
+            synchronised.with_label_values(&labels).set(feed.synchronised.into());
+            routes.with_label_values(&labels).set(feed.routes as i64);
+            updates.with_label_values(&labels).inc_by(feed.announcements + feed.withdrawals);
+        }
+
+        let states = [
+            (State::Down, "down"),
+            (State::GoingDown, "going-down"),
+            (State::GoingUp, "going-up"),
+            (State::Up, "up"),
+            (State::Active, "active"),
+        ];
+        let (mut by_state, mut delegated, mut troubled) = ([0; 5], 0, 0);
+        self.scan_lsps(LspId(0), |_, lsp| {
+            by_state[states.iter().position(|(state, _)| *state == lsp.state()).unwrap_or(0)] += 1;
+            delegated += usize::from(lsp.is_delegated());
+            troubled += usize::from(lsp.reason().is_some());
+        });
+        let lsps = gauges("pce_lsps", "LSPs, by state.", &["state"])?;
+        for ((_, name), count) in states.iter().zip(by_state) {
+            lsps.with_label_values(&[name]).set(count);
+        }
+        gauge("pce_lsps_delegated", "LSPs that this PCE controls.", delegated)?;
+        gauge("pce_lsps_troubled", "LSPs that have a reason to be looked at.", troubled)?;
+        let (sessions, holds, counts) = self.read(|core| {
+            let up = core.sessions.values().filter(|session| session.since.is_some());
+            (up.count(), core.engine.holds().count(), core.engine.counters())
+        });
+        gauge("pce_pcep_sessions", "Established PCEP sessions.", sessions)?;
+        gauge("pce_holds", "Holds on bandwidth.", holds)?;
+        for (name, help, count) in [
+            (
+                "pce_reroutes_total",
+                "LSPs given a new path by the PCE's own decision.",
+                counts.reroutes,
+            ),
+            (
+                "pce_booking_conflicts_total",
+                "Answers computed again after losing a race.",
+                counts.conflicts,
+            ),
+            ("pce_operations_refused_total", "Operations that a router refused.", counts.refusals),
+            (
+                "pce_operations_timed_out_total",
+                "Operations that a router did not carry out.",
+                counts.timeouts,
+            ),
+        ] {
+            register(&now, IntCounter::new(name, help)?)?.inc_by(count);
+        }
+        TextEncoder::new()
+            .encode_to_string(&[self.metrics.registry.gather(), now.gather()].concat())
+    }
+}

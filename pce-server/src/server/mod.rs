@@ -1,0 +1,103 @@
+//! Starting the server, and stopping it.
+
+mod compute;
+mod logging;
+mod metrics;
+mod shared;
+mod sources;
+mod worker;
+
+use std::{net::SocketAddr, sync::Arc, time::Duration};
+
+use anyhow::{Context, Result};
+use socket2::{Domain, Socket, Type};
+use ted::Network;
+use tokio::{net::TcpListener, task::JoinSet};
+
+pub(crate) use self::{
+    compute::with_solver,
+    logging::start_logging,
+    metrics::Via,
+    shared::{Order, SessionEntry, SessionStats, Shared},
+};
+use crate::{config::Config, http, pcep};
+
+/// How long sessions and requests in progress get to finish.
+const GRACE: Duration = Duration::from_secs(3);
+
+/// A running server.
+pub(crate) struct Server {
+    pub(crate) shared: Arc<Shared>,
+    pub(crate) pcep: SocketAddr,
+    pub(crate) http: SocketAddr,
+    tasks: JoinSet<()>,
+    signal: std::pin::Pin<Box<dyn Future<Output = ()>>>,
+}
+
+fn listen(address: SocketAddr) -> std::io::Result<TcpListener> {
+    let socket = Socket::new(Domain::for_address(address), Type::STREAM, None)?;
+    socket.set_reuse_address(cfg!(unix))?;
+    socket.set_nonblocking(true)?;
+    socket.bind(&address.into())?;
+    // Every router connects at once after a restart. The kernel cuts this to its own limit.
+    socket.listen(65_535)?;
+    TcpListener::from_std(socket.into())
+}
+
+/// Completes at SIGTERM or SIGINT. The handlers are in place when this returns.
+#[cfg(unix)]
+fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let (mut terminate, mut interrupt) =
+        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    Ok(async move {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    })
+}
+
+#[cfg(not(unix))]
+fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
+    Ok(async { drop(tokio::signal::ctrl_c().await) })
+}
+
+impl Server {
+    /// Loads the sources, binds the sockets and starts to serve. `base` replaces the topology file.
+    pub(crate) async fn start(config: Config, base: Option<Network>) -> Result<Self> {
+        if let Err(error) = rlimit::increase_nofile_limit(config.pcep.max_sessions as u64 + 4096) {
+            tracing::warn!(%error, "cannot raise the limit on open files");
+        }
+        let signal = Box::pin(stop_signal()?);
+        let shared = Arc::new(Shared::new(config)?);
+        let config = &shared.config;
+        let mut tasks = JoinSet::new();
+        sources::start(&shared, base, &mut tasks).await?;
+        let bind = |what, address| {
+            listen(address).with_context(|| format!("cannot listen for {what} on {address}"))
+        };
+        let (routers, clients) =
+            (bind("PCEP", config.pcep.listen)?, bind("HTTP", config.http.listen)?);
+        let (pcep, http) = (routers.local_addr()?, clients.local_addr()?);
+        worker::start(&shared)?;
+        tasks.spawn(pcep::accept(routers, shared.clone()));
+        tasks.spawn(http::serve(clients, shared.clone()));
+        if !http.ip().is_loopback() {
+            tracing::warn!(%http, "the API has no authentication, and is reachable beyond this host");
+        }
+        tracing::info!(%pcep, %http, version = env!("CARGO_PKG_VERSION"), "listening; state is kept in memory only");
+        Ok(Self { shared, pcep, http, tasks, signal })
+    }
+
+    /// Serves until SIGTERM or SIGINT, then closes every session.
+    pub(crate) async fn run(mut self) {
+        self.signal.await;
+        tracing::info!("shutting down");
+        self.shared.stopping.send_replace(true);
+        let finished = async { while self.tasks.join_next().await.is_some() {} };
+        if tokio::time::timeout(GRACE, finished).await.is_err() {
+            tracing::warn!("some connections did not close in time");
+        }
+    }
+}

@@ -1,0 +1,156 @@
+//! The state that every task shares. The engine is behind one lock, which no search ever holds.
+
+use std::{
+    collections::BTreeMap,
+    net::SocketAddr,
+    sync::{Arc, atomic::AtomicU64},
+    time::{Duration, Instant},
+};
+
+use algorithms::Snapshot;
+use arc_swap::ArcSwap;
+use engine::{Command, Engine, Lsp, LspId, PeerId};
+use parking_lot::{Condvar, Mutex, MutexGuard};
+use tokio::sync::{Semaphore, mpsc, watch};
+
+use super::{metrics::Metrics, sources::Sources};
+use crate::config::Config;
+
+/// The longest that a request waits for the rerouting that it has caused.
+const SETTLE_TIME: Duration = Duration::from_secs(2);
+
+/// What a session's task is told to do.
+#[derive(Debug)]
+pub(crate) enum Order {
+    Send(Box<Command>),
+    /// Write something, so that TCP finds out whether the peer is still there.
+    Probe,
+}
+
+/// What a session's task counts for the operator.
+#[derive(Debug, Default)]
+pub(crate) struct SessionStats {
+    pub(crate) received: AtomicU64,
+    pub(crate) sent: AtomicU64,
+    pub(crate) last_error: Mutex<Option<String>>,
+}
+
+#[derive(Debug)]
+pub(crate) struct SessionEntry {
+    /// Dropping it ends the session.
+    pub(crate) outbox: Option<mpsc::Sender<Order>>,
+    pub(crate) remote: SocketAddr,
+    /// When it was established.
+    pub(crate) since: Option<Instant>,
+    /// The peer's keepalive and dead timer.
+    pub(crate) timers: [u8; 2],
+    pub(crate) stats: Arc<SessionStats>,
+}
+
+/// The engine and its way to the routers. They share a lock, so no command can reach a session
+/// later than the one that it was meant for.
+#[derive(Debug)]
+pub(crate) struct Core {
+    pub(crate) engine: Engine,
+    pub(crate) sessions: BTreeMap<PeerId, SessionEntry>,
+    /// When the worker will wake by itself.
+    pub(super) alarm: Option<Instant>,
+}
+
+pub(crate) struct Shared {
+    pub(crate) config: Config,
+    pub(crate) metrics: Metrics,
+    pub(crate) started: Instant,
+    /// Whether there is a TED worth answering from.
+    pub(crate) loaded: watch::Sender<bool>,
+    pub(crate) stopping: watch::Sender<bool>,
+    pub(super) sources: Sources,
+    pub(super) core: Mutex<Core>,
+    pub(super) wake_worker: Condvar,
+    pub(super) wake_indexer: Condvar,
+    /// Whether every LSP that may need a new path has been dealt with.
+    pub(super) settled: watch::Sender<bool>,
+    /// Permits for long searches. One core is left for everything else.
+    pub(super) long_searches: Arc<Semaphore>,
+    snapshot: ArcSwap<Snapshot>,
+}
+
+impl Shared {
+    pub(super) fn new(config: Config) -> anyhow::Result<Self> {
+        let engine = Engine::new(config.engine());
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        Ok(Self {
+            metrics: Metrics::new()?,
+            started: Instant::now(),
+            loaded: watch::Sender::new(false),
+            stopping: watch::Sender::new(false),
+            sources: Sources::new(&config),
+            snapshot: ArcSwap::new(engine.snapshot().clone()),
+            core: Mutex::new(Core { engine, sessions: BTreeMap::new(), alarm: None }),
+            wake_worker: Condvar::new(),
+            wake_indexer: Condvar::new(),
+            settled: watch::Sender::new(true),
+            long_searches: Arc::new(Semaphore::new((cores - 1).max(1))),
+            config,
+        })
+    }
+
+    /// What to compute on. It takes no lock.
+    pub(crate) fn snapshot(&self) -> Arc<Snapshot> {
+        self.snapshot.load_full()
+    }
+
+    pub(crate) fn read<T>(&self, read: impl FnOnce(&Core) -> T) -> T {
+        read(&self.core.lock())
+    }
+
+    /// Visits the LSPs from `first` on, letting go of the lock now and then.
+    pub(crate) fn scan_lsps(&self, mut first: LspId, mut visit: impl FnMut(&Engine, &Lsp)) {
+        let mut core = self.core.lock();
+        loop {
+            let chunk = core.engine.lsps(first).take(4096).inspect(|lsp| visit(&core.engine, lsp));
+            let Some(last) = chunk.last().map(Lsp::id) else { return };
+            first = LspId(last.0 + 1);
+            MutexGuard::bump(&mut core);
+        }
+    }
+
+    /// Changes the engine, and sees to everything that follows from that.
+    pub(crate) fn write<T>(&self, write: impl FnOnce(&mut Core, Instant) -> T) -> T {
+        let mut core = self.core.lock();
+        let result = write(&mut core, Instant::now());
+        self.follow_up(&mut core);
+        result
+    }
+
+    pub(super) fn follow_up(&self, core: &mut Core) {
+        let Core { engine, sessions, alarm } = core;
+        for command in engine.take_commands() {
+            let Some(session) = sessions.get_mut(&command.peer) else { continue };
+            session.outbox.take_if(|outbox| outbox.try_send(Order::Send(command.into())).is_err());
+        }
+        if !Arc::ptr_eq(&self.snapshot.load(), engine.snapshot()) {
+            self.snapshot.store(engine.snapshot().clone());
+            self.wake_indexer.notify_one();
+        }
+        if engine.has_urgent_work() {
+            self.settled.send_if_modified(std::mem::take);
+        }
+        let sooner = engine.deadline().is_some_and(|next| alarm.is_none_or(|alarm| next < alarm));
+        if sooner || engine.has_work() {
+            self.wake_worker.notify_one();
+        }
+    }
+
+    /// Waits for the rerouting that is due, so that the caller's next request sees its result.
+    pub(crate) async fn settle(&self) {
+        let mut settled = self.settled.subscribe();
+        let _ = tokio::time::timeout(SETTLE_TIME, settled.wait_for(|settled| *settled)).await;
+    }
+
+    /// Completes when the server starts to shut down.
+    pub(crate) fn stopped(&self) -> impl Future<Output = ()> + use<> {
+        let mut stopping = self.stopping.subscribe();
+        async move { drop(stopping.wait_for(|stopping| *stopping).await) }
+    }
+}

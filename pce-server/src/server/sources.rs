@@ -1,0 +1,126 @@
+//! Filling the TED: the file, the overlay, the live feeds and the operator, through the catalogue.
+
+use std::{
+    sync::Arc,
+    time::{Duration, Instant, SystemTime},
+};
+
+use anyhow::{Context, Result};
+use parking_lot::Mutex;
+use ted::Network;
+use ted_sync::{
+    Batch, bgp,
+    catalog::{Catalog, Overlay, Status},
+    files, ospf,
+};
+use tokio::{sync::mpsc, task::JoinSet};
+
+use super::Shared;
+use crate::config::Config;
+
+/// The batches that feeds may have queued before they must wait, and the most in one snapshot.
+const QUEUE: usize = 256;
+/// The least time between two snapshots, so that a burst of changes makes few of them.
+const SPACING: Duration = Duration::from_millis(2);
+
+/// Its lock is taken before the engine's, so updates reach the engine in order.
+pub(super) struct Sources(Mutex<Catalog>);
+
+impl Sources {
+    pub(super) fn new(config: &Config) -> Self {
+        let neighbors = config.bgp_ls.as_ref().map_or(0, |bgp| bgp.neighbors.len());
+        let feeds = neighbors + config.ospf.as_ref().map_or(0, |ospf| ospf.interfaces.len());
+        Self(Mutex::new(Catalog::new(
+            config.feeds.clone(),
+            feeds,
+            Instant::now(),
+            SystemTime::now(),
+        )))
+    }
+}
+
+impl Shared {
+    /// Changes the catalogue and gives the engine the result. It may take a while, so it blocks.
+    pub(crate) fn change_sources<T>(&self, change: impl FnOnce(&mut Catalog) -> T) -> T {
+        let mut catalog = self.sources.0.lock();
+        let result = change(&mut catalog);
+        let updates = catalog.flush(Instant::now());
+        let learning = !catalog.is_synchronised();
+        let nodes = self.write(|core, now| {
+            if !updates.is_empty()
+                && let Err(error) = core.engine.update(updates, now)
+            {
+                tracing::error!(%error, "the TED refused an update from its sources");
+            }
+            core.engine.set_learning(learning);
+            core.engine.topology().node_count()
+        });
+        if !learning && nodes > 0 {
+            self.loaded.send_if_modified(|loaded| !std::mem::replace(loaded, true));
+        }
+        result
+    }
+
+    /// The state of the feeds. It takes time in proportion to the network, so it blocks.
+    pub(crate) fn source_status(&self) -> Status {
+        self.sources.0.lock().status(Instant::now())
+    }
+}
+
+pub(super) async fn start(
+    shared: &Arc<Shared>,
+    base: Option<Network>,
+    tasks: &mut JoinSet<()>,
+) -> Result<()> {
+    let config = &shared.config;
+    let mut base = base.unwrap_or_default();
+    if let Some(path) = &config.topology {
+        let loaded = files::load(path)?;
+        loaded.notes.iter().for_each(|note| tracing::warn!(file = ?path, note, "topology"));
+        base = loaded.network;
+        tracing::info!(file = ?path, nodes = base.nodes.len(), links = base.links.len(), "topology loaded");
+    }
+    let overlay = config.overlay.as_ref().map(|path| {
+        let read = || anyhow::Ok(Overlay::parse(&crate::cli::read_text(path)?)?);
+        read().with_context(|| path.display().to_string())
+    });
+    let overlay = overlay.transpose()?.unwrap_or_default();
+    shared.change_sources(|catalog| {
+        catalog.set_overlay(overlay);
+        catalog.set_base(base)
+    })?;
+    let (sender, batches) = mpsc::channel(QUEUE);
+    if let Some(bgp) = &config.bgp_ls {
+        tasks.spawn(bgp::Speaker::bind(bgp.clone()).await?.run(sender.clone(), shared.stopped()));
+    }
+    if let Some(ospf) = &config.ospf {
+        tasks.spawn(ospf::run(ospf, sender, shared.stopped())?);
+    }
+    tasks.spawn(follow(shared.clone(), batches));
+    Ok(())
+}
+
+/// Gives the catalogue what the feeds say, and runs its timers.
+async fn follow(shared: Arc<Shared>, mut feeds: mpsc::Receiver<Batch>) {
+    let mut stopped = std::pin::pin!(shared.stopped());
+    let mut deadline = Some(Instant::now());
+    loop {
+        let mut batches = Vec::new();
+        tokio::select! {
+            biased;
+            () = &mut stopped => return,
+            count = feeds.recv_many(&mut batches, QUEUE) => if count == 0 { return },
+            () = crate::pcep::sleep_until(deadline) => {}
+        }
+        let (shared, next_turn) = (shared.clone(), Instant::now() + SPACING);
+        let apply = tokio::task::spawn_blocking(move || {
+            let now = Instant::now();
+            shared.change_sources(|catalog| {
+                batches.into_iter().for_each(|batch| catalog.handle(batch, now))
+            });
+            shared.sources.0.lock().next_deadline()
+        });
+        deadline = apply.await.unwrap_or_default();
+        tokio::time::sleep_until(next_turn.into()).await;
+    }
+}

@@ -1,0 +1,56 @@
+//! The two background threads: one runs the engine's timers and reroutes, one builds the index.
+
+use std::{sync::Arc, thread, time::Instant};
+
+use algorithms::Solver;
+use parking_lot::MutexGuard;
+
+use super::{Shared, Via};
+
+/// The threads last as long as the process.
+pub(super) fn start(shared: &Arc<Shared>) -> std::io::Result<()> {
+    for (name, run) in [("reroute", reroute as fn(&Shared)), ("index", index)] {
+        let shared = shared.clone();
+        thread::Builder::new().name(name.into()).spawn(move || run(&shared))?;
+    }
+    Ok(())
+}
+
+fn reroute(shared: &Shared) {
+    let mut solver = Solver::default();
+    let mut core = shared.core.lock();
+    loop {
+        let now = Instant::now();
+        core.engine.advance(now);
+        if let Some(job) = core.engine.next_job(now) {
+            let answer =
+                MutexGuard::unlocked(&mut core, || solver.compute(job.snapshot(), job.request()));
+            shared.metrics.computed(Via::Reroute, &answer, now.elapsed());
+            // The engine itself logs a reroute that fails, and tries it again.
+            let _ = core.engine.commit(job, answer, Instant::now());
+        }
+        shared.follow_up(&mut core);
+        if !core.engine.has_urgent_work() {
+            shared.settled.send_if_modified(|settled| !std::mem::replace(settled, true));
+        }
+        core.alarm = core.engine.deadline();
+        match core.alarm {
+            _ if core.engine.has_work() => MutexGuard::bump(&mut core),
+            Some(alarm) => drop(shared.wake_worker.wait_until(&mut core, alarm)),
+            None => shared.wake_worker.wait(&mut core),
+        }
+    }
+}
+
+fn index(shared: &Shared) {
+    loop {
+        let (snapshot, start) = (shared.snapshot(), Instant::now());
+        snapshot.prepare();
+        // A network that keeps growing takes no more than a quarter of a core.
+        thread::sleep(start.elapsed() * 3);
+        let mut core = shared.core.lock();
+        if Arc::ptr_eq(core.engine.snapshot(), &snapshot) {
+            shared.wake_indexer.wait(&mut core);
+        }
+    }
+}
