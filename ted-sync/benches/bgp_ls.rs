@@ -20,8 +20,6 @@ const NODES: u16 = 10_000;
 const LINKS: u32 = 50_000;
 const ROUNDS: usize = 5;
 const CHANGES: usize = 200;
-/// During a burst, the longest wait for a new topology.
-const BURST: Duration = Duration::from_millis(100);
 
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
@@ -34,18 +32,17 @@ struct Follower {
 }
 
 impl Follower {
-    /// Takes in a burst of batches, and makes the next topology.
+    /// Takes in one batch, and makes the next topology.
     async fn step(&mut self) -> Result<()> {
-        let mut next = Some(self.batches.recv().await.ok_or("the speaker stopped")?);
+        let batch = self.batches.recv().await.ok_or("the speaker stopped")?;
         let start = Instant::now();
-        while let Some(batch) = next {
-            self.catalog.handle(batch, start);
-            next = if start.elapsed() < BURST { self.batches.try_recv().ok() } else { None };
-        }
+        self.catalog.handle(batch, start);
         let handled = Instant::now();
         let updates = self.catalog.flush(handled);
         let flushed = Instant::now();
-        self.ted = self.ted.apply(updates)?.0;
+        if !updates.is_empty() {
+            self.ted = self.ted.apply(updates)?.0;
+        }
         for (sum, part) in
             self.spent.iter_mut().zip([handled - start, flushed - handled, flushed.elapsed()])
         {

@@ -9,6 +9,7 @@ mod seats;
 use std::{sync::Arc, time::Instant};
 
 use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
 use ted::Link;
 
 use self::seats::Seat;
@@ -34,7 +35,7 @@ type Claimant = ([Arc<str>; 2], usize, PairId, u64);
 
 #[derive(Debug, Default)]
 struct Pair {
-    keys: Vec<KeyPair>,
+    keys: SmallVec<[KeyPair; 1]>,
     /// Indexes into the plan's links, each with the side of its `from`.
     planned: Vec<(usize, usize)>,
     seats: Vec<Seat>,
@@ -47,7 +48,8 @@ struct Pair {
 struct Draft {
     pair: PairId,
     seat: u64,
-    link: Link,
+    /// Not yet shared.
+    link: Arc<Link>,
     sources: Sources,
     /// The overlay's entry that made it.
     entry: Option<usize>,
@@ -88,6 +90,10 @@ impl Links {
         self.timers.next()
     }
 
+    pub(super) fn is_touched(&self) -> bool {
+        !self.dirty.is_empty()
+    }
+
     /// Has the link with an ID, or that would have it beside a parallel one, looked at again.
     pub(super) fn touch(&mut self, id: &str) {
         let short = id.rsplit_once('_').map(|(short, _)| short);
@@ -125,7 +131,12 @@ impl Links {
     pub(super) fn follow(&mut self, nodes: &Nodes, changed: FxHashSet<KeyPair>, moved: Moved) {
         for keys in changed.into_iter().chain(moved.pairs) {
             match pair_of(nodes, &keys) {
-                Some(id) => merge::unite(&mut self.pair_mut(id).keys, &[keys]),
+                Some(id) => {
+                    let known = &mut self.pair_mut(id).keys;
+                    if !known.contains(&keys) {
+                        known.push(keys);
+                    }
+                }
                 // One key is forgotten, so only the other still leads to their pair.
                 None => keys
                     .iter()
@@ -154,7 +165,10 @@ impl Links {
         let mut dirty = std::mem::take(&mut self.dirty);
         dirty.extend(self.timers.due(pass.now));
         let mut drafts = Vec::with_capacity(dirty.len());
-        for &id in &dirty {
+        // In this order, pairs that share a node are near in time, and their records near in memory.
+        let mut ordered: Vec<_> = dirty.iter().copied().collect();
+        ordered.sort_unstable();
+        for id in ordered {
             self.reseat(pass, nodes, id, &mut drafts, changes);
         }
         let mut ids = FxHashMap::default();
@@ -172,7 +186,7 @@ impl Links {
         let mut carried = Vec::new();
         for draft in &mut drafts {
             if let Some(id) = ids.remove(&(draft.pair, draft.seat)) {
-                draft.link.id = id;
+                Arc::make_mut(&mut draft.link).id = id;
             }
             let Some(seat) = seat_mut(&mut self.pairs, draft) else { continue };
             let old = seat.id.replace(draft.link.id.clone()).filter(|old| *old != draft.link.id);
@@ -266,14 +280,15 @@ impl Links {
         changes: &mut Changes,
     ) {
         let Some(seat) = seat_mut(&mut self.pairs, &draft) else { return };
-        let Draft { pair, mut link, mut sources, entry, followed, .. } = draft;
+        let Draft { pair, link: mut record, mut sources, entry, followed, .. } = draft;
+        let link = Arc::make_mut(&mut record);
         let (Some(a), Some(b)) = (nodes.node(pair[0]), nodes.node(pair[1])) else { return };
-        for index in entry.into_iter().chain(pass.plan.entries_for(&link, [a, b])) {
-            pass.plan.link_entries[index].apply(&mut link);
+        for index in entry.into_iter().chain(pass.plan.entries_for(link, [a, b])) {
+            pass.plan.link_entries[index].apply(link);
             sources |= Sources::OVERLAY;
         }
         let (from, to) = if link.from == a.name { (a, b) } else { (b, a) };
-        merge::complete(&mut link, from, to);
+        merge::complete(link, from, to);
 
         let mut mark = marks.get(&link.id);
         if !marks.is_empty() && seat.claim.is_some() {
@@ -291,9 +306,9 @@ impl Links {
 
         let old = seat.link.as_deref();
         let provenance = old.map(|old| &old.provenance);
-        if merge::stamp(&mut link, old, provenance, |link| &mut link.provenance, pass.wall) {
+        if merge::stamp(link, old, provenance, |link| &mut link.provenance, pass.wall) {
             self.by_id.insert(link.id.clone(), pair);
-            changes.links.put.push(seat.link.insert(Arc::new(link)).clone());
+            changes.links.put.push(seat.link.insert(record).clone());
         }
     }
 

@@ -26,7 +26,7 @@ mod wires;
 
 use std::{
     sync::Arc,
-    time::{Instant, SystemTime},
+    time::{Duration, Instant, SystemTime},
 };
 
 use ted::{Link, Network, Node, Provenance, Update};
@@ -42,6 +42,14 @@ use self::{
 };
 use crate::{Batch, strict};
 
+/// While the first feed is loading, this many changes or more wait for the rest: a part of a
+/// network is of little use, and links that come before their nodes would be made twice.
+const BULK: usize = 100;
+/// They wait until the feed has paused for this long,
+const BULK_PAUSE: Duration = Duration::from_millis(100);
+/// but no longer than this.
+const BULK_WAIT: Duration = Duration::from_secs(2);
+
 /// Every source of the TED, merged. `docs/sources.md` gives the rules.
 #[derive(Debug)]
 pub struct Catalog {
@@ -54,6 +62,8 @@ pub struct Catalog {
     plan: Plan,
     /// Everything that the plan touches has to be looked at again.
     replanned: bool,
+    /// Since when a bulk of changes has been waiting, and until when it does.
+    bulk: Option<[Instant; 2]>,
     store: Store,
     marks: Marks,
     nodes: Nodes,
@@ -84,6 +94,7 @@ impl Catalog {
             overlay: Overlay::default(),
             plan: Plan::default(),
             replanned: false,
+            bulk: None,
             store: Store::default(),
             marks: Marks::default(),
             nodes: Nodes::default(),
@@ -126,8 +137,26 @@ impl Catalog {
         self.store.handle(batch, &self.config, now);
     }
 
-    /// The updates since the last flush.
+    /// The updates since the last flush. During the first load of a large network they are
+    /// gathered for up to 2 s, so it is cheap to flush after every batch.
     pub fn flush(&mut self, now: Instant) -> Vec<Update> {
+        self.bulk = self.bulk_wait(now);
+        if self.bulk.is_some() { Vec::new() } else { self.settle(now) }
+    }
+
+    fn bulk_wait(&self, now: Instant) -> Option<[Instant; 2]> {
+        let urgent = self.replanned || self.links.is_touched();
+        let feeds = self.store.feeds();
+        if urgent || self.store.dirty_count() < BULK || feeds.iter().any(|feed| feed.settled) {
+            return None;
+        }
+        let since = self.bulk.map_or(now, |[since, _]| since);
+        let heard = feeds.iter().filter_map(|feed| feed.heard).max()?;
+        let until = (heard + BULK_PAUSE).min(since + BULK_WAIT);
+        (now < until).then_some([since, until])
+    }
+
+    fn settle(&mut self, now: Instant) -> Vec<Update> {
         self.waited |= now >= self.wait_ends() || self.is_synchronised();
         let lapsed = self.store.expire(now);
         let dirty = self.store.take_dirty();
@@ -148,6 +177,9 @@ impl Catalog {
 
     /// When a flush is next due if no input comes.
     pub fn next_deadline(&self) -> Option<Instant> {
+        if let Some([_, until]) = self.bulk {
+            return Some(until);
+        }
         let wait = (!self.is_synchronised()).then(|| self.wait_ends());
         let parts = [self.store.deadline(), self.nodes.deadline(), self.links.deadline(), wait];
         parts.into_iter().flatten().min()
@@ -174,7 +206,7 @@ pub fn replay(batches: impl IntoIterator<Item = Batch>) -> (Network, Vec<String>
         catalog.handle(batch, now);
     }
     let mut network = Network::default();
-    for update in catalog.flush(now) {
+    for update in catalog.settle(now) {
         match update {
             Update::Node(node) => network.nodes.push(Node::clone(&node)),
             Update::Link(link) => network.links.push(Link::clone(&link)),

@@ -3,7 +3,7 @@
 //! The first claimant of `name`, in their own order, gets it; the others get `name~2`, `name~3`.
 //! No wanted name has a `~`, so those cannot collide. The result does not depend on history.
 
-use std::{collections::BTreeSet, sync::Arc};
+use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -15,7 +15,8 @@ pub(super) fn url_safe(text: &str) -> String {
 
 #[derive(Debug)]
 pub(super) struct Names<C> {
-    claims: FxHashMap<Arc<str>, BTreeSet<C>>,
+    /// The claimants of each name, in order.
+    claims: FxHashMap<Arc<str>, Vec<C>>,
     dirty: FxHashSet<Arc<str>>,
 }
 
@@ -30,11 +31,13 @@ impl<C: Ord + Clone> Names<C> {
     pub(super) fn claim(&mut self, held: &mut Option<(Arc<str>, C)>, claim: Option<(Arc<str>, C)>) {
         if *held != claim {
             if let Some((name, claimant)) = held.take() {
-                self.claims.entry(name.clone()).or_default().remove(&claimant);
+                self.claims.entry(name.clone()).or_default().retain(|other| *other != claimant);
                 self.dirty.insert(name);
             }
             if let Some((name, claimant)) = &claim {
-                self.claims.entry(name.clone()).or_default().insert(claimant.clone());
+                let rivals =
+                    self.claims.entry(name.clone()).or_insert_with(|| Vec::with_capacity(1));
+                rivals.insert(rivals.partition_point(|other| other < claimant), claimant.clone());
             }
             *held = claim;
         }

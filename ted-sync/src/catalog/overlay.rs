@@ -5,7 +5,7 @@ use std::{collections::HashSet, net::IpAddr, sync::Arc};
 use serde::Deserialize;
 use ted::{Adaptation, AdminGroups, Bandwidth, Layer, Link, Node, Position};
 
-use super::merge::unite;
+use super::{merge::unite, plan::Parallel};
 use crate::{
     files::MAX_SIZE,
     strict::{self, Error},
@@ -74,12 +74,13 @@ impl Overlay {
                 node.name.take_if(|_| node.router_id.is_some());
             }
         }
-        let mut fibres = HashSet::new();
+        let (mut fibres, mut parallel) = (HashSet::new(), Parallel::default());
         for (index, link) in links.iter().enumerate() {
             let fail = |cause: &str| Error::new(format!("links[{index}]"), cause);
             link.check().map_err(fail)?;
-            if link.fibre_ends().is_some() && link.id.as_ref().is_some_and(|id| !fibres.insert(id))
-            {
+            let Some([from, to]) = link.fibre_ends() else { continue };
+            parallel.add(from, to).map_err(|cause| fail(&cause))?;
+            if link.id.as_ref().is_some_and(|id| !fibres.insert(id)) {
                 return Err(fail("another fibre has this \"id\""));
             }
         }

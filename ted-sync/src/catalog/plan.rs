@@ -64,6 +64,23 @@ pub(super) struct Plan {
     handles: FxHashMap<Handle, Vec<usize>>,
 }
 
+/// Counts the links between each two nodes, as matching them takes quadratic time.
+#[derive(Default)]
+pub(super) struct Parallel<'a>(FxHashMap<[&'a str; 2], usize>);
+
+impl<'a> Parallel<'a> {
+    const MAX: usize = 1024;
+
+    pub(super) fn add(&mut self, a: &'a str, b: &'a str) -> Result<(), String> {
+        let count = self.0.entry([a.min(b), a.max(b)]).or_default();
+        *count += 1;
+        if *count > Self::MAX {
+            return Err(format!("more than {} links join {a:?} and {b:?}", Self::MAX));
+        }
+        Ok(())
+    }
+}
+
 /// Refuses a network that no topology could hold.
 pub(super) fn check(base: &Network) -> Result<(), Error> {
     let (mut names, mut ids) = (FxHashSet::default(), FxHashSet::default());
@@ -73,6 +90,7 @@ pub(super) fn check(base: &Network) -> Result<(), Error> {
             return Err(Error::new(format!("nodes[{index}].name"), cause));
         }
     }
+    let mut parallel = Parallel::default();
     for (index, link) in base.links.iter().enumerate() {
         let fail = |key, cause: String| Err(Error::new(format!("links[{index}].{key}"), cause));
         if is_bad_name(&link.id) || !ids.insert(&link.id) {
@@ -83,6 +101,7 @@ pub(super) fn check(base: &Network) -> Result<(), Error> {
                 return fail(key, UnknownName::new("node", end, names.iter().copied()).to_string());
             }
         }
+        parallel.add(&link.from, &link.to).or_else(|cause| fail("to", cause))?;
         if link.from == link.to {
             return fail("to", format!("link {:?} joins {:?} to itself", link.id, link.to));
         }
@@ -165,6 +184,13 @@ impl Plan {
         }
         let planned = self.nodes.get_mut(&identity).expect("the indexes hold only planned nodes");
         planned.sources |= Sources::OVERLAY;
+        if let Some(name) = &entry.name
+            && planned.node.name.is_empty()
+            && self.node_names.insert(name.clone())
+        {
+            planned.node.name = name.clone();
+            self.by_name.insert(name.clone(), identity.clone());
+        }
         (identity, planned)
     }
 

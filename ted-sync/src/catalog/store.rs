@@ -121,6 +121,10 @@ impl Store {
         rank(a).cmp(&rank(b)).then_with(|| a.route.cmp(&b.route))
     }
 
+    pub(super) fn dirty_count(&self) -> usize {
+        self.dirty.nodes.len() + self.dirty.pairs.len()
+    }
+
     pub(super) fn take_dirty(&mut self) -> Dirty {
         std::mem::take(&mut self.dirty)
     }

@@ -5,9 +5,10 @@
 
 use std::{cmp::Reverse, net::IpAddr};
 
+use smallvec::SmallVec;
 use ted::{Direction, Layer, Link};
 
-use super::{merge::unite, store::Half};
+use super::store::Half;
 use crate::feed::LinkAdvert;
 
 /// The evidence that two descriptions are of one link, the strongest last.
@@ -21,7 +22,7 @@ pub(super) enum Likeness {
 /// The interface at one end.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct End {
-    pub(super) ips: Vec<IpAddr>,
+    pub(super) ips: SmallVec<[IpAddr; 1]>,
     pub(super) interface: Option<u32>,
 }
 
@@ -36,7 +37,7 @@ impl Signature {
     /// Of a direction that leaves the node on `side`.
     fn new(direction: &Direction, side: usize, layer: Layer) -> Self {
         let end = |ips: &[IpAddr], interface: Option<u32>| End {
-            ips: ips.to_vec(),
+            ips: SmallVec::from_slice(ips),
             // Zero stands for an ID that is not known (RFC 5307, section 1.1).
             interface: interface.filter(|&id| id != 0),
         };
@@ -59,7 +60,11 @@ impl Signature {
 
     pub(super) fn absorb(&mut self, other: &Self) {
         for (end, other) in self.ends.iter_mut().zip(&other.ends) {
-            unite(&mut end.ips, &other.ips);
+            for ip in &other.ips {
+                if !end.ips.contains(ip) {
+                    end.ips.push(*ip);
+                }
+            }
             end.ips.sort_unstable();
             end.interface = end.interface.or(other.interface);
         }
@@ -120,7 +125,7 @@ pub(super) fn same_half(a: &LinkAdvert, b: &LinkAdvert) -> bool {
 pub(super) struct Wire<'a> {
     pub(super) signature: Signature,
     /// The adverts of the direction that leaves each node.
-    pub(super) sides: [Vec<&'a Half>; 2],
+    pub(super) sides: [SmallVec<[&'a Half; 2]>; 2],
 }
 
 impl<'a> Wire<'a> {

@@ -56,7 +56,7 @@ pub(super) fn link(
         && !link.outside_igp
         && pair.iter().all(|&end| nodes.vertex(end).is_some_and(|vertex| vertex.covered));
     let followed = seat.live || seat.withdrawn || expected;
-    Some(Draft { pair, seat: seat.number, link, sources, entry, followed })
+    Some(Draft { pair, seat: seat.number, link: link.into(), sources, entry, followed })
 }
 
 fn lay_wire(pass: &Pass, nodes: &Nodes, link: &mut Link, wire: &Wire, from: usize, planned: bool) {
@@ -74,8 +74,8 @@ fn lay_wire(pass: &Pass, nodes: &Nodes, link: &mut Link, wire: &Wire, from: usiz
     }
     let unrouted = link.directions_mut().all(|direction| direction.igp_metric == UNROUTED_METRIC);
     link.outside_igp |= unrouted || wire.halves().all(|half| half.advert.external);
-    let lost = |side: &Vec<&Half>| !side.is_empty() && side.iter().all(|half| half.stale);
-    link.provenance.stale = wire.sides.iter().any(lost);
+    let lost = |side: &[&Half]| !side.is_empty() && side.iter().all(|half| half.stale);
+    link.provenance.stale = wire.sides.iter().any(|side| lost(side));
 }
 
 /// One direction from its adverts, the strongest first.

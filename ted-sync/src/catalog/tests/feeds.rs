@@ -206,6 +206,14 @@ fn routes_beyond_the_limit_are_refused_aloud() {
 }
 
 #[test]
+fn a_large_first_load_is_gathered_until_it_pauses() {
+    let mut rig = Rig::new();
+    assert_eq!(rig.send("a", (0..200).map(|n| router(n, &format!("r{n}")))), 0);
+    rig.wait(1);
+    assert_eq!(rig.ted.node_count(), 200);
+}
+
+#[test]
 fn the_first_synchronisation_ends_by_the_feeds_or_by_the_clock() {
     let (mut quick, mut silent) = (Rig::new(), Rig::new());
     quick.send("a", session());

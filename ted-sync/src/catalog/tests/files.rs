@@ -105,6 +105,17 @@ fn an_overlay_adds_fibres_and_facts_and_lists_the_rest() {
 }
 
 #[test]
+fn too_many_parallel_links_are_refused() {
+    let json = format!(
+        r#"{{"links": [{}]}}"#,
+        [r#"{"from": "a", "to": "b", "layer": "lsc"}"#; 1025].join(",")
+    );
+    assert_eq!(Overlay::parse(&json).unwrap_err().field, "links[1024]");
+    let network = crate::files::parse(json.as_bytes()).unwrap().network;
+    assert_eq!(Rig::new().catalog.set_base(network).unwrap_err().field, "links[1024].to");
+}
+
+#[test]
 fn a_bad_overlay_says_where() {
     let error = |json| Overlay::parse(json).unwrap_err().to_string();
     assert!(error(r#"{"links": [{"id": "a", "srlg": [1]}]}"#).contains("\"srlgs\""));
