@@ -237,13 +237,13 @@ impl<'a> Operation<'a> {
             None if initiate && !creates => &[],
             None => return Err(objects.refuse(ErrorCode::ERO_MISSING)),
         };
-        if objects.first::<Rro>().is_some() {
-            return Err(objects.refuse(ErrorCode::UNSUPPORTED_CLASS));
-        }
         if creates && lsp.name().is_none() {
             return Err(objects.refuse(ErrorCode::NAME_MISSING));
         }
         Subobject::check_sr(ero, false).map_err(|code| objects.refuse(code))?;
+        if objects.first::<Rro>().is_some() {
+            return Err(objects.refuse(ErrorCode::UNSUPPORTED_CLASS));
+        }
         Ok(Self { srp, lsp, ero, objects })
     }
 }
