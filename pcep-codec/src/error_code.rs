@@ -37,6 +37,9 @@ codes! {
     UNSUPPORTED_TYPE = 4/2, "object type not supported";
     UNSUPPORTED_PARAMETER = 4/4, "parameter not supported";
     UNSUPPORTED_CONSTRAINT = 4/5, "network performance constraint not supported";
+    OBJECTIVE_NOT_ALLOWED = 5/3, "objective function not allowed";
+    SUPPLY_OF_NOT_ALLOWED = 5/4, "naming the objective function is not allowed";
+    CONSTRAINT_NOT_ALLOWED = 5/8, "network performance constraint not allowed";
     RP_MISSING = 6/1, "RP object missing";
     RRO_MISSING = 6/2, "RRO missing for a reoptimisation";
     END_POINTS_MISSING = 6/3, "END-POINTS object missing";
@@ -44,6 +47,10 @@ codes! {
     ERO_MISSING = 6/9, "ERO missing";
     SRP_MISSING = 6/10, "SRP object missing";
     LSP_IDENTIFIERS_MISSING = 6/11, "LSP-IDENTIFIERS TLV missing";
+    DB_VERSION_MISSING = 6/12, "LSP-DB-VERSION TLV missing";
+    DISJOINTNESS_MISSING = 6/15, "DISJOINTNESS-CONFIGURATION TLV missing";
+    SR_POLICY_TLV_MISSING = 6/21, "a mandatory TLV of the SR policy is missing";
+    SR_POLICY_MISSING = 6/22, "SR policy association missing";
     SYNCHRONISED_REQUEST_MISSING = 7/0, "synchronised request missing";
     UNKNOWN_REQUEST = 8/0, "unknown request reference";
     SECOND_SESSION = 9/1, "attempt to establish a second session";
@@ -68,6 +75,17 @@ codes! {
     SID_BEYOND_SRLB = 10/19, "SID index exceeds the SRLB";
     INCONSISTENT_SIDS = 10/20, "inconsistent kinds of SID";
     ZERO_MSD = 10/21, "MSD must not be zero";
+    INCOMPATIBLE_OBJECTIVE = 10/32, "incompatible objective function";
+    SRV6_CAPABILITY_MISSING = 10/34, "SRv6-PCE-CAPABILITY sub-TLV missing";
+    EMPTY_SRV6_RRO_HOP = 10/35, "SRv6-RRO subobject has neither SID nor NAI";
+    MIXED_SRV6_RRO = 10/36, "RRO mixes SRv6 and other subobjects";
+    BAD_SID_STRUCTURE = 10/37, "invalid SRv6 SID structure";
+    TOO_MANY_SRV6_SIDS = 10/40, "unsupported number of SRv6-ERO subobjects";
+    UNSUPPORTED_SRV6_NAI = 10/41, "NAI type not supported in an SRv6 subobject";
+    EMPTY_SRV6_ERO_HOP = 10/42, "SRv6-ERO subobject has neither SID nor NAI";
+    MIXED_SRV6_ERO = 10/43, "ERO mixes SRv6 and other subobjects";
+    SR_POLICY_CAPABILITY_MISSING = 10/44, "SRPOLICY-CAPABILITY TLV missing";
+    UNKNOWN_EXRS = 11/0, "unrecognised EXRS subobject";
     NOT_DELEGATED = 19/1, "the LSP is not delegated";
     UPDATE_NOT_NEGOTIATED = 19/2, "update without the stateful capability";
     UNKNOWN_PLSP_ID = 19/3, "unknown PLSP-ID";
@@ -77,8 +95,14 @@ codes! {
     NONZERO_PLSP_ID = 19/8, "PLSP-ID of an initiation is not zero";
     NOT_PCE_INITIATED = 19/9, "the LSP is not PCE-initiated";
     INITIATION_RATE = 19/10, "PCE-initiated operations are too frequent";
+    SRV6_NOT_NEGOTIATED = 19/19, "SRv6 without its capability";
     REPORT_NOT_PROCESSED = 20/1, "the PCE cannot process the report";
+    DB_VERSION_MISMATCH = 20/2, "LSP-DB version mismatch";
+    SYNC_BEFORE_TRIGGER = 20/3, "synchronisation before the PCE's trigger";
+    TRIGGER_NOT_NEGOTIATED = 20/4, "synchronisation triggered without the capability";
     SYNC_FAILED = 20/5, "the PCC cannot complete synchronisation";
+    INVALID_DB_VERSION = 20/6, "invalid LSP-DB version number";
+    INVALID_SPEAKER_ID = 20/7, "invalid speaker entity identifier";
     UNSUPPORTED_SETUP_TYPE = 21/1, "path setup type not supported";
     MISMATCHED_SETUP_TYPE = 21/2, "mismatched path setup type";
     NAME_IN_USE = 23/1, "symbolic name in use";
@@ -86,6 +110,35 @@ codes! {
     UNACCEPTABLE_INITIATION = 24/1, "unacceptable instantiation parameters";
     INITIATION_FAILED = 24/2, "internal error during instantiation";
     SIGNALLING_FAILED = 24/3, "signalling error";
+    LATE_START_TLS = 25/1, "StartTLS after other PCEP messages";
+    START_TLS_EXPECTED = 25/2, "a message other than StartTLS, Open or PCErr came first";
+    TLS_REQUIRED = 25/3, "TLS failed, and a connection without it is not possible";
+    TLS_UNAVAILABLE = 25/4, "TLS failed, but a connection without it is possible";
+    START_TLS_WAIT_EXPIRED = 25/5, "no StartTLS in time";
+    UNSUPPORTED_ASSOCIATION = 26/1, "association type not supported";
+    ASSOCIATION_FULL = 26/2, "too many LSPs in the association group";
+    TOO_MANY_ASSOCIATIONS = 26/3, "too many association groups";
+    UNKNOWN_ASSOCIATION = 26/4, "association unknown";
+    CONFIGURED_ASSOCIATION_MISMATCH = 26/5, "mismatch with the operator's association";
+    ASSOCIATION_MISMATCH = 26/6, "association information mismatch";
+    CANNOT_JOIN_ASSOCIATION = 26/7, "cannot join the association group";
+    ASSOCIATION_ID_OUT_OF_RANGE = 26/8, "association ID not in range";
+    PROTECTION_ENDS_MISMATCH = 26/9, "tunnel ID or end points differ within the protection group";
+    PROTECTION_ROLE_TAKEN = 26/10, "the protection group has its working or protecting LSP already";
+    UNSUPPORTED_PROTECTION = 26/11, "protection type not supported";
+    BIDIRECTIONAL_GROUP_MISMATCH = 26/14, "bidirectional association group mismatch";
+    BIDIRECTIONAL_TUNNEL_MISMATCH = 26/15, "tunnel mismatch in the bidirectional group";
+    BIDIRECTIONAL_SETUP_TYPE = 26/16, "path setup type not supported in a bidirectional group";
+    DIRECTION_MISMATCH = 26/17, "bidirectional LSP direction mismatch";
+    CO_ROUTED_MISMATCH = 26/18, "bidirectional LSP co-routed mismatch";
+    BIDIRECTIONAL_ENDS_MISMATCH = 26/19, "end point mismatch in the bidirectional group";
+    SR_POLICY_MISMATCH = 26/20, "SR policy identifiers mismatch";
+    CANDIDATE_PATH_MISMATCH = 26/21, "SR policy candidate path identifier mismatch";
+    INVALID_BINDING = 32/1, "invalid binding SID";
+    BINDING_UNAVAILABLE = 32/2, "cannot allocate the given binding value";
+    BINDINGS_EXHAUSTED = 32/3, "cannot allocate a new binding label or SID";
+    BINDING_NOT_REMOVED = 32/4, "cannot remove the binding value";
+    INCONSISTENT_BINDINGS = 32/5, "inconsistent binding types";
 }
 
 impl ErrorCode {
@@ -101,12 +154,15 @@ impl ErrorCode {
             8 => "unknown request reference",
             9 => "attempt to establish a second session",
             10 => "invalid object",
+            11 => "unrecognised EXRS subobject",
             19 => "invalid operation",
             20 => "state synchronisation error",
             21 => "invalid path setup type",
             23 => "bad parameter value",
             24 => "LSP instantiation error",
+            25 => "StartTLS failure",
             26 => "association error",
+            32 => "binding label or SID failure",
             _ => "unknown error",
         }
     }

@@ -1,7 +1,9 @@
 //! The Path Computation Element Protocol, without IO.
 //!
 //! It covers RFC 5440, stateful PCE (RFC 8231), PCE-initiated LSPs (RFC 8281), setup types
-//! (RFC 8408), SR-MPLS (RFC 8664) and route exclusions (RFC 5521), in three layers:
+//! (RFC 8408), segment routing (RFC 8664, 9603, 9604, 9862), constraints (RFC 5521, 5541, 8233),
+//! associations (RFC 8697, 8745, 8800, 9059), synchronisation (RFC 8232) and StartTLS (RFC 8253),
+//! in three layers:
 //!
 //! - A [`Message`] is a flat list of [`object::Object`]s. What is not understood keeps its bytes,
 //!   so a message survives a round trip. A later release may give a type to what is opaque today.
@@ -19,7 +21,9 @@
 //! # Ok::<(), pcep_codec::DecodeError>(())
 //! ```
 
+mod binding;
 mod capabilities;
+mod dialect;
 mod error_code;
 pub mod grammar;
 mod message;
@@ -29,8 +33,10 @@ mod subobject;
 mod tlv;
 mod wire;
 
+pub use binding::{Binding, BindingType, BindingValue};
 pub use capabilities::Capabilities;
+pub use dialect::{Dialect, SrPolicy, UnknownDialect};
 pub use error_code::ErrorCode;
 pub use message::{DecodeError, EncodeError, Message, MessageType};
 pub use subobject::{Hop, Nai, Sid, SrHop, Subobject};
-pub use tlv::{LspIdentifiers, SetupType, SrCapability, Tlv};
+pub use tlv::{LspIdentifiers, SetupType, SrCapability, Srv6Capability, Tlv};

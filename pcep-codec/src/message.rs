@@ -19,6 +19,7 @@ code_point! {
         REPORT = 10, "PCRpt";
         UPDATE = 11, "PCUpd";
         INITIATE = 12, "PCInitiate";
+        START_TLS = 13, "StartTLS";
     }
 }
 

@@ -309,6 +309,7 @@ impl Session {
             MessageType::OPEN if up => {
                 self.queue(&Message::error(ErrorCode::SECOND_SESSION, None), now);
             }
+            MessageType::START_TLS => self.refuse(ErrorCode::LATE_START_TLS, now),
             kind if up && kind.name().is_some() => return Some(Event::Message(message)),
             _ if up => self.unknown_message(now),
             MessageType::OPEN if !self.remote_ok => return self.handle_open(objects, now),

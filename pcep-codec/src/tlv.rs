@@ -2,13 +2,18 @@
 
 use std::net::IpAddr;
 
-use crate::wire::{Reader, Writer, code_point};
+use crate::{
+    Binding,
+    object::{AssociationRange, AssociationType, CandidatePathId, PathProtection},
+    wire::{Reader, Writer, code_point},
+};
 
 code_point! {
     /// How a path is set up (RFC 8408).
     SetupType(u8) {
         RSVP = 0, "RSVP-TE";
         SR = 1, "SR-MPLS";
+        SRV6 = 3, "SRv6";
     }
 }
 
@@ -22,6 +27,8 @@ pub enum Tlv {
     OverloadedDuration(u32),
     /// The ID of a synchronised request that did not arrive.
     RequestMissing(u32),
+    /// The codes of objective functions (RFC 5541).
+    ObjectiveFunctions(Vec<u16>),
     /// Stateful PCE, with bits such as [`Tlv::UPDATE`] (RFC 8231).
     StatefulCapability(u32),
     /// The name of an LSP. It need not be UTF-8.
@@ -32,14 +39,46 @@ pub enum Tlv {
     LspErrorCode(u32),
     /// RSVP's ERROR_SPEC object, with its header.
     RsvpErrorSpec(Vec<u8>),
+    /// The version of a PCC's LSP database (RFC 8232).
+    DbVersion(u64),
     /// A name that tells a speaker from others at its address (RFC 8232).
     SpeakerEntityId(Vec<u8>),
     /// Segment routing (RFC 8664). Older speakers put it directly in the OPEN object.
     SrCapability(SrCapability),
+    /// SRv6 (RFC 9603). It is read only as a sub-TLV of [`Tlv::SetupTypeCapability`].
+    Srv6Capability(Srv6Capability),
     /// The setup type of a request or an LSP.
     SetupType(SetupType),
     /// The setup types of a speaker, and their sub-TLVs.
     SetupTypeCapability(Vec<SetupType>, Vec<Tlv>),
+    /// The association IDs that a speaker keeps for its operator (RFC 8697).
+    AssociationRanges(Vec<AssociationRange>),
+    /// Makes an association's source unique beyond its network (RFC 8697).
+    GlobalAssociationSource(u32),
+    /// More of an association's ID; for an SR policy, its colour and endpoint (RFC 8697).
+    ExtendedAssociationId(Vec<u8>),
+    /// The association types of a speaker (RFC 8697).
+    AssociationTypes(Vec<AssociationType>),
+    /// An LSP's part in a path protection group (RFC 8745).
+    PathProtection(PathProtection),
+    /// What a disjoint group asks for: bits such as [`Tlv::LINK_DIVERSE`] (RFC 8800).
+    DisjointnessConfiguration(u32),
+    /// What a disjoint group has been given, in the same bits.
+    DisjointnessStatus(u32),
+    /// An LSP's part in a bidirectional group: bits such as [`Tlv::CO_ROUTED`] (RFC 9059).
+    Bidirectional(u32),
+    /// A binding label or SID (RFC 9604). [`Tlv::binding`] reads the older form too.
+    PathBinding(Binding),
+    /// The name of an SR policy (RFC 9862).
+    PolicyName(Vec<u8>),
+    /// The identity of a candidate path.
+    CandidatePathId(CandidatePathId),
+    /// The name of a candidate path.
+    CandidatePathName(Vec<u8>),
+    /// The preference of a candidate path; the highest is used.
+    CandidatePathPreference(u32),
+    /// SR policies, with bits such as [`Tlv::STATELESS_POLICIES`].
+    SrPolicyCapability(u32),
     /// A TLV of an unknown type, or of a known type with a value that does not fit it.
     Other(u16, Vec<u8>),
 }
@@ -58,6 +97,22 @@ impl SrCapability {
     pub const UNLIMITED: u8 = 1;
     /// N: the PCC can resolve a NAI to a SID.
     pub const RESOLVES_NAI: u8 = 2;
+}
+
+/// The SRv6-PCE-CAPABILITY sub-TLV.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Srv6Capability {
+    /// Bits such as [`Srv6Capability::RESOLVES_NAI`].
+    pub flags: u16,
+    /// Pairs of an MSD type, such as [`Srv6Capability::MAX_ENCAPSULATION`], and its value.
+    pub msds: Vec<[u8; 2]>,
+}
+
+impl Srv6Capability {
+    /// N: the PCC can resolve a NAI to a SID.
+    pub const RESOLVES_NAI: u16 = 2;
+    /// The MSD type for the most SIDs that a head end can impose (RFC 9352, section 4.3).
+    pub const MAX_ENCAPSULATION: u8 = 44;
 }
 
 /// The IPV4- and IPV6-LSP-IDENTIFIERS TLVs. The second is written if any address is IPv6.
@@ -88,10 +143,44 @@ impl Tlv {
     pub const UNKNOWN_DESTINATION: u32 = 2;
     /// NO-PATH-VECTOR: the source is unknown.
     pub const UNKNOWN_SOURCE: u32 = 4;
+    /// NO-PATH-VECTOR: no disjoint path was found (RFC 8800).
+    pub const NO_DISJOINT_PATH: u32 = 1 << 20;
+    /// NO-PATH-VECTOR: the disjointness asked for is not supported (RFC 8800).
+    pub const DISJOINTNESS_UNSUPPORTED: u32 = 1 << 21;
     /// STATEFUL-PCE-CAPABILITY, U: LSPs can be delegated and updated.
     pub const UPDATE: u32 = 1;
     /// STATEFUL-PCE-CAPABILITY, I: the PCE can create LSPs.
     pub const INSTANTIATION: u32 = 4;
+    /// STATEFUL-PCE-CAPABILITY, S: reports carry the version of the LSP database (RFC 8232).
+    pub const INCLUDE_DB_VERSION: u32 = 1 << 1;
+    /// STATEFUL-PCE-CAPABILITY, T: the PCE can ask for a resynchronisation.
+    pub const TRIGGERED_RESYNC: u32 = 1 << 3;
+    /// STATEFUL-PCE-CAPABILITY, D: a synchronisation can hold only what has changed.
+    pub const DELTA_SYNC: u32 = 1 << 4;
+    /// STATEFUL-PCE-CAPABILITY, F: the first synchronisation waits for the PCE to ask.
+    pub const TRIGGERED_INITIAL_SYNC: u32 = 1 << 5;
+    /// Disjointness, L: the paths share no link.
+    pub const LINK_DIVERSE: u32 = 1;
+    /// Disjointness, N: the paths share no node.
+    pub const NODE_DIVERSE: u32 = 1 << 1;
+    /// Disjointness, S: the paths share no SRLG.
+    pub const SRLG_DIVERSE: u32 = 1 << 2;
+    /// Disjointness, P: this LSP takes its shortest path, and the others avoid it.
+    pub const SHORTEST_FIRST: u32 = 1 << 3;
+    /// Disjointness, T: no path is better than one that is not disjoint.
+    pub const STRICT_DISJOINTNESS: u32 = 1 << 4;
+    /// Bidirectional group, R: this is the reverse LSP.
+    pub const REVERSE_LSP: u32 = 1;
+    /// Bidirectional group, C: both directions take the same links.
+    pub const CO_ROUTED: u32 = 2;
+    /// SRPOLICY-CAPABILITY, P: the COMPUTATION-PRIORITY TLV is understood.
+    pub const COMPUTATION_PRIORITY: u32 = 1;
+    /// SRPOLICY-CAPABILITY, E: the EXPLICIT-NULL-LABEL-POLICY TLV is understood.
+    pub const EXPLICIT_NULL: u32 = 1 << 1;
+    /// SRPOLICY-CAPABILITY, I: the INVALIDATION TLV is understood.
+    pub const INVALIDATION: u32 = 1 << 2;
+    /// SRPOLICY-CAPABILITY, L: a PCReq may be sent for an SR policy.
+    pub const STATELESS_POLICIES: u32 = 1 << 4;
 
     pub(crate) const SETUP_TYPE_CAPABILITY: u16 = 34;
 
@@ -101,15 +190,32 @@ impl Tlv {
             Self::NoPathVector(_) => 1,
             Self::OverloadedDuration(_) => 2,
             Self::RequestMissing(_) => 3,
+            Self::ObjectiveFunctions(_) => 4,
             Self::StatefulCapability(_) => 16,
             Self::SymbolicName(_) => 17,
             Self::LspIdentifiers(identifiers) => 18 + u16::from(identifiers.is_ipv6()),
             Self::LspErrorCode(_) => 20,
             Self::RsvpErrorSpec(_) => 21,
+            Self::DbVersion(_) => 23,
             Self::SpeakerEntityId(_) => 24,
             Self::SrCapability(_) => 26,
+            Self::Srv6Capability(_) => 27,
             Self::SetupType(_) => 28,
+            Self::AssociationRanges(_) => 29,
+            Self::GlobalAssociationSource(_) => 30,
+            Self::ExtendedAssociationId(_) => 31,
             Self::SetupTypeCapability(..) => Self::SETUP_TYPE_CAPABILITY,
+            Self::AssociationTypes(_) => 35,
+            Self::PathProtection(_) => 38,
+            Self::DisjointnessConfiguration(_) => 46,
+            Self::DisjointnessStatus(_) => 47,
+            Self::Bidirectional(_) => 54,
+            Self::PathBinding(_) => 55,
+            Self::PolicyName(_) => 56,
+            Self::CandidatePathId(_) => 57,
+            Self::CandidatePathName(_) => 58,
+            Self::CandidatePathPreference(_) => 59,
+            Self::SrPolicyCapability(_) => 71,
             Self::Other(kind, _) => *kind,
         }
     }
@@ -123,10 +229,7 @@ impl Tlv {
     fn decode_list(reader: &mut Reader, nested: bool) -> Option<Vec<Self>> {
         let mut tlvs = Vec::new();
         while !reader.0.is_empty() {
-            let (kind, length) = (reader.u16()?, usize::from(reader.u16()?));
-            let value = reader.take(length)?;
-            // The last sub-TLV's padding lies outside its parent's length.
-            reader.take((length.next_multiple_of(4) - length).min(reader.0.len()));
+            let (kind, value) = reader.tlv()?;
             let known = Self::decode(kind, &mut Reader(value), nested);
             tlvs.push(known.unwrap_or_else(|| Self::Other(kind, value.to_vec())));
         }
@@ -139,6 +242,7 @@ impl Tlv {
             1 => Self::NoPathVector(value.u32()?),
             2 => Self::OverloadedDuration(value.u32()?),
             3 => Self::RequestMissing(value.u32()?),
+            4 => Self::ObjectiveFunctions(value.list(Reader::u16)?),
             16 => Self::StatefulCapability(value.u32()?),
             17 => Self::SymbolicName(value.rest().to_vec()),
             18 | 19 => Self::LspIdentifiers(LspIdentifiers {
@@ -150,12 +254,20 @@ impl Tlv {
             }),
             20 => Self::LspErrorCode(value.u32()?),
             21 => Self::RsvpErrorSpec(value.rest().to_vec()),
+            23 => Self::DbVersion(u64::from_be_bytes(value.array()?)),
             24 => Self::SpeakerEntityId(value.rest().to_vec()),
             26 => {
                 let [_, _, flags, msd] = value.array()?;
                 Self::SrCapability(SrCapability { flags, msd })
             }
+            27 if nested => Self::Srv6Capability(Srv6Capability {
+                flags: value.u32()? as u16,
+                msds: value.list(Reader::array)?,
+            }),
             28 => Self::SetupType(SetupType(value.array::<4>()?[3])),
+            29 => Self::AssociationRanges(value.list(AssociationRange::decode)?),
+            30 => Self::GlobalAssociationSource(value.u32()?),
+            31 => Self::ExtendedAssociationId(value.rest().to_vec()),
             // Only at the top, or a peer could nest them until the stack ran out.
             Self::SETUP_TYPE_CAPABILITY if !nested => {
                 let count = usize::from(value.array::<4>()?[3]);
@@ -163,6 +275,17 @@ impl Tlv {
                 value.take((count.next_multiple_of(4) - count).min(value.0.len()));
                 Self::SetupTypeCapability(types, Self::decode_list(value, true)?)
             }
+            35 => Self::AssociationTypes(value.list(|item| item.u16().map(AssociationType))?),
+            38 => Self::PathProtection(PathProtection::from_word(value.u32()?)),
+            46 => Self::DisjointnessConfiguration(value.u32()?),
+            47 => Self::DisjointnessStatus(value.u32()?),
+            54 => Self::Bidirectional(value.u32()?),
+            55 => Self::PathBinding(Binding::decode(value)?),
+            56 => Self::PolicyName(value.rest().to_vec()),
+            57 => Self::CandidatePathId(CandidatePathId::decode(value)?),
+            58 => Self::CandidatePathName(value.rest().to_vec()),
+            59 => Self::CandidatePathPreference(value.u32()?),
+            71 => Self::SrPolicyCapability(value.u32()?),
             _ => return None,
         };
         value.end(tlv)
@@ -184,11 +307,35 @@ impl Tlv {
             | Self::OverloadedDuration(word)
             | Self::RequestMissing(word)
             | Self::StatefulCapability(word)
+            | Self::GlobalAssociationSource(word)
+            | Self::DisjointnessConfiguration(word)
+            | Self::DisjointnessStatus(word)
+            | Self::Bidirectional(word)
+            | Self::CandidatePathPreference(word)
+            | Self::SrPolicyCapability(word)
             | Self::LspErrorCode(word) => out.u32(*word),
             Self::SymbolicName(bytes)
             | Self::RsvpErrorSpec(bytes)
             | Self::SpeakerEntityId(bytes)
+            | Self::ExtendedAssociationId(bytes)
+            | Self::PolicyName(bytes)
+            | Self::CandidatePathName(bytes)
             | Self::Other(_, bytes) => out.extend(bytes),
+            Self::ObjectiveFunctions(codes) => {
+                out.extend(codes.iter().flat_map(|code| code.to_be_bytes()));
+            }
+            Self::AssociationTypes(types) => {
+                out.extend(types.iter().flat_map(|kind| kind.0.to_be_bytes()));
+            }
+            Self::AssociationRanges(ranges) => ranges.iter().for_each(|range| range.encode(out)),
+            Self::DbVersion(version) => out.extend(version.to_be_bytes()),
+            Self::PathProtection(protection) => out.u32(protection.to_word()),
+            Self::PathBinding(binding) => binding.encode(out),
+            Self::CandidatePathId(id) => id.encode(out),
+            Self::Srv6Capability(srv6) => {
+                out.u32(srv6.flags.into());
+                out.extend(srv6.msds.as_flattened());
+            }
             Self::LspIdentifiers(identifiers) => {
                 let v6 = identifiers.is_ipv6();
                 out.ip(identifiers.sender, v6);

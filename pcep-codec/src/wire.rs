@@ -53,6 +53,20 @@ impl<'a> Reader<'a> {
         if v6 { self.ipv6().map(IpAddr::V6) } else { self.ipv4().map(IpAddr::V4) }
     }
 
+    /// The type and value of a TLV. The last sub-TLV's padding may lie outside its parent.
+    #[inline]
+    pub(crate) fn tlv(&mut self) -> Option<(u16, &'a [u8])> {
+        let (kind, length) = (self.u16()?, usize::from(self.u16()?));
+        let value = self.take(length)?;
+        self.take((length.next_multiple_of(4) - length).min(self.0.len()));
+        Some((kind, value))
+    }
+
+    /// Items up to the end, which must not fall inside one.
+    pub(crate) fn list<T>(&mut self, item: impl Fn(&mut Self) -> Option<T>) -> Option<Vec<T>> {
+        std::iter::from_fn(|| (!self.0.is_empty()).then(|| item(self))).collect()
+    }
+
     /// `value`, if every byte has been read.
     #[inline]
     pub(crate) fn end<T>(&self, value: T) -> Option<T> {

@@ -20,15 +20,28 @@ fn words() -> impl Strategy<Value = Vec<u8>> {
 fn tlvs() -> BoxedStrategy<Vec<Tlv>> {
     let bytes = || vec(any::<u8>(), 0..10);
     let flat = prop_oneof![
-        (any::<u32>(), 0..5usize).prop_map(|(word, which)| [
+        (any::<u32>(), 0..11usize).prop_map(|(word, which)| [
+            Tlv::GlobalAssociationSource,
+            Tlv::DisjointnessConfiguration,
+            Tlv::DisjointnessStatus,
+            Tlv::Bidirectional,
+            Tlv::CandidatePathPreference,
+            Tlv::SrPolicyCapability,
             Tlv::NoPathVector,
             Tlv::OverloadedDuration,
             Tlv::RequestMissing,
             Tlv::StatefulCapability,
             Tlv::LspErrorCode
         ][which](word)),
-        (bytes(), 0..3usize).prop_map(|(bytes, which)| {
-            [Tlv::SymbolicName, Tlv::RsvpErrorSpec, Tlv::SpeakerEntityId][which](bytes)
+        (bytes(), 0..6usize).prop_map(|(bytes, which)| {
+            [
+                Tlv::SymbolicName,
+                Tlv::RsvpErrorSpec,
+                Tlv::SpeakerEntityId,
+                Tlv::ExtendedAssociationId,
+                Tlv::PolicyName,
+                Tlv::CandidatePathName,
+            ][which](bytes)
         }),
         (ips(), any::<[u16; 2]>()).prop_map(|([sender, extended_tunnel_id, endpoint], ids)| {
             let [lsp_id, tunnel_id] = ids;
@@ -42,6 +55,40 @@ fn tlvs() -> BoxedStrategy<Vec<Tlv>> {
         }),
         any::<[u8; 2]>().prop_map(|[flags, msd]| Tlv::SrCapability(SrCapability { flags, msd })),
         any::<u8>().prop_map(|setup| Tlv::SetupType(SetupType(setup))),
+        any::<u64>().prop_map(Tlv::DbVersion),
+        vec(any::<u16>(), 0..4).prop_map(Tlv::ObjectiveFunctions),
+        vec(any::<u16>().prop_map(AssociationType), 0..4).prop_map(Tlv::AssociationTypes),
+        any::<[u16; 3]>().prop_map(|[kind, start, count]| {
+            Tlv::AssociationRanges(vec![AssociationRange {
+                kind: AssociationType(kind),
+                start,
+                count,
+            }])
+        }),
+        (0..64u8, 0..1u32 << 26)
+            .prop_map(|(kind, flags)| Tlv::PathProtection(PathProtection { kind, flags })),
+        (any::<(u8, u32, Ipv6Addr)>(), 0..5usize).prop_map(|((flags, word, sid), which)| {
+            let values = [
+                BindingValue::Empty(BindingType(flags)),
+                BindingValue::Label(word >> 12),
+                BindingValue::Entry(word),
+                BindingValue::Srv6(sid),
+                BindingValue::Srv6Structured {
+                    sid,
+                    behavior: word as u16,
+                    structure: word.to_be_bytes(),
+                },
+            ];
+            Tlv::PathBinding(Binding { flags, value: values[which] })
+        }),
+        any::<(u8, u32, Ipv4Addr, u32)>().prop_map(|(origin, asn, address, discriminator)| {
+            Tlv::CandidatePathId(CandidatePathId {
+                origin,
+                asn,
+                originator: address.into(),
+                discriminator,
+            })
+        }),
         (1000..60_000u16, bytes()).prop_map(|(kind, bytes)| Tlv::Other(kind, bytes)),
     ]
     .boxed();
@@ -88,7 +135,7 @@ fn route() -> BoxedStrategy<Vec<Subobject>> {
 fn body() -> impl Strategy<Value = Body> {
     let parts =
         (any::<[u32; 3]>(), any::<[u8; 3]>(), 0.0..1e12f32, ips::<2>(), words(), tlvs(), route());
-    (0..21, parts).prop_map(|(which, ([a, b, c], [x, y, z], value, ends, data, tlvs, route))| {
+    (0..23, parts).prop_map(|(which, ([a, b, c], [x, y, z], value, ends, data, tlvs, route))| {
         match which {
             0 => Open { version: x % 8, keepalive: x, dead_timer: y, session_id: z, tlvs }.into(),
             1 => Rp { flags: a, request_id: b, tlvs }.into(),
@@ -119,6 +166,15 @@ fn body() -> impl Strategy<Value = Body> {
             17 => Lsp { plsp_id: a >> 12, flags: (b >> 20) as u16, tlvs }.into(),
             18 => Srp { flags: a, id: b, tlvs }.into(),
             19 => Vendor { enterprise: a, data }.into(),
+            20 => Utilization { kind: UtilizationType(x), percent: value }.into(),
+            21 => Association {
+                flags: a as u16,
+                kind: AssociationType(b as u16),
+                id: c as u16,
+                source: ends[0],
+                tlvs,
+            }
+            .into(),
             _ => Body::Unknown(Raw { class: x | 128, kind: y % 16, bytes: data }),
         }
     })

@@ -1,11 +1,16 @@
 //! Objects and their common header (RFC 5440, section 7.2).
 
+mod association;
 mod constraint;
 mod control;
 mod request;
 mod route;
 mod stateful;
+mod utilization;
 
+pub use association::{
+    Association, AssociationRange, AssociationType, CandidatePathId, PathProtection,
+};
 pub use constraint::{
     Bandwidth, LoadBalancing, Lspa, Metric, MetricType, ObjectiveFunction, Vendor,
 };
@@ -13,6 +18,7 @@ pub use control::{Close, CloseReason, Notification, Open, PcepError};
 pub use request::{EndPoints, NoPath, Rp, Svec};
 pub use route::{Ero, Iro, Rro, Xro};
 pub use stateful::{Lsp, Operational, Srp};
+pub use utilization::{Utilization, UtilizationType};
 
 use crate::{
     EncodeError,
@@ -147,6 +153,8 @@ bodies! {
     Lsp = 32 / 1, "LSP";
     Srp = 33 / 1, "SRP";
     Vendor = 34 / 1, "VENDOR-INFORMATION";
+    Utilization = 35 / 1, "BU";
+    Association = 40 / 1..=2, "ASSOCIATION";
 }
 
 impl Object {

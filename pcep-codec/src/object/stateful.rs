@@ -41,6 +41,8 @@ impl Lsp {
     pub const ADMIN: u16 = 1 << 3;
     /// C: a PCE created the LSP.
     pub const CREATE: u16 = 1 << 7;
+    /// P: the PCE allocates the binding SID (RFC 9604).
+    pub const PCE_ALLOCATION: u16 = 1 << 11;
 
     /// The bits of [`Lsp::flags`] for an operational state.
     pub const fn state_flags(state: Operational) -> u16 {
@@ -74,6 +76,14 @@ impl Lsp {
         })
     }
 
+    /// The version of the PCC's LSP database (RFC 8232).
+    pub fn db_version(&self) -> Option<u64> {
+        self.tlvs.iter().find_map(|tlv| match tlv {
+            Tlv::DbVersion(version) => Some(*version),
+            _ => None,
+        })
+    }
+
     /// The LSP-ERROR-CODE in words (RFC 8231, section 7.3.3).
     pub fn error(&self) -> Option<&'static str> {
         self.tlvs.iter().find_map(|tlv| match tlv {
@@ -85,6 +95,7 @@ impl Lsp {
             Tlv::LspErrorCode(6) => Some("brought down by its administrator"),
             Tlv::LspErrorCode(7) => Some("pre-empted"),
             Tlv::LspErrorCode(8) => Some("RSVP signalling error"),
+            Tlv::LspErrorCode(10) => Some("SID verification failed"),
             Tlv::LspErrorCode(_) => Some("unknown reason"),
             _ => None,
         })
