@@ -1,1 +1,12 @@
-//! x
+//! The built binary, end to end. Tests that need outside programs or data are ignored by default.
+#![allow(clippy::unwrap_used)]
+
+mod api;
+mod cli;
+mod feeds;
+mod frr;
+mod hostile;
+mod requests;
+mod stateful;
+mod support;
+mod tshark;

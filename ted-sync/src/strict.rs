@@ -53,7 +53,7 @@ pub fn from_json<'a, T: Deserialize<'a>>(text: &'a str) -> Result<T, Error> {
     })
 }
 
-/// Rewrites serde's message for an unknown key or value so that it suggests the right one.
+/// Rewrites a message of serde's for people: it suggests the right key or value, and names no Rust type.
 pub fn suggest(message: &str) -> String {
     for (prefix, kind) in [("unknown field `", "key"), ("unknown variant `", "value")] {
         let parts = message.strip_prefix(prefix).and_then(|rest| rest.rsplit_once("`, expected "));
@@ -64,6 +64,19 @@ pub fn suggest(message: &str) -> String {
                 return format!("{unknown}; expected {expected}");
             }
             return unknown.to_string();
+        }
+    }
+    for (rust, words) in [
+        ("expected u8", "expected a whole number from 0 to 255"),
+        ("expected u16", "expected a whole number from 0 to 65535"),
+        ("expected u32", "expected a whole number from 0 to 4294967295"),
+        ("expected u64", "expected a whole number from 0 up"),
+        ("expected usize", "expected a whole number from 0 up"),
+        ("expected f64", "expected a number"),
+        ("expected a sequence", "expected a list"),
+    ] {
+        if let Some(start) = message.strip_suffix(rust) {
+            return format!("{start}{words}");
         }
     }
     message.to_owned()
