@@ -135,10 +135,8 @@ impl Engine {
     ) {
         self.finish_operation(lsp);
         let Some(binding) = &lsp.binding else { return };
+        let (srp_id, deadline) = (self.next_srp_id(), now + self.config.srp_timeout);
         let Some(peer) = self.peers.all.get_mut(&binding.peer) else { return };
-        // One sequence for all sessions: FRR repeats an ID from its last session in the next.
-        self.last_srp = self.last_srp % (u32::MAX - 1) + 1;
-        let (srp_id, deadline) = (self.last_srp, now + self.config.srp_timeout);
         peer.by_srp_id.insert(srp_id, lsp.id);
         self.timers.start(deadline, Timer::Operation(lsp.id));
         self.commands.push(Command {

@@ -21,6 +21,7 @@ mod operator;
 mod peer;
 mod report;
 mod review;
+mod sync;
 mod timers;
 
 use std::{

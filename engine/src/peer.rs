@@ -10,7 +10,7 @@ use std::{
 use serde::Serialize;
 use ted::{NodeId, Topology};
 
-use crate::{Engine, Lsp, LspId, Origin, timers::Timer};
+use crate::{Engine, Lsp, LspId, Origin, sync::Kept, timers::Timer};
 
 /// A router's number. It lasts across sessions, until the state timeout.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
@@ -21,7 +21,7 @@ pub struct PeerId(pub u64);
 pub struct Identity {
     /// The address that it connects from.
     pub address: IpAddr,
-    /// Its speaker entity ID, which lets several share an address.
+    /// Its speaker entity ID, which lets several share an address, and a stateful one change it.
     pub speaker_id: Option<Arc<str>>,
 }
 
@@ -41,6 +41,16 @@ pub struct Abilities {
     pub sr: bool,
     /// The most SIDs that it can impose.
     pub msd: Option<u8>,
+    /// It does segment routing over IPv6.
+    pub srv6: bool,
+    /// The most SRv6 SIDs that it can impose.
+    pub srv6_msd: Option<u8>,
+    /// It has path protection associations.
+    pub protection: bool,
+    /// It has disjoint associations.
+    pub disjoint: bool,
+    /// It has bidirectional associations, single- or double-sided.
+    pub bidirectional: bool,
 }
 
 /// A router that has a session, or had one lately.
@@ -54,6 +64,7 @@ pub struct Peer {
     pub(crate) synchronised: bool,
     /// When its state will be dropped; `None` while it has a session.
     expires: Option<Instant>,
+    pub(crate) kept: Option<Kept>,
     pub(crate) lsps: BTreeSet<LspId>,
     pub(crate) by_plsp_id: HashMap<u32, LspId>,
     pub(crate) by_name: HashMap<Arc<str>, LspId>,
@@ -100,12 +111,37 @@ impl Peer {
 pub(crate) struct Peers {
     pub(crate) all: BTreeMap<PeerId, Peer>,
     by_identity: HashMap<Identity, PeerId>,
+    /// The stateful peers that have a speaker entity ID.
+    by_speaker: HashMap<Arc<str>, PeerId>,
+    /// The peer whose version is offered to the next session from each address.
+    pub(crate) versioned: HashMap<IpAddr, PeerId>,
     /// The stateful peers at each node.
     by_node: BTreeSet<(NodeId, PeerId)>,
     last: u64,
 }
 
 impl Peers {
+    fn find(&self, identity: &Identity, stateful: bool) -> Option<PeerId> {
+        let moved = || self.by_speaker.get(identity.speaker_id.as_ref().filter(|_| stateful)?);
+        moved().or(self.by_identity.get(identity)).copied()
+    }
+
+    /// Removes the ways to find a peer by its identity.
+    fn unlist(&mut self, id: PeerId) {
+        let Some(Peer { identity, .. }) = self.all.get(&id) else { return };
+        if self.by_identity.get(identity) == Some(&id) {
+            self.by_identity.remove(identity);
+        }
+        if let Some(speaker) = &identity.speaker_id
+            && self.by_speaker.get(speaker) == Some(&id)
+        {
+            self.by_speaker.remove(speaker);
+        }
+        if self.versioned.get(&identity.address) == Some(&id) {
+            self.versioned.remove(&identity.address);
+        }
+    }
+
     /// Finds a peer's node again.
     pub(crate) fn locate(&mut self, id: PeerId, topology: &Topology) {
         let Some(peer) = self.all.get_mut(&id) else { return };
@@ -143,15 +179,23 @@ impl Engine {
     /// A router has opened a session. `None` if it has one already, which stays as it is.
     pub fn connect(&mut self, identity: Identity, abilities: Abilities) -> Option<PeerId> {
         let peers = &mut self.peers;
-        let id = *peers.by_identity.entry(identity.clone()).or_insert_with(|| {
+        let id = peers.find(&identity, abilities.stateful).unwrap_or_else(|| {
             peers.last += 1;
             PeerId(peers.last)
         });
+        if peers.all.get(&id).is_some_and(|peer| peer.expires.is_none()) {
+            return None;
+        }
+        peers.unlist(id);
+        peers.versioned.remove(&identity.address);
+        peers.by_identity.insert(identity.clone(), id);
+        if let Some(speaker) = identity.speaker_id.clone().filter(|_| abilities.stateful) {
+            peers.by_speaker.insert(speaker, id);
+        }
         match peers.all.get_mut(&id) {
-            Some(Peer { expires: None, .. }) => return None,
             Some(peer) => {
                 self.timers.stop(peer.expires.take(), Timer::State(id));
-                peer.abilities = abilities;
+                (peer.identity, peer.abilities) = (identity, abilities);
             }
             None => {
                 let peer = Peer {
@@ -161,6 +205,7 @@ impl Engine {
                     sender: None,
                     synchronised: false,
                     expires: None,
+                    kept: None,
                     lsps: BTreeSet::new(),
                     by_plsp_id: HashMap::new(),
                     by_name: HashMap::new(),
@@ -176,13 +221,14 @@ impl Engine {
         Some(id)
     }
 
-    /// The router with an identity, if it is known.
+    /// The router with an identity, if it is known, perhaps at another address.
     pub fn find_peer(&self, identity: &Identity) -> Option<PeerId> {
-        self.peers.by_identity.get(identity).copied()
+        self.peers.find(identity, true)
     }
 
     /// A router has reported all its LSPs. Those from before that it left out are gone.
     pub fn synchronised(&mut self, id: PeerId) {
+        self.restore_kept(id);
         let Some(peer) = self.peers.all.get_mut(&id).filter(|peer| !peer.synchronised) else {
             return;
         };
@@ -206,7 +252,10 @@ impl Engine {
         let expires = now + self.config.state_timeout;
         self.timers.stop(peer.expires.replace(expires), Timer::State(id));
         self.timers.start(expires, Timer::State(id));
-        peer.synchronised = false;
+        // A synchronisation that was cut short leaves the LSPs at no version.
+        if !std::mem::take(&mut peer.synchronised) {
+            peer.kept = None;
+        }
         peer.by_plsp_id.clear();
         for lsp in peer.lsps.clone() {
             self.edit(lsp, |engine, lsp| {
@@ -230,15 +279,15 @@ impl Engine {
         for lsp in self.peer(id).map(|peer| peer.lsps.clone()).unwrap_or_default() {
             self.edit(lsp, Self::drop_router_state);
         }
+        self.peers.unlist(id);
         let Some(peer) = self.peers.all.remove(&id) else { return };
-        self.peers.by_identity.remove(&peer.identity);
         if let Some(node) = peer.node {
             self.peers.by_node.remove(&(node, id));
         }
     }
 
     /// The router no longer has an LSP. If it was asked of this PCE, it waits to be set up again.
-    fn drop_router_state(&mut self, lsp: &mut Lsp) {
+    pub(crate) fn drop_router_state(&mut self, lsp: &mut Lsp) {
         self.unbind(lsp);
         lsp.instances.clear();
         lsp.gone = lsp.origin == Origin::Router || lsp.doomed;

@@ -1,5 +1,7 @@
 //! The configuration file. `docs/configuration.md` describes each key.
 
+mod clients;
+
 use std::{
     net::{Ipv4Addr, SocketAddr},
     path::{Path, PathBuf},
@@ -9,6 +11,8 @@ use std::{
 use anyhow::{Context, Result, anyhow, ensure};
 use serde::Deserialize;
 use ted_sync::strict;
+
+pub(crate) use self::clients::{Client, Fingerprint, Tls, TlsMode};
 
 pub(crate) const PCEP_PORT: u16 = 4189;
 pub(crate) const HTTP_PORT: u16 = 8080;
@@ -51,6 +55,29 @@ pub(crate) struct Pcep {
     pub(crate) legacy_sr_capability: bool,
     pub(crate) max_sessions: usize,
     pub(crate) max_lsps_per_peer: usize,
+    pub(crate) optimised_sync: bool,
+    pub(crate) overload: Overload,
+    allow: Option<Vec<clients::Prefix>>,
+    pub(crate) tls: Option<Tls>,
+    #[serde(rename = "client")]
+    pub(crate) clients: Vec<Client>,
+}
+
+/// When routers are told that the PCE is overloaded. The thresholds count waiting requests.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Overload {
+    pub(crate) high: usize,
+    pub(crate) low: usize,
+    /// How long a router's own requests must have been waiting.
+    #[serde(with = "humantime_serde")]
+    pub(crate) after: Duration,
+}
+
+impl Default for Overload {
+    fn default() -> Self {
+        Self { high: 1000, low: 100, after: Duration::from_secs(2) }
+    }
 }
 
 impl Default for Pcep {
@@ -68,6 +95,11 @@ impl Default for Pcep {
             legacy_sr_capability: true,
             max_sessions: 20_000,
             max_lsps_per_peer: engine.max_lsps_per_peer,
+            optimised_sync: true,
+            overload: Overload::default(),
+            allow: None,
+            tls: None,
+            clients: Vec::new(),
         }
     }
 }
@@ -157,6 +189,10 @@ impl Config {
         for file in config.topology.iter_mut().chain(&mut config.overlay) {
             *file = directory.join(&*file);
         }
+        config.pcep.resolve_paths(directory);
+        if let Some(bgp) = &mut config.bgp_ls {
+            bgp.resolve_paths(directory);
+        }
         if let Some(ospf) = &mut config.ospf {
             ospf.resolve_paths(directory);
         }
@@ -171,7 +207,9 @@ impl Config {
             let column = before.rsplit('\n').next().unwrap_or_default().chars().count() + 1;
             // Only the key is shown, as the value may be a secret.
             let key = text.lines().nth(line - 1).and_then(|line| line.split_once('='));
-            let key = key.map(|(key, _)| format!("{}: ", key.trim())).unwrap_or_default();
+            let bare = |c: char| c.is_ascii_alphanumeric() || "_-.".contains(c);
+            let key = key.map(|(key, _)| key.trim()).filter(|key| key.chars().all(bare));
+            let key = key.map(|key| format!("{key}: ")).unwrap_or_default();
             anyhow!("line {line}, column {column}: {key}{}", strict::suggest(error.message()))
         })?;
         config.check().map(|()| config)
@@ -198,6 +236,8 @@ impl Config {
             ("pcep.startup_wait", pcep.startup_wait, 0),
             ("pcep.srp_timeout", pcep.srp_timeout, 10),
             ("pcep.write_timeout", pcep.write_timeout, 10),
+            ("pcep.overload.after", pcep.overload.after, 0),
+            ("pcep.tls.start_wait", pcep.tls.as_ref().map_or(YEAR, |tls| tls.start_wait), 10),
             ("holds.time", self.holds.time, 10),
             ("reroute.revert_after", self.reroute.revert_after, 0),
         ] {
@@ -213,6 +253,11 @@ impl Config {
                 1 << 20
             );
         }
+        ensure!(
+            pcep.overload.low < pcep.overload.high,
+            "pcep.overload.low: must be less than high"
+        );
+        pcep.check_clients()?;
         if let Some(bgp) = &self.bgp_ls {
             bgp.check()?;
         }

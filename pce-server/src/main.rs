@@ -10,6 +10,7 @@ mod api;
 mod cli;
 mod config;
 mod demo;
+mod hex;
 mod http;
 mod pcep;
 mod server;

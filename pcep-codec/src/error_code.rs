@@ -142,6 +142,11 @@ codes! {
 }
 
 impl ErrorCode {
+    /// The error in words, or else its type.
+    pub fn meaning(self) -> &'static str {
+        self.text().unwrap_or(self.kind_text())
+    }
+
     fn kind_text(self) -> &'static str {
         match self.0 {
             1 => "session establishment failure",
@@ -170,7 +175,7 @@ impl ErrorCode {
 
 impl fmt::Display for ErrorCode {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "PCErr {}/{} ({})", self.0, self.1, self.text().unwrap_or(self.kind_text()))
+        write!(f, "PCErr {}/{} ({})", self.0, self.1, self.meaning())
     }
 }
 

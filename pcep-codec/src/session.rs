@@ -309,6 +309,10 @@ impl Session {
             MessageType::OPEN if up => {
                 self.queue(&Message::error(ErrorCode::SECOND_SESSION, None), now);
             }
+            // An owner that has TLS takes the StartTLS before it makes a session.
+            MessageType::START_TLS if !(self.remote_ok || self.open_retried || self.reopened) => {
+                self.refuse(ErrorCode::TLS_UNAVAILABLE, now);
+            }
             MessageType::START_TLS => self.refuse(ErrorCode::LATE_START_TLS, now),
             kind if up && kind.name().is_some() => return Some(Event::Message(message)),
             _ if up => self.unknown_message(now),

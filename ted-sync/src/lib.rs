@@ -6,6 +6,10 @@ pub mod catalog;
 mod feed;
 pub mod files;
 pub mod ospf;
+mod secret;
 pub mod strict;
+pub mod tcp_md5;
 
+pub use capture::{Payload, tcp_payloads};
 pub use feed::Batch;
+pub use secret::Secret;

@@ -2,11 +2,14 @@
 
 mod batch;
 mod client;
+mod decode;
 mod operate;
 pub(crate) mod output;
 mod path;
 mod request;
+mod security;
 mod serve;
+mod sessions;
 mod topology;
 
 use std::{
@@ -51,8 +54,10 @@ enum Command {
     Lsp(operate::Lsps),
     /// List links, and mark them down or drained
     Link(operate::Links),
-    /// List the PCEP sessions
-    Sessions(client::Server),
+    /// List the PCEP sessions, show the last messages of one, or resynchronise it
+    Sessions(sessions::Args),
+    /// Print hex, raw bytes or a packet capture as readable PCEP
+    Decode(decode::Args),
     /// List the holds on bandwidth
     Holds(client::Server),
     /// Show the state of the BGP-LS and OSPF feeds
@@ -75,7 +80,8 @@ impl Cli {
             Command::Demo(args) => args.run(json),
             Command::Topology(command) => command.run(json),
             Command::Link(args) => args.run(json),
-            Command::Sessions(server) => operate::sessions(&server, json),
+            Command::Sessions(args) => args.run(json),
+            Command::Decode(args) => args.run(json),
             Command::Holds(server) => operate::holds(&server, json),
             Command::Feeds(server) => operate::feeds(&server, json),
         }

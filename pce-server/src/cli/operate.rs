@@ -80,7 +80,7 @@ enum LspCommand {
 }
 
 /// The route of the LSP with an ID or a name.
-fn lsp_route(server: &Server, lsp: String) -> Result<String> {
+pub(super) fn lsp_route(server: &Server, lsp: String) -> Result<String> {
     if let Ok(id) = lsp.parse::<u64>() {
         return Ok(format!("lsps/{id}"));
     }
@@ -95,7 +95,7 @@ fn lsp_route(server: &Server, lsp: String) -> Result<String> {
 }
 
 /// Prints a list as JSON, or as a table.
-fn list<const N: usize>(
+pub(super) fn list<const N: usize>(
     page: &Value,
     json: bool,
     headings: [&str; N],
@@ -272,48 +272,11 @@ impl Links {
     }
 }
 
-fn seconds(value: &Value) -> String {
+pub(super) fn seconds(value: &Value) -> String {
     let text = |seconds| {
         humantime_serde::re::humantime::format_duration(std::time::Duration::from_secs(seconds))
     };
     value.as_u64().map_or_else(|| cell(value), |seconds| text(seconds).to_string())
-}
-
-pub(super) fn sessions(server: &Server, json: bool) -> Result<()> {
-    let headings = [
-        "ID",
-        "ADDRESS",
-        "NODE",
-        "STATE",
-        "SYNCHRONISED",
-        "CAPABILITIES",
-        "MSD",
-        "LSPS",
-        "UP FOR",
-        "LAST ERROR",
-    ];
-    list(&server.list("sessions", &[])?, json, headings, |session| {
-        let [id, address, node, state, synchronised, lsps, error] =
-            ["id", "address", "node", "state", "synchronised", "lsps", "last_error"]
-                .map(|key| cell(&session[key]));
-        let abilities = &session["capabilities"];
-        let able = ["stateful", "update", "initiate", "rsvp", "sr"]
-            .into_iter()
-            .filter(|key| abilities[key] == true);
-        let able = able.collect::<Vec<_>>().join(",");
-        [
-            id,
-            address,
-            node,
-            state,
-            synchronised,
-            able,
-            cell(&abilities["msd"]),
-            lsps,
-            seconds(&session["uptime_s"]),
-            error,
-        ]
-    })
 }
 
 pub(super) fn holds(server: &Server, json: bool) -> Result<()> {

@@ -17,7 +17,7 @@ use pcep_codec::{
 use serde_json::{Value, json};
 use ted::{Bandwidth, Topology};
 
-use super::{Outcome, block_on, output, socket_address, topology};
+use super::{Outcome, block_on, output, security, socket_address, topology};
 use crate::{
     api::{Name, Spec},
     config::PCEP_PORT,
@@ -44,6 +44,8 @@ pub(super) struct Args {
     timeout: Duration,
     #[command(flatten)]
     spec: Spec,
+    #[command(flatten)]
+    security: security::Args,
 }
 
 /// The address of a node or, for a `link`, of one of its interfaces.
@@ -143,7 +145,8 @@ impl Args {
         ours.msd = intent.constraints.max_sids;
         // Its own identity keeps this session apart from any other from the same host.
         ours.speaker_id = Some(format!("pce-request-{:08x}", fastrand::u32(..)).into());
-        let mut client = Client::connect(self.pce, self.source, &ours).await?;
+        let security = self.security.load(self.pce)?;
+        let mut client = Client::connect_with(self.pce, self.source, &ours, security).await?;
         ensure!(
             !sr || client.pce.supports(SetupType::SR),
             "the PCE has not announced segment routing"

@@ -5,6 +5,7 @@ mod lsps;
 mod page;
 mod paths;
 mod problem;
+mod session;
 mod sessions;
 mod topology;
 
@@ -43,6 +44,9 @@ pub(crate) async fn serve(listener: TcpListener, shared: Arc<Shared>) {
         .route("/api/v1/lsps", get(lsps::list).post(lsps::create))
         .route("/api/v1/lsps/{id}", get(lsps::show).patch(lsps::change).delete(lsps::delete))
         .route("/api/v1/sessions", get(sessions::list))
+        .route("/api/v1/sessions/closed", get(session::closed))
+        .route("/api/v1/sessions/{id}/messages", get(session::messages))
+        .route("/api/v1/sessions/{id}/resync", post(session::resync))
         .route("/api/v1/holds", get(sessions::holds))
         .fallback(async || {
             Problem::new(StatusCode::NOT_FOUND, "there is no such route; the API is under /api/v1")

@@ -16,7 +16,7 @@ use super::{
     extract::Params,
     page::{Page, Paging},
 };
-use crate::api::PathsJson;
+use crate::{api::PathsJson, config::Client, pcep::TlsInfo};
 
 #[derive(Serialize)]
 pub(super) struct Session {
@@ -28,6 +28,9 @@ pub(super) struct Session {
     state: &'static str,
     synchronised: bool,
     capabilities: Abilities,
+    dialect: &'static str,
+    tls: Option<TlsInfo>,
+    md5: bool,
     keepalive_s: u8,
     dead_timer_s: u8,
     uptime_s: u64,
@@ -50,10 +53,13 @@ pub(super) async fn list(
                 address: session.remote.ip(),
                 port: session.remote.port(),
                 speaker_id: peer.identity().speaker_id.clone(),
-                node: peer.node().map(|node| core.engine.topology().node(node).name.clone()),
+                node: core.node_name(id),
                 state: if session.since.is_some() { "up" } else { "opening" },
                 synchronised: peer.is_synchronised(),
                 capabilities: peer.abilities(),
+                dialect: session.dialect.name(),
+                tls: session.stats.tls.get().cloned(),
+                md5: shared.config.pcep.client(session.remote.ip()).is_some_and(Client::uses_md5),
                 keepalive_s: session.timers[0],
                 dead_timer_s: session.timers[1],
                 uptime_s: session.since.map_or(0, |since| since.elapsed().as_secs()),

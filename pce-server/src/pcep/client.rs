@@ -5,19 +5,26 @@ use std::{
     time::Instant,
 };
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, bail};
 use pcep_codec::{
     Capabilities, Message,
     object::{CloseReason, Open},
     session::{Config, Event, Session},
 };
-use tokio::{
-    io::{AsyncReadExt, AsyncWriteExt},
-    net::{TcpSocket, TcpStream},
-};
+use ted_sync::tcp_md5::Key;
+use tokio::net::TcpSocket;
+
+use super::{start_tls, transport::Transport};
+
+/// What protects a connection. The default is nothing.
+#[derive(Default)]
+pub(crate) struct Security {
+    pub(crate) tls: Option<rustls::Connection>,
+    pub(crate) md5: Option<Key>,
+}
 
 pub(crate) struct Client {
-    stream: TcpStream,
+    transport: Transport,
     session: Session,
     /// What the PCE announced.
     pub(crate) pce: Capabilities,
@@ -30,15 +37,30 @@ impl Client {
         source: Option<IpAddr>,
         ours: &Capabilities,
     ) -> Result<Self> {
+        Self::connect_with(pce, source, ours, Security::default()).await
+    }
+
+    pub(crate) async fn connect_with(
+        pce: SocketAddr,
+        source: Option<IpAddr>,
+        ours: &Capabilities,
+        security: Security,
+    ) -> Result<Self> {
         let socket = if pce.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
         if let Some(source) = source {
             socket
                 .bind((source, 0).into())
                 .with_context(|| format!("cannot use the source address {source}"))?;
         }
+        if let Some(key) = &security.md5 {
+            key.protect((&socket).into(), pce.ip(), None)?;
+        }
         let stream =
             socket.connect(pce).await.with_context(|| format!("cannot connect to {pce}"))?;
-        stream.set_nodelay(true)?;
+        let mut transport = Transport::new(stream)?;
+        if let Some(tls) = security.tls {
+            start_tls::connect(&mut transport, tls).await?;
+        }
         let open = Open {
             version: 1,
             keepalive: 30,
@@ -47,7 +69,8 @@ impl Client {
             tlvs: ours.to_tlvs(false),
         };
         let session = Session::new(Config::new(open), Instant::now());
-        let mut client = Self { stream, session, pce: Capabilities::default() };
+        let mut client = Self { transport, session, pce: Capabilities::default() };
+        client.read()?;
         loop {
             match client.next_event().await? {
                 Event::Opening(capabilities) => client.pce = capabilities,
@@ -71,17 +94,20 @@ impl Client {
 
     pub(crate) async fn close(mut self) -> Result<()> {
         self.session.close(CloseReason::UNEXPLAINED, Instant::now());
-        self.flush().await
+        Ok(self.transport.shut_down(self.session.output()).await?)
+    }
+
+    fn read(&mut self) -> Result<()> {
+        Ok(self.transport.read(|bytes| self.session.receive(bytes))?)
     }
 
     async fn flush(&mut self) -> Result<()> {
-        self.stream.write_all(self.session.output()).await?;
+        self.transport.write_all(self.session.output()).await?;
         self.session.advance(self.session.output().len());
         Ok(())
     }
 
     async fn next_event(&mut self) -> Result<Event> {
-        let mut buffer = [0; 4096];
         loop {
             let event = self.session.poll(Instant::now());
             let flushed = self.flush().await;
@@ -91,10 +117,9 @@ impl Client {
                 None => flushed?,
             }
             tokio::select! {
-                count = self.stream.read(&mut buffer) => {
-                    let count = count?;
-                    ensure!(count > 0, "the PCE closed the connection");
-                    self.session.receive(&buffer[..count]);
+                ready = self.transport.socket().readable() => {
+                    ready?;
+                    self.read()?;
                 }
                 () = super::sleep_until(self.session.deadline()) => {}
             }

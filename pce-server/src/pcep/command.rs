@@ -2,13 +2,13 @@
 
 use engine::{Command, Operation};
 use pcep_codec::{
-    Message, MessageType, Tlv,
+    Dialect, Message, MessageType, Tlv,
     object::{Body, EndPoints, Lsp, Metric, Object, Srp, Vendor},
 };
 
 use super::{attributes, hops};
 
-pub(super) fn to_message(command: &Command) -> Message {
+pub(super) fn to_message(command: &Command, _dialect: Dialect) -> Message {
     let Command { operation, intent, .. } = command;
     let mut srp = Srp::new(command.srp_id, attributes::setup_type(intent.constraints.setup));
     let mut lsp = Lsp { plsp_id: command.plsp_id, flags: 0, tlvs: Vec::new() };

@@ -4,7 +4,6 @@
 //! nothing more is taken from it, and TCP makes it wait in turn.
 
 use std::{
-    cell::RefCell,
     collections::VecDeque,
     io::{self, ErrorKind},
     net::SocketAddr,
@@ -16,28 +15,28 @@ use std::{
 use algorithms::Answer;
 use engine::{Abilities, PeerId};
 use pcep_codec::{
-    Capabilities, Message, MessageType, SetupType,
-    object::{CloseReason, Object, Open},
+    Capabilities, Dialect, Message, MessageType,
+    object::{CloseReason, Object, Rp},
     session::{self, Event, Session},
 };
-use tokio::{
-    io::{AsyncReadExt, AsyncWriteExt},
-    net::TcpStream,
-    sync::mpsc,
-};
+use tokio::sync::mpsc;
 
-use super::{command, query::Query};
+use super::{
+    command,
+    notify::{self, Backlog},
+    open,
+    query::Query,
+    sync::Synchronisation,
+    transport::Transport,
+};
 use crate::server::{Order, SessionStats, Shared};
 
-const READ_SIZE: usize = 32 << 10;
 /// With this much unwritten, nothing more is read, answered or taken from the engine.
 const MAX_OUTPUT: usize = 64 << 10;
 /// With this many requests waiting, nothing more is read.
 const MAX_QUEUE: usize = 256;
 /// How long one connection answers requests before the others get a turn.
 const TURN: Duration = Duration::from_micros(500);
-/// How long a closing connection waits for its last messages to be taken.
-const LINGER: Duration = Duration::from_secs(1);
 
 /// A request whose search is running on another thread.
 pub(super) type LongSearch = Pin<Box<dyn Future<Output = (Query, Answer)> + Send>>;
@@ -49,64 +48,29 @@ pub(super) struct Connection {
     pub(super) now: Instant,
     /// The engine's ID for the router, once its Open has been accepted.
     pub(super) peer: Option<PeerId>,
+    pub(super) ours: Capabilities,
     pub(super) abilities: Abilities,
+    pub(super) dialect: Dialect,
+    pub(super) sync: Synchronisation,
     pub(super) stats: Arc<SessionStats>,
     pub(super) orders: Option<mpsc::Receiver<Order>>,
     /// The objects of each request that waits for its answer.
     pub(super) queue: VecDeque<Vec<Object>>,
     pub(super) search: Option<LongSearch>,
-}
-
-pub(super) async fn run(
-    mut stream: TcpStream,
-    remote: SocketAddr,
-    session_id: u8,
-    shared: Arc<Shared>,
-) {
-    let settings = &shared.config.pcep;
-    let [keepalive, dead_timer, min_keepalive] = settings.timers();
-    let mut ours = Capabilities::default();
-    (ours.stateful, ours.update, ours.initiate) = (true, true, true);
-    ours.setup_types = vec![SetupType::RSVP, SetupType::SR];
-    let tlvs = ours.to_tlvs(settings.legacy_sr_capability);
-    let mut config =
-        session::Config::new(Open { version: 1, keepalive, dead_timer, session_id, tlvs });
-    config.min_keepalive = min_keepalive;
-    let now = Instant::now();
-    let mut connection = Connection {
-        shared,
-        remote,
-        session: Session::new(config, now),
-        now,
-        peer: None,
-        abilities: Abilities::default(),
-        stats: Arc::default(),
-        orders: None,
-        queue: VecDeque::new(),
-        search: None,
-    };
-    let cause = connection.serve(&stream).await;
-    tracing::info!(cause = %cause.as_ref().map_or_else(io::Error::to_string, ToString::to_string), "session closed");
-    let last_words = connection.session.output().to_vec();
-    drop(connection);
-    // Closing with unread input would reset the connection, and the peer could lose our Close.
-    let farewell = async {
-        stream.write_all(&last_words).await?;
-        stream.shutdown().await?;
-        while stream.read(&mut [0; 512]).await? > 0 {}
-        io::Result::Ok(())
-    };
-    if cause.is_ok() {
-        let _ = tokio::time::timeout(LINGER, farewell).await;
-    }
+    /// The request that the search is for.
+    pub(super) searching: Option<Rp>,
+    pub(super) backlog: Backlog,
 }
 
 impl Drop for Connection {
     fn drop(&mut self) {
-        self.shared.metrics.sessions_closed.inc();
+        self.count_backlog(0);
         if let Some(peer) = self.peer {
             self.shared.write(|core, now| {
                 core.sessions.remove(&peer);
+                if let Some(version) = self.sync.reliable_version() {
+                    core.engine.keep_version(peer, version);
+                }
                 core.engine.disconnect(peer, now);
             });
         }
@@ -122,12 +86,44 @@ async fn maybe<F: Future>(future: Option<F>) -> F::Output {
 }
 
 impl Connection {
-    async fn serve(&mut self, stream: &TcpStream) -> io::Result<session::Cause> {
-        stream.set_nodelay(true)?;
+    pub(super) fn new(
+        shared: Arc<Shared>,
+        (remote, session_id): (SocketAddr, u8),
+        stats: Arc<SessionStats>,
+        now: Instant,
+    ) -> Self {
+        let settings = &shared.config.pcep;
+        let optimised = settings.client(remote.ip()).and_then(|client| client.optimised_sync);
+        let version = shared.read(|core| core.engine.kept_version(remote.ip()));
+        let ours = open::capabilities(optimised.unwrap_or(settings.optimised_sync), version);
+        Self {
+            session: Session::new(open::proposal(settings, &ours, session_id), now),
+            shared,
+            remote,
+            now,
+            peer: None,
+            ours,
+            abilities: Abilities::default(),
+            dialect: Dialect::default(),
+            sync: Synchronisation::default(),
+            stats,
+            orders: None,
+            queue: VecDeque::new(),
+            search: None,
+            searching: None,
+            backlog: Backlog::default(),
+        }
+    }
+
+    pub(super) async fn serve(&mut self, transport: &mut Transport) -> io::Result<session::Cause> {
+        self.write(transport)?;
+        // The end of a TLS handshake may have brought the Open with it.
+        self.read(transport)?;
         let shared = self.shared.clone();
         let settings = &shared.config.pcep;
         let mut stopped = pin!(shared.stopped());
         let mut loaded = shared.loaded.subscribe();
+        let mut overloaded = shared.load.overloaded.subscribe();
         let mut timer = pin!(tokio::time::sleep(Duration::ZERO));
         let (mut last_written, mut reading) = (self.now, true);
         loop {
@@ -141,10 +137,17 @@ impl Connection {
                     event => self.handle(event),
                 }
             }
-            // FRR does not ask again after a NO-PATH, so early requests wait for the TED.
+            let up = self.session.state() == session::State::Up;
+            // FRR does not ask again after a NO-PATH, so early requests wait for the TED. So do
+            // the reports of a router that lets us choose when it synchronises.
+            let untriggered = up && self.sync.awaits_trigger();
             let held_until = Some(shared.started + settings.startup_wait).filter(|&until| {
-                self.now < until && !self.queue.is_empty() && !*loaded.borrow_and_update()
+                let waits = untriggered || !self.queue.is_empty();
+                self.now < until && waits && !*loaded.borrow_and_update()
             });
+            if untriggered && held_until.is_none() {
+                self.trigger_first_sync();
+            }
             let can_answer = |this: &Self| {
                 held_until.is_none()
                     && this.search.is_none()
@@ -152,22 +155,26 @@ impl Connection {
                     && !this.queue.is_empty()
             };
             while can_answer(self) && self.now.elapsed() < TURN {
+                self.searching = self.queue.front().and_then(|request| notify::reference(request));
                 self.answer_next();
             }
-            if self.write(stream)? {
+            let overload_due = self.watch_load(&mut overloaded);
+            if self.write(transport)? {
                 last_written = self.now;
             }
             if self.session.state() == session::State::Closed {
                 continue;
             }
-            let unwritten = !self.session.output().is_empty();
+            let unwritten = !self.session.output().is_empty() || transport.has_unwritten();
             let stalled_at = unwritten.then(|| last_written + settings.write_timeout);
             if stalled_at.is_some_and(|at| at <= self.now) {
                 return Err(io::Error::new(ErrorKind::TimedOut, "the peer has stopped reading"));
             }
             // The timer may fire early, but is moved only if it would be late: moving it is slow.
-            let deadline =
-                [self.session.deadline(), stalled_at, held_until].into_iter().flatten().min();
+            let deadline = [self.session.deadline(), stalled_at, held_until, overload_due]
+                .into_iter()
+                .flatten()
+                .min();
             if let Some(deadline) =
                 deadline.filter(|&at| timer.is_elapsed() || at < timer.deadline().into_std())
             {
@@ -178,17 +185,21 @@ impl Connection {
             // A peer that is only ever readable must not keep the thread.
             tokio::task::consume_budget().await;
             tokio::select! {
-                ready = stream.readable(), if reading => ready.and_then(|()| self.read(stream))?,
-                ready = stream.writable(), if unwritten => ready?,
-                order = maybe(self.orders.as_mut().map(mpsc::Receiver::recv)), if room => self.obey(order),
+                ready = transport.socket().readable(), if reading => ready.and_then(|()| self.read(transport))?,
+                ready = transport.socket().writable(), if unwritten => ready?,
+                order = maybe(self.orders.as_mut().map(mpsc::Receiver::recv)), if room && up => self.obey(order),
                 (query, answer) = maybe(self.search.as_mut()) => {
                     self.search = None;
                     self.finish(query, answer);
                 }
                 () = tokio::task::yield_now(), if more => {}
                 _ = loaded.changed(), if held_until.is_some() => {}
+                _ = overloaded.changed(), if self.backlog.is_concerned() => {}
                 () = &mut timer, if deadline.is_some() => {}
-                () = &mut stopped => self.session.close(CloseReason::UNEXPLAINED, self.now),
+                () = &mut stopped => {
+                    self.cancel_requests();
+                    self.session.close(CloseReason::UNEXPLAINED, self.now);
+                }
             }
             if !unwritten {
                 last_written = Instant::now();
@@ -200,36 +211,19 @@ impl Connection {
         self.session.output().len() < MAX_OUTPUT
     }
 
-    fn read(&mut self, stream: &TcpStream) -> io::Result<()> {
-        thread_local! {
-            static BUFFER: RefCell<Vec<u8>> = RefCell::new(vec![0; READ_SIZE]);
-        }
-        BUFFER.with_borrow_mut(|buffer| match stream.try_read(buffer) {
-            Ok(0) => {
-                Err(io::Error::new(ErrorKind::UnexpectedEof, "the peer closed the connection"))
-            }
-            Ok(count) => {
-                self.session.receive(&buffer[..count]);
-                Ok(())
-            }
-            Err(error) if error.kind() == ErrorKind::WouldBlock => Ok(()),
-            Err(error) => Err(error),
+    fn read(&mut self, transport: &mut Transport) -> io::Result<()> {
+        transport.read(|bytes| {
+            self.stats.log.record(false, bytes);
+            self.session.receive(bytes);
         })
     }
 
     /// Writes what the socket will take, and returns whether it took anything.
-    fn write(&mut self, stream: &TcpStream) -> io::Result<bool> {
-        if self.session.output().is_empty() {
-            return Ok(false);
-        }
-        match stream.try_write(self.session.output()) {
-            Ok(count) => {
-                self.session.advance(count);
-                Ok(count > 0)
-            }
-            Err(error) if error.kind() == ErrorKind::WouldBlock => Ok(false),
-            Err(error) => Err(error),
-        }
+    fn write(&mut self, transport: &mut Transport) -> io::Result<bool> {
+        let (count, progress) = transport.write(self.session.output())?;
+        self.stats.log.record(true, &self.session.output()[..count]);
+        self.session.advance(count);
+        Ok(progress)
     }
 
     /// Carries out an order, and those behind it while there is room.
@@ -242,7 +236,8 @@ impl Connection {
         while let Some(order) = next {
             match order {
                 Order::Probe => self.send(&Message::new(MessageType::KEEPALIVE, [])),
-                Order::Send(command) => self.send(&command::to_message(&command)),
+                Order::Send(command) => self.send(&command::to_message(&command, self.dialect)),
+                Order::Resynchronise(lsp) => self.resynchronise(lsp),
             }
             let room = self.has_room();
             next = self.orders.as_mut().filter(|_| room).and_then(|orders| orders.try_recv().ok());
@@ -250,7 +245,6 @@ impl Connection {
     }
 
     pub(super) fn send(&mut self, message: &Message) {
-        tracing::debug!(?message, "sent");
         self.stats.sent.fetch_add(1, Ordering::Relaxed);
         self.shared.metrics.message(true, message.kind);
         if let Err(error) = self.session.send(message, self.now) {

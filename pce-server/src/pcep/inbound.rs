@@ -1,33 +1,42 @@
 //! What a router's connection does with each thing that the router sends.
 
-use std::sync::{Arc, atomic::Ordering};
+use std::sync::atomic::Ordering;
 
-use engine::{Abilities, Identity, PeerId, ReportError};
+use engine::{Abilities, PeerId, ReportError};
 use pcep_codec::{
-    Capabilities, ErrorCode, Message, MessageType, SetupType,
+    ErrorCode, Message, MessageType,
     grammar::{self, Objects},
     object::{Body, CloseReason, Lsp, Notification, Object, PcepError, Rp, Srp, Svec},
     session::Event,
 };
-use tokio::sync::mpsc;
 
-use super::{connection::Connection, report};
-use crate::server::{Order, SessionEntry};
+use super::{connection::Connection, notify::notification, report};
 
 impl Connection {
     pub(super) fn handle(&mut self, event: Event) {
         match (event, self.peer) {
-            (Event::Opening(capabilities), _) => self.admit(capabilities),
+            (Event::Opening(capabilities), _) => self.admit(&capabilities),
             (Event::Up, Some(peer)) => {
                 let node = self.shared.write(|core, now| {
                     core.sessions.get_mut(&peer)?.since = Some(now);
-                    Some(core.engine.topology().node(core.engine.peer(peer)?.node()?).name.clone())
+                    core.node_name(peer)
                 });
                 let Abilities { stateful, sr, msd, .. } = self.abilities;
-                tracing::info!(node = node.as_deref(), stateful, sr, msd, "session up");
+                let (dialect, tls) = (self.dialect.name(), self.stats.tls.get().is_some());
+                tracing::info!(
+                    node = node.as_deref(),
+                    stateful,
+                    sr,
+                    msd,
+                    dialect,
+                    tls,
+                    "session up"
+                );
+                if self.sync.is_done() {
+                    tracing::info!("synchronisation skipped: the LSP database has not changed");
+                }
             }
             (Event::Message(message), Some(peer)) => {
-                tracing::debug!(?message, "received");
                 self.stats.received.fetch_add(1, Ordering::Relaxed);
                 self.shared.metrics.message(false, message.kind);
                 match message.kind {
@@ -43,46 +52,6 @@ impl Connection {
                 }
             }
             _ => {}
-        }
-    }
-
-    /// Registers the router, unless it has a session already: then that one stays (RFC 5440).
-    fn admit(&mut self, theirs: Capabilities) {
-        let abilities = &mut self.abilities;
-        (abilities.stateful, abilities.update, abilities.initiate) =
-            (theirs.stateful, theirs.update, theirs.initiate);
-        (abilities.rsvp, abilities.sr) =
-            (theirs.supports(SetupType::RSVP), theirs.supports(SetupType::SR));
-        abilities.msd = theirs.msd;
-        let speaker_id = theirs.speaker_id.map(|id| match str::from_utf8(&id) {
-            Ok(text) => Arc::from(text),
-            Err(_) => id.escape_ascii().to_string().into(),
-        });
-        let identity = Identity { address: self.remote.ip(), speaker_id };
-        // Each LSP has one operation at a time, so a router that reads never fills this.
-        let (outbox, orders) = mpsc::channel(2 * self.shared.config.pcep.max_lsps_per_peer + 16);
-        let entry = SessionEntry {
-            outbox: Some(outbox),
-            remote: self.remote,
-            since: None,
-            timers: self.session.peer().map_or([0; 2], |open| [open.keepalive, open.dead_timer]),
-            stats: self.stats.clone(),
-        };
-        self.peer = self.shared.write(|core, _| {
-            if let Some(peer) = core.engine.connect(identity.clone(), self.abilities) {
-                core.sessions.insert(peer, entry);
-                return Some(peer);
-            }
-            // If the router has rebooted, a write ends its old session, and its next try succeeds.
-            let old = core.sessions.get(&core.engine.find_peer(&identity)?)?;
-            let idle =
-                old.outbox.as_ref().filter(|outbox| outbox.capacity() == outbox.max_capacity());
-            let _ = idle.filter(|_| old.since.is_some())?.try_send(Order::Probe);
-            None
-        });
-        match self.peer {
-            Some(_) => self.orders = Some(orders),
-            None => self.session.refuse(ErrorCode::SECOND_SESSION, self.now),
         }
     }
 
@@ -140,22 +109,25 @@ impl Connection {
         if !self.abilities.stateful {
             return self.session.refuse(ErrorCode::REPORT_NOT_NEGOTIATED, self.now);
         }
+        if self.sync.awaits_trigger() {
+            return self.complain(ErrorCode::SYNC_BEFORE_TRIGGER, None);
+        }
         let snapshot = self.shared.snapshot();
         for report in message.reports() {
             let report = match report {
                 Ok(report) => report,
                 Err(refusal) => {
+                    self.sync.miss(refusal.objects.first());
                     self.complain(refusal.code, refusal.objects.first().cloned().map(Body::Srp));
                     continue;
                 }
             };
+            if let Err(code) = self.sync.check(report.lsp) {
+                return self.session.refuse(code, self.now);
+            }
             if report.lsp.plsp_id == 0 {
                 if report.ends_sync() {
-                    let lsps = self.shared.write(|core, _| {
-                        core.engine.synchronised(peer);
-                        core.engine.peer(peer).map(engine::Peer::lsp_count)
-                    });
-                    tracing::info!(lsps, "synchronised");
+                    self.end_sync(peer);
                 }
                 continue;
             }
@@ -167,9 +139,8 @@ impl Connection {
                 Err(ReportError::Irrevocable) => ErrorCode::IRREVOCABLE,
                 Err(error) => {
                     self.note_error(format!("{error}: pcep.max_lsps_per_peer is reached"));
-                    let limit =
-                        Notification { code: Notification::RESOURCE_LIMIT, tlvs: Vec::new() };
-                    self.send(&Message::new(MessageType::NOTIFICATION, [Object::optional(limit)]));
+                    self.sync.miss(None);
+                    self.send(&notification(Notification::RESOURCE_LIMIT, &[]));
                     return self.session.close(CloseReason::UNEXPLAINED, self.now);
                 }
             };
@@ -180,6 +151,9 @@ impl Connection {
     fn take_errors(&mut self, peer: PeerId, message: &Message) {
         for group in message.notices() {
             let Some(&PcepError { code, .. }) = group.first() else { continue };
+            if code == ErrorCode::SYNC_FAILED {
+                self.sync.abandon();
+            }
             let (error, unknown_lsp) = (code.to_string(), code == ErrorCode::UNKNOWN_PLSP_ID);
             let refused = self.shared.write(|core, now| {
                 let lsp = |srp: &Srp| core.engine.refused(peer, srp.id, (&error, unknown_lsp), now);
@@ -191,21 +165,6 @@ impl Connection {
                 (None, None) => String::new(),
             };
             self.note_error(format!("received {error}{subject}"));
-        }
-    }
-
-    fn take_notifications(&mut self, peer: PeerId, message: &Message) {
-        let cancels = |group: &Objects| {
-            group.all::<Notification>().any(|n| n.code == Notification::PCC_CANCELS)
-        };
-        for rp in message.notices().filter(cancels).flat_map(Objects::all::<Rp>) {
-            let is_other = |objects: &Vec<Object>| {
-                Objects(objects)
-                    .first::<Rp>()
-                    .is_none_or(|queued| queued.request_id != rp.request_id)
-            };
-            self.queue.retain(is_other);
-            self.shared.write(|core, _| core.engine.cancel_hold(peer, rp.request_id));
         }
     }
 }

@@ -4,12 +4,22 @@ pub(crate) mod attributes;
 mod client;
 mod command;
 mod connection;
+mod history;
 pub(crate) mod hops;
 mod inbound;
+mod lifecycle;
+mod notify;
+mod open;
 mod query;
+mod readable;
 mod report;
+mod start_tls;
+mod sync;
+pub(crate) mod tls;
+mod transport;
 
 use std::{
+    net::SocketAddr,
     sync::Arc,
     time::{Duration, Instant},
 };
@@ -17,7 +27,13 @@ use std::{
 use tokio::{net::TcpListener, task::JoinSet};
 use tracing::Instrument;
 
-pub(crate) use self::client::Client;
+pub(crate) use self::{
+    client::{Client, Security},
+    history::{Log, Splitter},
+    lifecycle::{Departed, TlsInfo},
+    notify::Load,
+    readable::Readable,
+};
 use crate::server::Shared;
 
 /// Sleeps until a deadline, or for ever.
@@ -38,16 +54,21 @@ pub(crate) async fn accept(listener: TcpListener, shared: Arc<Shared>) {
             Some(_) = connections.join_next() => continue,
             accepted = listener.accept() => accepted,
         };
-        match accepted {
-            Ok((_, remote)) if connections.len() >= shared.config.pcep.max_sessions => {
+        let settings = &shared.config.pcep;
+        let canonical =
+            |remote: SocketAddr| SocketAddr::new(remote.ip().to_canonical(), remote.port());
+        match accepted.map(|(stream, remote)| (stream, canonical(remote))) {
+            Ok((_, remote)) if !settings.allows(remote.ip()) => {
+                tracing::warn!(%remote, "connection refused: the address is not in pcep.allow");
+            }
+            Ok((_, remote)) if connections.len() >= settings.max_sessions => {
                 tracing::warn!(%remote, "connection refused: pcep.max_sessions is reached");
             }
-            Ok((stream, mut remote)) => {
-                remote.set_ip(remote.ip().to_canonical());
+            Ok((stream, remote)) => {
                 session_id = session_id.wrapping_add(1);
                 let span = tracing::error_span!("pcep", peer = %remote);
                 connections.spawn(
-                    connection::run(stream, remote, session_id, shared.clone()).instrument(span),
+                    lifecycle::run(stream, remote, session_id, shared.clone()).instrument(span),
                 );
             }
             Err(error) => {

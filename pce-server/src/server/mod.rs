@@ -12,15 +12,19 @@ use std::{net::SocketAddr, sync::Arc, time::Duration};
 use anyhow::{Context, Result};
 use socket2::{Domain, Socket, Type};
 use ted::Network;
+use ted_sync::tcp_md5::{self, Key};
 use tokio::{net::TcpListener, task::JoinSet};
 
 pub(crate) use self::{
     compute::with_solver,
     logging::start_logging,
     metrics::Via,
-    shared::{Order, SessionEntry, SessionStats, Shared},
+    shared::{Core, Order, SessionEntry, SessionStats, Shared},
 };
-use crate::{config::Config, http, pcep};
+use crate::{
+    config::{Client, Config},
+    http, pcep,
+};
 
 /// How long sessions and requests in progress get to finish.
 const GRACE: Duration = Duration::from_secs(3);
@@ -34,14 +38,22 @@ pub(crate) struct Server {
     signal: std::pin::Pin<Box<dyn Future<Output = ()>>>,
 }
 
-fn listen(address: SocketAddr) -> std::io::Result<TcpListener> {
+/// Listens, with the TCP-MD5 keys of some clients.
+fn listen(address: SocketAddr, clients: &[Client]) -> Result<TcpListener> {
     let socket = Socket::new(Domain::for_address(address), Type::STREAM, None)?;
     socket.set_reuse_address(cfg!(unix))?;
     socket.set_nonblocking(true)?;
     socket.bind(&address.into())?;
+    for client in clients {
+        let prefix = client.address.0;
+        let key = Key::load(client.md5_key.as_ref(), client.md5_key_file.as_deref());
+        if let Some(key) = key.with_context(|| format!("pcep.client {prefix}"))? {
+            key.protect((&socket).into(), prefix.addr(), Some(prefix.prefix_len()))?;
+        }
+    }
     // Every router connects at once after a restart. The kernel cuts this to its own limit.
     socket.listen(65_535)?;
-    TcpListener::from_std(socket.into())
+    Ok(TcpListener::from_std(socket.into())?)
 }
 
 /// Completes at SIGTERM or SIGINT. The handlers are in place when this returns.
@@ -74,13 +86,25 @@ impl Server {
         let config = &shared.config;
         let mut tasks = JoinSet::new();
         sources::start(&shared, base, &mut tasks).await?;
-        let bind = |what, address| {
-            listen(address).with_context(|| format!("cannot listen for {what} on {address}"))
+        let bind = |what, address, clients| {
+            listen(address, clients)
+                .with_context(|| format!("cannot listen for {what} on {address}"))
         };
-        let (routers, clients) =
-            (bind("PCEP", config.pcep.listen)?, bind("HTTP", config.http.listen)?);
+        let (routers, clients) = (
+            bind("PCEP", config.pcep.listen, &config.pcep.clients)?,
+            bind("HTTP", config.http.listen, &[])?,
+        );
         let (pcep, http) = (routers.local_addr()?, clients.local_addr()?);
         worker::start(&shared)?;
+        let bgp_md5 = config.bgp_ls.as_ref().is_some_and(|bgp| bgp.uses_md5());
+        if bgp_md5 || config.pcep.clients.iter().any(Client::uses_md5) {
+            tokio::spawn(tcp_md5::report_drops());
+        }
+        if config.pcep.has_optional_tls() {
+            tracing::warn!(
+                "TLS is optional for some routers, so they can be impersonated without it"
+            );
+        }
         tasks.spawn(pcep::accept(routers, shared.clone()));
         tasks.spawn(http::serve(clients, shared.clone()));
         if !http.ip().is_loopback() {

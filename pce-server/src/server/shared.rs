@@ -3,18 +3,20 @@
 use std::{
     collections::BTreeMap,
     net::SocketAddr,
-    sync::{Arc, atomic::AtomicU64},
+    sync::{Arc, OnceLock, atomic::AtomicU64},
     time::{Duration, Instant},
 };
 
 use algorithms::Snapshot;
+use anyhow::Context;
 use arc_swap::ArcSwap;
 use engine::{Command, Engine, Lsp, LspId, PeerId};
 use parking_lot::{Condvar, Mutex, MutexGuard};
+use pcep_codec::Dialect;
 use tokio::sync::{Semaphore, mpsc, watch};
 
 use super::{metrics::Metrics, sources::Sources};
-use crate::config::Config;
+use crate::{config::Config, pcep};
 
 /// The longest that a request waits for the rerouting that it has caused.
 const SETTLE_TIME: Duration = Duration::from_secs(2);
@@ -25,6 +27,8 @@ pub(crate) enum Order {
     Send(Box<Command>),
     /// Write something, so that TCP finds out whether the peer is still there.
     Probe,
+    /// Ask the router to report one LSP again, or all.
+    Resynchronise(Option<LspId>),
 }
 
 /// What a session's task counts for the operator.
@@ -33,6 +37,8 @@ pub(crate) struct SessionStats {
     pub(crate) received: AtomicU64,
     pub(crate) sent: AtomicU64,
     pub(crate) last_error: Mutex<Option<String>>,
+    pub(crate) log: pcep::Log,
+    pub(crate) tls: OnceLock<pcep::TlsInfo>,
 }
 
 #[derive(Debug)]
@@ -44,6 +50,9 @@ pub(crate) struct SessionEntry {
     pub(crate) since: Option<Instant>,
     /// The peer's keepalive and dead timer.
     pub(crate) timers: [u8; 2],
+    pub(crate) dialect: Dialect,
+    /// Both ends have announced triggered resynchronisation.
+    pub(crate) resynchronises: bool,
     pub(crate) stats: Arc<SessionStats>,
 }
 
@@ -57,6 +66,12 @@ pub(crate) struct Core {
     pub(super) alarm: Option<Instant>,
 }
 
+impl Core {
+    pub(crate) fn node_name(&self, peer: PeerId) -> Option<Arc<str>> {
+        Some(self.engine.topology().node(self.engine.peer(peer)?.node()?).name.clone())
+    }
+}
+
 pub(crate) struct Shared {
     pub(crate) config: Config,
     pub(crate) metrics: Metrics,
@@ -64,6 +79,9 @@ pub(crate) struct Shared {
     /// Whether there is a TED worth answering from.
     pub(crate) loaded: watch::Sender<bool>,
     pub(crate) stopping: watch::Sender<bool>,
+    pub(crate) tls: Option<pcep::tls::Acceptor>,
+    pub(crate) load: pcep::Load,
+    pub(crate) departed: pcep::Departed,
     pub(super) sources: Sources,
     pub(super) core: Mutex<Core>,
     pub(super) wake_worker: Condvar,
@@ -84,6 +102,15 @@ impl Shared {
             started: Instant::now(),
             loaded: watch::Sender::new(false),
             stopping: watch::Sender::new(false),
+            tls: config
+                .pcep
+                .tls
+                .as_ref()
+                .map(pcep::tls::Acceptor::load)
+                .transpose()
+                .context("pcep.tls")?,
+            load: pcep::Load::default(),
+            departed: pcep::Departed::default(),
             sources: Sources::new(&config),
             snapshot: ArcSwap::new(engine.snapshot().clone()),
             core: Mutex::new(Core { engine, sessions: BTreeMap::new(), alarm: None }),

@@ -3,10 +3,13 @@
 use std::{
     collections::HashSet,
     net::{IpAddr, Ipv4Addr, SocketAddr},
+    path::{Path, PathBuf},
     time::Duration,
 };
 
 use serde::{Deserialize, Serialize};
+
+use crate::Secret;
 
 /// The speaker and its neighbours.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -51,6 +54,11 @@ pub struct Neighbor {
     /// Wait for it, and never connect to it.
     #[serde(default)]
     pub passive: bool,
+    /// The key for TCP-MD5. It is never serialised.
+    #[serde(skip_serializing)]
+    pub md5_key: Option<Secret>,
+    /// A file that holds that key. A final line break is not part of it.
+    pub md5_key_file: Option<PathBuf>,
 }
 
 fn seconds<const N: u64>() -> Duration {
@@ -70,6 +78,18 @@ pub struct ConfigError {
 }
 
 impl Config {
+    /// Makes relative `md5_key_file` paths start at `directory`, that of the configuration file.
+    pub fn resolve_paths(&mut self, directory: &Path) {
+        for path in self.neighbors.iter_mut().filter_map(|each| each.md5_key_file.as_mut()) {
+            *path = directory.join(&path);
+        }
+    }
+
+    /// Whether any neighbour has a TCP-MD5 key.
+    pub fn uses_md5(&self) -> bool {
+        self.neighbors.iter().any(|each| each.md5_key.is_some() || each.md5_key_file.is_some())
+    }
+
     /// Finds settings that cannot work.
     pub fn check(&self) -> Result<(), ConfigError> {
         let require = |holds: bool, key: &str, cause| {

@@ -21,10 +21,15 @@ use super::{
     Config, ConfigError, Neighbor, feed_id,
     neighbor::{Action, Peer, Side},
 };
-use crate::{Batch, feed::Event};
+use crate::{
+    Batch,
+    feed::Event,
+    tcp_md5::{Key, KeyError},
+};
 
 /// The most bytes in one read, and so about the most in one [`Batch`].
 const READ_SIZE: usize = 64 << 10;
+const BACKLOG: u32 = 1024;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 /// We send so little that a write blocks only if the neighbour has long stopped reading.
 const WRITE_TIMEOUT: Duration = Duration::from_secs(2);
@@ -36,6 +41,9 @@ pub enum BindError {
     /// The settings cannot work.
     #[error(transparent)]
     Config(#[from] ConfigError),
+    /// The TCP-MD5 key of the neighbour with this index cannot be used.
+    #[error("bgp_ls.neighbor[{0}]: {1}")]
+    Key(usize, KeyError),
     /// The address is taken, is not ours, or needs a privilege.
     #[error("cannot listen for BGP on {0}: {1}")]
     Listen(SocketAddr, io::Error),
@@ -45,6 +53,8 @@ pub enum BindError {
 #[derive(Debug)]
 pub struct Speaker {
     config: Config,
+    /// One for each neighbour.
+    keys: Vec<Option<Key>>,
     listener: Option<TcpListener>,
 }
 
@@ -52,11 +62,15 @@ impl Speaker {
     /// Checks the settings and starts to listen.
     pub async fn bind(config: Config) -> Result<Self, BindError> {
         config.check()?;
-        let listener = match config.listen {
-            Some(at) => Some(TcpListener::bind(at).await.map_err(|e| BindError::Listen(at, e))?),
-            None => None,
+        let key = |(index, neighbor): (usize, &Neighbor)| {
+            Key::load(neighbor.md5_key.as_ref(), neighbor.md5_key_file.as_deref())
+                .map_err(|error| BindError::Key(index, error))
         };
-        Ok(Self { config, listener })
+        let keys = config.neighbors.iter().enumerate().map(key).collect::<Result<Vec<_>, _>>()?;
+        let listen =
+            |at| listen(at, &config.neighbors, &keys).map_err(|e| BindError::Listen(at, e));
+        let listener = config.listen.map(listen).transpose()?;
+        Ok(Self { config, keys, listener })
     }
 
     /// The address that it listens on.
@@ -69,10 +83,16 @@ impl Speaker {
     pub async fn run(self, batches: mpsc::Sender<Batch>, shutdown: impl Future<Output = ()>) {
         let mut tasks = JoinSet::new();
         let mut doors = HashMap::new();
-        for neighbor in &self.config.neighbors {
+        for (neighbor, key) in self.config.neighbors.iter().zip(self.keys) {
             let (door, accepted) = mpsc::channel(1);
             doors.insert(neighbor.address.to_canonical(), door);
-            tasks.spawn(follow(self.config.clone(), neighbor.clone(), accepted, batches.clone()));
+            tasks.spawn(follow(
+                self.config.clone(),
+                neighbor.clone(),
+                key,
+                accepted,
+                batches.clone(),
+            ));
         }
         let mut shutdown = pin!(shutdown);
         loop {
@@ -106,14 +126,39 @@ async fn when<F: Future>(future: Option<F>) -> F::Output {
     }
 }
 
-async fn connect(source: Option<IpAddr>, target: SocketAddr) -> io::Result<TcpStream> {
-    let socket = if target.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+fn socket_for(address: SocketAddr) -> io::Result<TcpSocket> {
+    if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }
+}
+
+fn listen(at: SocketAddr, neighbors: &[Neighbor], keys: &[Option<Key>]) -> io::Result<TcpListener> {
+    let socket = socket_for(at)?;
+    socket.set_reuseaddr(cfg!(unix))?;
+    socket.bind(at)?;
+    for (neighbor, key) in neighbors.iter().zip(keys) {
+        if let Some(key) = key {
+            key.protect((&socket).into(), neighbor.address, None)?;
+        }
+    }
+    socket.listen(BACKLOG)
+}
+
+async fn connect(
+    source: Option<IpAddr>,
+    target: SocketAddr,
+    key: Option<Key>,
+) -> io::Result<TcpStream> {
+    let socket = socket_for(target)?;
+    if let Some(key) = &key {
+        key.protect((&socket).into(), target.ip(), None)?;
+    }
     if let Some(source) =
         source.filter(|ip| !ip.is_unspecified() && ip.is_ipv4() == target.is_ipv4())
     {
         socket.bind((source, 0).into())?;
     }
-    timeout(CONNECT_TIMEOUT, socket.connect(target)).await?
+    let hint = if key.is_some() { ", as happens when the TCP-MD5 keys differ" } else { "" };
+    let silence = |_| io::Error::new(io::ErrorKind::TimedOut, format!("no answer{hint}"));
+    timeout(CONNECT_TIMEOUT, socket.connect(target)).await.map_err(silence)?
 }
 
 type Connecting = Pin<Box<dyn Future<Output = io::Result<TcpStream>> + Send>>;
@@ -122,6 +167,7 @@ type Connecting = Pin<Box<dyn Future<Output = io::Result<TcpStream>> + Send>>;
 async fn follow(
     config: Config,
     neighbor: Neighbor,
+    key: Option<Key>,
     mut accepted: mpsc::Receiver<TcpStream>,
     batches: mpsc::Sender<Batch>,
 ) {
@@ -136,7 +182,9 @@ async fn follow(
     loop {
         while let Some(action) = peer.poll_action() {
             match action {
-                Action::Connect => connecting = Some(Box::pin(connect(source, target))),
+                Action::Connect => {
+                    connecting = Some(Box::pin(connect(source, target, key.clone())))
+                }
                 Action::Close(side) => streams[side as usize] = None,
                 Action::Send(side, bytes) => {
                     let Some(stream) = &mut streams[side as usize] else { continue };

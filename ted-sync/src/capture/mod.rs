@@ -7,12 +7,14 @@
 
 mod datagrams;
 mod frames;
+mod payloads;
 mod sessions;
 mod tcp;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use frames::detect;
+pub use payloads::{Payload, tcp_payloads};
 
 use self::{datagrams::Datagrams, tcp::Streams};
 use crate::{
@@ -26,7 +28,7 @@ use crate::{
 pub(crate) fn read(file: &[u8]) -> Result<Loaded, strict::Error> {
     let mut datagrams = Datagrams::default();
     let mut observer = ospf::Observer::default();
-    let mut streams = Streams::default();
+    let mut streams = Streams::bgp();
     let mut count = 0_usize;
     let outcome = frames::each(file, |frame| {
         count += 1;
@@ -34,7 +36,7 @@ pub(crate) fn read(file: &[u8]) -> Result<Loaded, strict::Error> {
             Some(datagram) if datagram.protocol == ospf::PROTOCOL => {
                 observer.handle_packet(&datagram.payload, frame.time);
             }
-            Some(datagram) => streams.handle(&datagram),
+            Some(datagram) => streams.handle(&datagram, count),
             None => {}
         }
     });

@@ -1,4 +1,4 @@
-//! Putting the TCP streams of BGP back together.
+//! Putting the TCP streams of one protocol back together.
 //!
 //! The whole capture is at hand, so segments are collected first and sorted at the end. That undoes
 //! any reordering and retransmission.
@@ -23,28 +23,40 @@ pub(super) struct Stream {
     syn: Option<u32>,
     /// The last sequence number, and its place in the stream, which does not wrap.
     last: (u32, i64),
-    segments: Vec<(i64, Box<[u8]>)>,
+    /// Each with its place in the stream and the number of its packet.
+    segments: Vec<(i64, usize, Box<[u8]>)>,
 }
 
 impl Stream {
-    /// The runs of bytes that have no gap in them, in order.
-    pub(super) fn into_runs(mut self) -> Vec<Vec<u8>> {
-        self.segments.sort_by_key(|&(start, _)| start);
-        let mut runs: Vec<Vec<u8>> = Vec::new();
-        let mut end = i64::MIN;
-        for (start, bytes) in self.segments {
-            match runs.last_mut().filter(|_| start <= end) {
-                Some(run) => run.extend(bytes.get((end - start) as usize..).unwrap_or_default()),
-                None => runs.push(bytes.to_vec()),
+    /// Visits each byte once, in order, with the number of its packet and whether a gap precedes it.
+    pub(super) fn replay(mut self, mut visit: impl FnMut(usize, bool, &[u8])) {
+        self.segments.sort_by_key(|&(start, ..)| start);
+        let mut end = self.segments.first().map_or(0, |&(start, ..)| start);
+        for (start, packet, bytes) in &self.segments {
+            let new = bytes.get((end - start).max(0) as usize..).unwrap_or_default();
+            if !new.is_empty() {
+                visit(*packet, *start > end, new);
+                end = start + bytes.len() as i64;
             }
-            end = end.max(start + bytes.len() as i64);
         }
+    }
+
+    /// The runs of bytes that have no gap in them, in order.
+    pub(super) fn into_runs(self) -> Vec<Vec<u8>> {
+        let mut runs: Vec<Vec<u8>> = Vec::new();
+        self.replay(|_, after_gap, bytes| match runs.last_mut().filter(|_| !after_gap) {
+            Some(run) => run.extend(bytes),
+            None => runs.push(bytes.to_vec()),
+        });
         runs
     }
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(super) struct Streams {
+    port: u16,
+    /// Whether a segment on another port starts as the protocol does.
+    begins: fn(&[u8]) -> bool,
     /// In the order that they began.
     pub(super) all: Vec<Stream>,
     current: HashMap<(SocketAddr, SocketAddr), usize>,
@@ -52,8 +64,16 @@ pub(super) struct Streams {
 }
 
 impl Streams {
-    /// Keeps a segment if it is on BGP's port, or if its stream has shown BGP's marker.
-    pub(super) fn handle(&mut self, datagram: &Datagram<'_>) {
+    pub(super) fn new(port: u16, begins: fn(&[u8]) -> bool) -> Self {
+        Self { port, begins, all: Vec::new(), current: HashMap::new(), overflowed: false }
+    }
+
+    pub(super) fn bgp() -> Self {
+        Self::new(BGP_PORT, |payload| payload.starts_with(&MARKER))
+    }
+
+    /// Keeps a segment if it is on the protocol's port, or if its stream has shown the protocol.
+    pub(super) fn handle(&mut self, datagram: &Datagram<'_>, packet: usize) {
         let Ok(segment) = TcpSlice::from_slice(&datagram.payload) else { return };
         let source = SocketAddr::new(datagram.source, segment.source_port());
         let destination = SocketAddr::new(datagram.destination, segment.destination_port());
@@ -67,8 +87,8 @@ impl Streams {
         let index = match known.filter(|&index| syn.is_none() || self.all[index].syn == syn) {
             Some(index) => index,
             None => {
-                let on_port = [source.port(), destination.port()].contains(&BGP_PORT);
-                if !on_port && known.is_none() && !payload.starts_with(&MARKER) {
+                let on_port = [source.port(), destination.port()].contains(&self.port);
+                if !on_port && known.is_none() && !(self.begins)(payload) {
                     return;
                 }
                 if self.all.len() == MAX_STREAMS {
@@ -90,7 +110,7 @@ impl Streams {
         let start = stream.last.1 + i64::from(sequence.wrapping_sub(stream.last.0).cast_signed());
         stream.last = (sequence, start);
         if !payload.is_empty() {
-            stream.segments.push((start + i64::from(segment.syn()), payload.into()));
+            stream.segments.push((start + i64::from(segment.syn()), packet, payload.into()));
         }
     }
 }

@@ -1,18 +1,17 @@
 //! Null, keyed-MD5 (RFC 2328, appendix D) and HMAC-SHA (RFC 5709) authentication.
 
-use std::fmt;
-
 use hmac::{
     KeyInit, Mac, SimpleHmac,
     digest::{Digest, block_api::BlockSizeUser},
 };
-use serde::{Deserialize, Deserializer, de};
+use serde::Deserialize;
 use subtle::ConstantTimeEq;
 
 use super::{
     fault::Fault,
     packet::{self, AuthField, Packet},
 };
+use crate::Secret;
 
 /// How packets are signed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
@@ -57,24 +56,6 @@ impl Algorithm {
             Self::HmacSha384 => "hmac-sha-384",
             Self::HmacSha512 => "hmac-sha-512",
         }
-    }
-}
-
-/// A shared key. It cannot be printed.
-#[derive(Clone)]
-pub struct Secret(pub(super) Vec<u8>);
-
-impl fmt::Debug for Secret {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Secret(..)")
-    }
-}
-
-impl<'de> Deserialize<'de> for Secret {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        // Serde's own message would quote the value.
-        let text = String::deserialize(deserializer);
-        text.map(|text| Self(text.into())).map_err(|_| de::Error::custom("a key is text in quotes"))
     }
 }
 

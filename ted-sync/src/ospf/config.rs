@@ -2,8 +2,6 @@
 
 use std::{
     fmt,
-    fs::File,
-    io::{self, Read},
     net::Ipv4Addr,
     path::{Path, PathBuf},
     time::Duration,
@@ -12,9 +10,10 @@ use std::{
 use serde::{Deserialize, Deserializer, de};
 
 use super::{
-    auth::{Algorithm, Key, Secret},
+    auth::{Algorithm, Key},
     interface::Settings,
 };
+use crate::Secret;
 
 const MAX_KEY_LEN: usize = 1024;
 
@@ -166,9 +165,8 @@ impl Authentication {
     fn load(&self) -> Result<Key, String> {
         let secret = match (&self.key, &self.key_file) {
             (Some(key), None) => key.clone(),
-            (None, Some(path)) => {
-                read_key(path).map_err(|error| format!("key_file {}: {error}", path.display()))?
-            }
+            (None, Some(path)) => Secret::read(path)
+                .map_err(|error| format!("key_file {}: {error}", path.display()))?,
             _ => return Err("authentication needs either key or key_file".into()),
         };
         let longest = if self.algorithm == Algorithm::Md5 { 16 } else { MAX_KEY_LEN };
@@ -177,14 +175,6 @@ impl Authentication {
         }
         Ok(Key { algorithm: self.algorithm, id: self.key_id, secret })
     }
-}
-
-fn read_key(path: &Path) -> io::Result<Secret> {
-    let mut key = Vec::new();
-    File::open(path)?.take(2 * MAX_KEY_LEN as u64).read_to_end(&mut key)?;
-    key.pop_if(|last| *last == b'\n');
-    key.pop_if(|last| *last == b'\r');
-    Ok(Secret(key))
 }
 
 impl<'de> Deserialize<'de> for AreaId {

@@ -32,7 +32,7 @@ mod socket;
 pub(crate) mod tests;
 mod wire;
 
-pub use auth::{Algorithm, Secret};
+pub use auth::Algorithm;
 pub use config::{AreaId, Authentication, Config, Error, InterfaceConfig, NetworkType};
 pub use driver::run;
 pub(crate) use observer::Observer;

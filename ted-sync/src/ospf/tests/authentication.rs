@@ -5,13 +5,13 @@ use super::{
     rig::{PCE, Rig},
 };
 use crate::ospf::{
-    Algorithm, NetworkType, Secret,
+    Algorithm, NetworkType,
     auth::{self, Key},
     packet::{AuthField, Body, Hello, Packet},
 };
 
 fn key(algorithm: Algorithm, id: u8, secret: &str) -> Option<Key> {
-    Some(Key { algorithm, id, secret: Secret(secret.into()) })
+    Some(Key { algorithm, id, secret: crate::Secret(secret.into()) })
 }
 
 /// The first 16 bytes of each digest, as Python's `hashlib` and `hmac` compute them.

@@ -1,0 +1,115 @@
+//! What this PCE announces, and the admission of a router whose Open is acceptable.
+
+use std::sync::Arc;
+
+use engine::{Abilities, Identity};
+use pcep_codec::{
+    Capabilities, Dialect, ErrorCode, SetupType, Tlv,
+    object::{AssociationType, Open},
+    session,
+};
+use tokio::sync::mpsc;
+
+use super::{connection::Connection, sync::Synchronisation};
+use crate::{
+    config::Pcep,
+    server::{Core, Order, SessionEntry},
+};
+
+/// MCP, MLP, MBP, MCC (RFC 5541); MPLP, MUP and MRUP (RFC 8233).
+const OBJECTIVE_FUNCTIONS: [u16; 7] = [1, 2, 3, 6, 9, 10, 11];
+
+pub(super) fn capabilities(optimised_sync: bool, db_version: Option<u64>) -> Capabilities {
+    let mut ours = Capabilities::default();
+    (ours.stateful, ours.update, ours.initiate) = (true, true, true);
+    if optimised_sync {
+        (ours.include_db_version, ours.delta_sync, ours.db_version) = (true, true, db_version);
+        (ours.triggered_initial_sync, ours.triggered_resync) = (true, true);
+    }
+    ours.setup_types = vec![SetupType::RSVP, SetupType::SR, SetupType::SRV6];
+    ours.association_types = vec![
+        AssociationType::PROTECTION,
+        AssociationType::DISJOINT,
+        AssociationType::SINGLE_SIDED,
+        AssociationType::DOUBLE_SIDED,
+        AssociationType::SR_POLICY,
+    ];
+    ours.objective_functions = OBJECTIVE_FUNCTIONS.into();
+    ours.sr_policy = Some(Tlv::STATELESS_POLICIES);
+    ours
+}
+
+pub(super) fn proposal(settings: &Pcep, ours: &Capabilities, session_id: u8) -> session::Config {
+    let [keepalive, dead_timer, min_keepalive] = settings.timers();
+    let tlvs = ours.to_tlvs(settings.legacy_sr_capability);
+    let mut config =
+        session::Config::new(Open { version: 1, keepalive, dead_timer, session_id, tlvs });
+    config.min_keepalive = min_keepalive;
+    config
+}
+
+fn abilities(theirs: &Capabilities) -> Abilities {
+    let mut abilities = Abilities::default();
+    (abilities.stateful, abilities.update, abilities.initiate) =
+        (theirs.stateful, theirs.update, theirs.initiate);
+    [abilities.rsvp, abilities.sr, abilities.srv6] =
+        [SetupType::RSVP, SetupType::SR, SetupType::SRV6].map(|setup| theirs.supports(setup));
+    (abilities.msd, abilities.srv6_msd) = (theirs.msd, theirs.srv6_msd);
+    abilities.protection = theirs.associates(AssociationType::PROTECTION);
+    abilities.disjoint = theirs.associates(AssociationType::DISJOINT);
+    abilities.bidirectional = theirs.associates(AssociationType::SINGLE_SIDED)
+        || theirs.associates(AssociationType::DOUBLE_SIDED);
+    abilities
+}
+
+/// The error for a router that has a session already.
+fn second_session(core: &Core, identity: &Identity) -> ErrorCode {
+    let Some(old) = core.engine.find_peer(identity).and_then(|id| core.sessions.get(&id)) else {
+        return ErrorCode::SECOND_SESSION;
+    };
+    // If the router has rebooted, a write ends its old session, and its next try succeeds.
+    let idle = old.outbox.as_ref().filter(|outbox| outbox.capacity() == outbox.max_capacity());
+    if let Some(outbox) = idle.filter(|_| old.since.is_some()) {
+        let _ = outbox.try_send(Order::Probe);
+    }
+    match old.remote.ip() == identity.address {
+        true => ErrorCode::SECOND_SESSION,
+        false => ErrorCode::INVALID_SPEAKER_ID,
+    }
+}
+
+impl Connection {
+    /// Registers the router, unless it has a session already: then that one stays (RFC 5440).
+    pub(super) fn admit(&mut self, theirs: &Capabilities) {
+        let settings = &self.shared.config.pcep;
+        let chosen = settings.client(self.remote.ip()).and_then(|client| client.dialect);
+        (self.abilities, self.dialect) = (abilities(theirs), chosen.unwrap_or(Dialect::of(theirs)));
+        let speaker_id = theirs.speaker_id.as_deref().filter(|id| !id.is_empty());
+        let speaker_id = speaker_id.map(|id| match str::from_utf8(id) {
+            Ok(text) => Arc::from(text),
+            Err(_) => id.escape_ascii().to_string().into(),
+        });
+        let identity = Identity { address: self.remote.ip(), speaker_id };
+        // Each LSP has one operation at a time, so a router that reads never fills this.
+        let (outbox, orders) = mpsc::channel(2 * settings.max_lsps_per_peer + 16);
+        let entry = SessionEntry {
+            outbox: Some(outbox),
+            remote: self.remote,
+            since: None,
+            timers: self.session.peer().map_or([0; 2], |open| [open.keepalive, open.dead_timer]),
+            dialect: self.dialect,
+            resynchronises: self.ours.triggered_resync && theirs.triggered_resync,
+            stats: self.stats.clone(),
+        };
+        let admitted = self.shared.write(|core, _| {
+            self.peer = core.engine.connect(identity.clone(), self.abilities);
+            let peer = self.peer.ok_or_else(|| second_session(core, &identity))?;
+            core.sessions.insert(peer, entry);
+            Synchronisation::negotiate(&mut core.engine, peer, &self.ours, theirs)
+        });
+        match admitted {
+            Ok(sync) => (self.sync, self.orders) = (sync, Some(orders)),
+            Err(code) => self.session.refuse(code, self.now),
+        }
+    }
+}
