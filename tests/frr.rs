@@ -103,7 +103,8 @@ fn pathd_gets_a_path_delegates_it_and_takes_updates_and_policies() {
     lab.reported("fast", &["16004", "16003"]);
     lab.reported("plain", &["16003"]);
     assert!(lab.policies().contains("Color: 7  Name: fast"), "{}", lab.policies());
-    assert_eq!(lab.pce("link list --node r4")["items"][1]["forward"]["booked"], 100_000_000);
+
+    assert_eq!(lab.pce("link undrain r1-r4")["forward"]["booked"], 100_000_000);
     lab.pce("lsp delete plain");
     eventually("the policy to go", || {
         (lab.pce("lsp list")["total"] == 2 && !lab.policies().contains("plain")).then_some(())

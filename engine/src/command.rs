@@ -71,8 +71,10 @@ impl Engine {
     ) -> Option<LspId> {
         let id = *self.peer(peer)?.by_srp_id.get(&srp_id)?;
         self.edit(id, |engine, lsp| {
-            lsp.gone = unknown_lsp && (lsp.doomed || lsp.origin == Origin::Router);
             engine.refuse(lsp, error, now);
+            if unknown_lsp && lsp.plsp_id().is_some() {
+                engine.removed_by_router(lsp);
+            }
             id
         })
     }

@@ -135,7 +135,7 @@ pub struct Lsp {
     /// The operations that have failed in a row, and when to try again.
     pub(crate) failures: u8,
     pub(crate) retry_at: Option<Instant>,
-    /// Its router refused to create it. It waits for the operator or for a new session.
+    /// Its router refused or removed it. It waits for the operator or for a new session.
     pub(crate) refused: bool,
     /// The operator has deleted it, and its router has yet to.
     pub(crate) doomed: bool,

@@ -154,7 +154,9 @@ impl Engine {
             // Some routers break before they make, so an LSP that is being moved may have no instance.
             let moving = lsp.operation() == Some(Operation::Update);
             lsp.instances.retain(|instance| ![0, report.instance].contains(&instance.number));
-            lsp.gone = report.instance == 0 || lsp.instances.is_empty() && !moving;
+            if report.instance == 0 || lsp.instances.is_empty() && !moving {
+                self.removed_by_router(lsp);
+            }
             return Ok(());
         }
         let delegated = report.delegated && peer.abilities.update;
@@ -178,6 +180,18 @@ impl Engine {
             self.agenda.check(lsp.id);
         }
         complaint
+    }
+
+    /// What was asked of this PCE is not forgotten because a router drops it, as FRR does when it
+    /// stops. It is not pressed on the router either, before its next session or a word from the operator.
+    pub(crate) fn removed_by_router(&mut self, lsp: &mut Lsp) {
+        lsp.gone = lsp.origin == Origin::Router || lsp.doomed;
+        if let Some(peer) = lsp.peer().filter(|_| !lsp.gone) {
+            self.unbind(lsp);
+            self.bind(lsp, peer);
+            lsp.instances.clear();
+            (lsp.refused, lsp.reason) = (true, Some("its router has removed it".into()));
+        }
     }
 
     /// Stores the reported instance. Returns whether it is on the path that the router was sent.

@@ -36,9 +36,9 @@ pub(super) fn to_message(command: &Command) -> Message {
             MessageType::INITIATE
         }
     };
-    // RFC 8231 wants P clear on its own objects, but FRR drops those that have it clear.
+
     let object = |body| match body {
-        Body::Srp(_) | Body::Lsp(_) | Body::EndPoints(_) | Body::Ero(_) => Object::mandatory(body),
+        Body::EndPoints(_) => Object::mandatory(body),
         _ => Object::optional(body),
     };
     Message::new(kind, [srp.into(), lsp.into()].into_iter().chain(rest).map(object))

@@ -1,0 +1,288 @@
+//! Seeded runs of bookings, failures, lost sessions and unreliable routers on a virtual clock.
+#![allow(clippy::unwrap_used)]
+
+use std::{
+    collections::{BTreeMap, VecDeque},
+    time::{Duration, Instant},
+};
+
+use algorithms::{Constraints, Request, Setup, Solver};
+use engine::*;
+use fastrand::Rng;
+use ted::{Bandwidth, EdgeId, Link, Network, Node, NodeId, Update};
+
+const NODES: usize = 6;
+const CAPACITY: u64 = 10;
+
+/// A router's own view: its session, and what it would report.
+#[derive(Default)]
+struct Router {
+    peer: Option<PeerId>,
+    inbox: VecDeque<Command>,
+    lsps: BTreeMap<u32, Report>,
+    last_id: u32,
+}
+
+struct World {
+    rng: Rng,
+    now: Instant,
+    engine: Engine,
+    solver: Solver,
+    routers: Vec<Router>,
+    /// Jobs that have been computed and not yet committed, as by other threads.
+    racing: Vec<(Job, algorithms::Answer)>,
+    setup: Setup,
+    created: usize,
+}
+
+impl World {
+    fn new(seed: u64, setup: Setup) -> Self {
+        let (mut rng, now, mut network) =
+            (Rng::with_seed(seed), Instant::now(), Network::default());
+        for index in 0..NODES {
+            let mut node = Node::new(format!("n{index}"));
+            (node.router_id, node.sid) = (Some([10, 0, 0, index as u8].into()), Some(index as u32));
+            network.nodes.push(node);
+            for step in [1, 2] {
+                let to = (index + step) % NODES;
+                let mut link =
+                    Link::new(format!("l{index}{to}"), format!("n{index}"), format!("n{to}"));
+                link.forward.bandwidth = Some(Bandwidth::from_bps(CAPACITY));
+                link.forward.igp_metric = rng.u32(1..9);
+                link.mirror();
+                network.links.push(link);
+            }
+        }
+        let mut engine = Engine::new(Config::default());
+        engine.update(engine.topology().updates_to(network), now).unwrap();
+        let routers = (0..NODES).map(|_| Router::default()).collect();
+        Self {
+            rng,
+            now,
+            engine,
+            solver: Solver::default(),
+            routers,
+            racing: Vec::new(),
+            setup,
+            created: 0,
+        }
+    }
+
+    fn compute(&mut self, job: Option<Job>) {
+        if let Some(job) = job {
+            let answer = self.solver.compute(job.snapshot(), job.request());
+            self.racing.push((job, answer));
+        }
+    }
+
+    fn next_job(&mut self) {
+        let job = self.engine.next_job(self.now);
+        self.compute(job);
+    }
+
+    fn connect(&mut self, index: usize) {
+        let mut abilities = Abilities::default();
+        (abilities.stateful, abilities.update, abilities.initiate) = (true, true, true);
+        (abilities.rsvp, abilities.sr) = (true, true);
+        let identity = Identity { address: [10, 0, 0, index as u8].into(), speaker_id: None };
+        let Some(peer) = self.engine.connect(identity, abilities) else { return };
+        self.routers[index].peer = Some(peer);
+        for report in self.routers[index].lsps.values() {
+            self.engine.report(peer, report.clone(), self.now).unwrap();
+        }
+        self.engine.synchronised(peer);
+    }
+
+    /// A router takes its next command. An unreliable one may refuse it or lose it.
+    fn obey(&mut self, index: usize, reliable: bool) {
+        let router = &mut self.routers[index];
+        let (Some(peer), Some(command)) = (router.peer, router.inbox.pop_front()) else { return };
+        match self.rng.u8(..12) {
+            0 if !reliable => return,
+            1 if !reliable => {
+                self.engine.refused(peer, command.srp_id, ("no", false), self.now);
+                return;
+            }
+            _ => {}
+        }
+        let mut plsp_id = command.plsp_id;
+        if command.operation == Operation::Initiate {
+            if router.lsps.values().any(|report| report.name.as_ref() == Some(&command.name)) {
+                self.engine.refused(peer, command.srp_id, ("name in use", false), self.now);
+                return;
+            }
+            router.last_id += 1;
+            plsp_id = router.last_id;
+            router.lsps.insert(plsp_id, Report::default());
+        }
+        let Some(report) = router.lsps.get_mut(&plsp_id) else { return };
+        let mut old = report.clone();
+        (report.plsp_id, report.name, report.ends) = (plsp_id, Some(command.name), command.ends);
+        (report.delegated, report.created, report.state) = (true, true, State::Up);
+        (report.setup, report.bandwidth) =
+            (Some(self.setup), Some(command.intent.constraints.bandwidth));
+        report.intent = Some(command.intent);
+        report.removed = command.operation == Operation::Remove;
+        if !report.removed {
+            (report.hops, report.instance) = (command.hops, report.instance + 1);
+        }
+        let mut answer = report.clone();
+        answer.srp_id = command.srp_id;
+        router.lsps.retain(|_, report| !report.removed);
+        self.engine.report(peer, answer, self.now).unwrap();
+        if command.operation == Operation::Update {
+            old.removed = true;
+            self.engine.report(peer, old, self.now).unwrap();
+        }
+    }
+
+    fn step(&mut self, lose_sessions: bool) {
+        let index = self.rng.usize(..NODES);
+        let ids: Vec<_> = self.engine.lsps(LspId(0)).map(Lsp::id).collect();
+        let mut constraints = Constraints::default();
+        (constraints.setup, constraints.bandwidth) =
+            (self.setup, Bandwidth::from_bps(self.rng.u64(1..6)));
+        match (self.rng.u8(..40), self.rng.choice(ids)) {
+            (0..=3, _) => {
+                let to = (index + self.rng.usize(1..NODES)) % NODES;
+                self.created += 1;
+                let request = Request::new(NodeId::new(index), NodeId::new(to), constraints);
+                let mut new = NewLsp::new(format!("t{}", self.created), request);
+                new.install = self.rng.bool();
+                self.compute(self.engine.plan_creation(new).ok());
+            }
+            (4, Some(id)) => self.compute(self.engine.plan_change(id, constraints).ok()),
+            (5, Some(id)) => drop(self.engine.delete(id, true)),
+            (6, _) => {
+                let mut link = self
+                    .engine
+                    .topology()
+                    .link(ted::LinkId::new(self.rng.usize(..2 * NODES)))
+                    .clone();
+                link.up = self.rng.u8(..3) > 0;
+                self.engine.update(vec![Update::Link(link.into())], self.now).unwrap();
+            }
+            (7, _) if lose_sessions => {
+                self.routers[index].inbox.clear();
+                self.routers[index]
+                    .peer
+                    .take()
+                    .into_iter()
+                    .for_each(|peer| self.engine.disconnect(peer, self.now));
+            }
+            (8..=10, _) => self.connect(index),
+            (11, _) => self.now += Duration::from_secs(self.rng.u64(..20)),
+            (12..=19, _) => self.next_job(),
+            (20..=27, _) if !self.racing.is_empty() => {
+                let (job, answer) = self.racing.swap_remove(self.rng.usize(..self.racing.len()));
+                let _ = self.engine.commit(job, answer, self.now);
+            }
+            _ => self.obey(index, false),
+        }
+        // Routers that are not lost answer a command, or lose it, before it times out.
+        if !lose_sessions && self.engine.deadline().is_some_and(|at| at <= self.now) {
+            (0..NODES * 50).for_each(|turn| self.obey(turn % NODES, true));
+        }
+        self.deliver();
+    }
+
+    fn deliver(&mut self) {
+        self.engine.advance(self.now);
+        for command in self.engine.take_commands() {
+            let router = self.routers.iter_mut().find(|router| router.peer == Some(command.peer));
+            router
+                .expect("a command goes only to a router with a session")
+                .inbox
+                .push_back(command);
+        }
+    }
+
+    /// Lets an hour pass with every router connected and reliable.
+    fn settle(&mut self) {
+        (0..NODES).for_each(|index| self.connect(index));
+        for _ in 0..120 {
+            while self.engine.has_work() || !self.racing.is_empty() {
+                self.next_job();
+                for (job, answer) in std::mem::take(&mut self.racing) {
+                    let _ = self.engine.commit(job, answer, self.now);
+                }
+            }
+            self.deliver();
+            while let Some(index) = self.routers.iter().position(|router| !router.inbox.is_empty())
+            {
+                self.obey(index, true);
+            }
+            self.now += Duration::from_secs(30);
+        }
+    }
+
+    fn edges(&self) -> impl Iterator<Item = EdgeId> + use<> {
+        (0..self.engine.topology().graph().edge_bound()).map(EdgeId::new)
+    }
+
+    fn check_ledger(&self) {
+        let mut sums = BTreeMap::<EdgeId, u64>::new();
+        for (edge, amount) in self.engine.lsps(LspId(0)).flat_map(Lsp::holdings) {
+            *sums.entry(edge).or_default() += amount.bps();
+        }
+        for edge in self.edges() {
+            assert_eq!(
+                self.engine.ledger().booked(edge).bps(),
+                sums.get(&edge).copied().unwrap_or(0)
+            );
+        }
+    }
+}
+
+#[test]
+fn racing_jobs_never_overbook_a_link() {
+    let mut conflicts = 0;
+    for seed in 0..20 {
+        let mut world = World::new(seed, Setup::Rsvp);
+        for step in 0..2000 {
+            world.step(false);
+            world.check_ledger();
+            let fits = |edge| world.engine.ledger().booked(edge).bps() <= CAPACITY;
+            assert!(world.edges().all(fits), "seed {seed}, step {step}");
+        }
+        conflicts += world.engine.counters().conflicts;
+    }
+    assert!(conflicts > 50, "only {conflicts} races were lost");
+}
+
+#[test]
+fn after_any_trouble_the_routers_agree_with_the_engine_and_nothing_leaks() {
+    for seed in 0..30 {
+        let mut world = World::new(seed, [Setup::Rsvp, Setup::Sr][seed as usize % 2]);
+        for _ in 0..1500 {
+            world.step(true);
+            world.check_ledger();
+        }
+        world.settle();
+        let (engine, topology) = (&world.engine, world.engine.topology());
+        for lsp in engine.lsps(LspId(0)) {
+            assert_eq!(lsp.operation(), None, "seed {seed}: {lsp:?}");
+            let works = lsp
+                .path()
+                .is_some_and(|path| path.footprint().all(|edge| topology.is_usable(edge)));
+            assert!(works || lsp.reason().is_some(), "seed {seed}: {lsp:?}");
+            if let (Some(plsp_id), Some(head)) = (lsp.plsp_id(), lsp.ends()[0].node) {
+                assert_eq!(
+                    world.routers[head.index()].lsps[&plsp_id].hops,
+                    lsp.hops(),
+                    "seed {seed}"
+                );
+            }
+        }
+        let on_routers: usize = world.routers.iter().map(|router| router.lsps.len()).sum();
+        assert_eq!(engine.lsps(LspId(0)).filter(|lsp| lsp.plsp_id().is_some()).count(), on_routers);
+
+        for id in Vec::from_iter(engine.lsps(LspId(0)).map(Lsp::id)) {
+            world.engine.delete(id, true).unwrap();
+        }
+        world.settle();
+        assert_eq!((world.engine.lsp_count(), world.engine.deadline()), (0, None), "seed {seed}");
+        assert!(world.routers.iter().all(|router| router.lsps.is_empty()));
+        world.check_ledger();
+    }
+}
