@@ -1,9 +1,11 @@
 //! Paths, and the reasons for having none.
 
-use std::fmt;
+use std::{fmt, net::Ipv6Addr};
 
 use smallvec::SmallVec;
 use ted::{Bandwidth, EdgeId, Metric, NodeId, Topology};
+
+use crate::Disjoint;
 
 pub(crate) type Sums = [u64; Metric::COUNT];
 
@@ -14,16 +16,36 @@ pub(crate) fn extend(sums: Sums, topology: &Topology, edge: EdgeId) -> Sums {
     std::array::from_fn(|index| sums[index] + u64::from(metrics[index]))
 }
 
+/// What a segment is written as.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sid {
+    /// An MPLS label.
+    Label(u32),
+    /// An SRv6 SID, and the code of its endpoint behaviour.
+    Srv6(Ipv6Addr, u16),
+}
+
 /// One entry of a SID list.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Segment {
-    /// The MPLS label.
-    pub label: u32,
+    /// The SID.
+    pub sid: Sid,
     /// Where it takes the packet.
     pub to: NodeId,
-    /// For an adjacency SID, its first and last edge. They differ only across a LAN.
+    /// For an adjacency SID, its first and last edge. They differ only across a LAN. In SRv6
+    /// the IGP first takes the packet to the router that has the SID.
     pub adjacency: Option<[EdgeId; 2]>,
+}
+
+impl Segment {
+    /// The MPLS label, unless this is SRv6.
+    pub fn label(&self) -> Option<u32> {
+        match self.sid {
+            Sid::Label(label) => Some(label),
+            Sid::Srv6(..) => None,
+        }
+    }
 }
 
 /// A path.
@@ -36,6 +58,8 @@ pub struct Path {
     pub segments: Vec<Segment>,
     /// The other edges that the SID list's equal-cost branches use.
     pub branches: Vec<EdgeId>,
+    /// What it carries, where the request allows its bandwidth to be split.
+    pub share: Option<Bandwidth>,
     pub(crate) sums: Sums,
     /// The sums along the worst branch for each metric.
     pub(crate) worst: Sums,
@@ -45,13 +69,25 @@ impl Path {
     #[inline]
     pub(crate) fn new(topology: &Topology, edges: Vec<EdgeId>) -> Self {
         let sums = edges.iter().fold(Sums::default(), |sums, &edge| extend(sums, topology, edge));
-        Self { edges, segments: Vec::new(), branches: Vec::new(), sums, worst: sums }
+        Self { edges, segments: Vec::new(), branches: Vec::new(), share: None, sums, worst: sums }
     }
 
     /// The sum of a metric over [`Path::edges`].
     #[inline]
     pub fn metric(&self, metric: Metric) -> u64 {
         self.sums[metric.index()]
+    }
+
+    /// The largest sum of a metric over any of the branches.
+    pub fn worst(&self, metric: Metric) -> u64 {
+        self.worst[metric.index()]
+    }
+
+    /// The way back over [`Path::edges`], hop by hop. For its SID list, see
+    /// [`Request::reversed`](crate::Request::reversed).
+    pub fn reversed(&self, topology: &Topology) -> Self {
+        let edges = self.edges.iter().rev().map(|edge| edge.opposite()).collect();
+        Self { share: self.share, ..Self::new(topology, edges) }
     }
 
     /// Every edge that may carry the traffic.
@@ -89,6 +125,8 @@ pub enum NoPath {
     ExcludedSrlgs,
     /// No path meets the affinities.
     Affinities,
+    /// Every path has a link that is busier than the limit.
+    Utilization,
     /// No path has the bandwidth free.
     Bandwidth {
         /// What was asked for.
@@ -96,6 +134,8 @@ pub enum NoPath {
         /// The most that one has.
         available: Bandwidth,
     },
+    /// No path meets the constraints on links in both directions.
+    Bidirectional,
     /// Every path is over a bound.
     Bound {
         /// The metric.
@@ -107,6 +147,8 @@ pub enum NoPath {
     },
     /// Each bound can be met, but not all at once.
     Bounds,
+    /// No path passes the given places in order and without a loop.
+    Via,
     /// No path can be written with the SIDs in the TED.
     MissingSids,
     /// No path fits in the SID list.
@@ -116,6 +158,14 @@ pub enum NoPath {
         /// How many the best path takes.
         needed: usize,
     },
+    /// Each request has a path, but there are no disjoint ones.
+    Disjoint(Disjoint),
+    /// Each request of a set has a path, but the links have no room for all of them.
+    SharedCapacity,
+    /// No way was found to spread the bandwidth over as few paths as are allowed.
+    Split,
+    /// The request combines things that cannot be computed together.
+    Unsupported(&'static str),
     /// The search gave up. There may be a path.
     WorkLimit,
 }
@@ -134,6 +184,12 @@ impl fmt::Display for NoPath {
             Self::Bandwidth { asked, available } => {
                 return write!(f, "not enough bandwidth: {asked} asked, and the widest path has {available} free");
             }
+            Self::Utilization => "every path has a link whose utilisation is over the limit",
+            Self::Bidirectional => "no path meets the constraints in both directions",
+            Self::Bound { metric: Metric::Loss, bound, least } => {
+                let [bound, least] = [bound, least].map(Metric::loss_to_percent);
+                return write!(f, "no path has a loss of at most {bound}%; the least is {least}%");
+            }
             Self::Bound { metric, bound, least } => {
                 return write!(f, "no path has a {metric} of at most {bound}; the least is {least}");
             }
@@ -142,6 +198,11 @@ impl fmt::Display for NoPath {
             Self::SidDepth { limit, needed } => {
                 return write!(f, "no path fits the maximum SID depth (MSD) of {limit}; the best needs {needed} SIDs");
             }
+            Self::Via => "no path passes the via points in order without a loop",
+            Self::Disjoint(kind) => return write!(f, "there are no {kind} paths that meet the constraints"),
+            Self::SharedCapacity => "each request has a path, but there is not enough bandwidth for all of them",
+            Self::Split => "no way was found to split the bandwidth over the paths that are allowed",
+            Self::Unsupported(what) => return write!(f, "not supported: {what}"),
             Self::WorkLimit => "the search reached its work limit before it found a path",
         })
     }
@@ -152,12 +213,13 @@ impl fmt::Display for NoPath {
 pub struct Answer {
     pub(crate) paths: Result<SmallVec<[Path; 1]>, NoPath>,
     pub(crate) optimal: bool,
+    pub(crate) culprit: Option<u32>,
 }
 
 impl Answer {
     #[inline]
     pub(crate) fn found(path: Path, optimal: bool) -> Self {
-        Self { paths: Ok(SmallVec::from_buf([path])), optimal }
+        Self { paths: Ok(SmallVec::from_buf([path])), optimal, culprit: None }
     }
 
     /// The paths, of which there is at least one, or the reason why there are none.
@@ -171,6 +233,16 @@ impl Answer {
         self.paths?.into_iter().next().ok_or(NoPath::WorkLimit)
     }
 
+    /// All the paths.
+    pub fn into_paths(self) -> Result<Vec<Path>, NoPath> {
+        self.paths.map(SmallVec::into_vec)
+    }
+
+    /// The position of the member of a set that has no path even alone, if that is the reason.
+    pub fn culprit(&self) -> Option<usize> {
+        self.culprit.map(|position| position as usize)
+    }
+
     /// Whether it is proven that no path is better or, without a path, that there is none.
     #[inline]
     pub fn is_optimal(&self) -> bool {
@@ -180,6 +252,6 @@ impl Answer {
 
 impl From<NoPath> for Answer {
     fn from(reason: NoPath) -> Self {
-        Self { paths: Err(reason), optimal: reason != NoPath::WorkLimit }
+        Self { paths: Err(reason), optimal: reason != NoPath::WorkLimit, culprit: None }
     }
 }

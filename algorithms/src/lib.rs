@@ -7,6 +7,7 @@
 mod answer;
 mod diagnose;
 mod dijkstra;
+mod disjoint;
 mod filter;
 mod hierarchy;
 mod labels;
@@ -17,8 +18,12 @@ mod sr;
 mod trace;
 mod weight;
 
-pub use answer::{Answer, NoPath, Path, Segment};
-pub use request::{Affinities, Constraints, Exclusions, Request, Setup};
+pub use answer::{Answer, NoPath, Path, Segment, Sid};
+pub use disjoint::Disjoint;
+pub use request::{
+    Affinities, Constraints, Exclusions, Member, Objective, Percent, Place, Request, RequestSet,
+    SetObjective, Setup, Split, Via,
+};
 pub use snapshot::Snapshot;
 pub use solver::Solver;
 pub use trace::{SegmentId, Waypoint};

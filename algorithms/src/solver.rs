@@ -3,7 +3,7 @@
 use ted::{Bandwidth, EdgeId, Metric};
 
 use crate::{
-    Answer, Constraints, NoPath, Path, Request, Setup, Snapshot,
+    Answer, Constraints, NoPath, Path, Request, RequestSet, Setup, Snapshot,
     answer::{self, Sums},
     dijkstra::Dijkstra,
     filter::Filter,
@@ -40,6 +40,16 @@ impl Solver {
         Some(self.solve(snapshot, request, &mut budget)).filter(|_| budget.0 > 0)
     }
 
+    /// The best paths for a set of requests, in their order, or why there are none.
+    pub fn compute_set(&mut self, _: &Snapshot, _: &RequestSet) -> Answer {
+        NoPath::Unsupported("sets").into()
+    }
+
+    /// What [`Solver::compute_set`] gives, or `None` if that would be a long search.
+    pub fn compute_set_quickly(&mut self, snapshot: &Snapshot, set: &RequestSet) -> Option<Answer> {
+        Some(self.compute_set(snapshot, set))
+    }
+
     #[inline]
     fn solve(&mut self, snapshot: &Snapshot, request: &Request, budget: &mut Budget) -> Answer {
         let topology = snapshot.topology();
@@ -73,6 +83,7 @@ impl Solver {
         match (found, constraints.setup) {
             (Err(reason), _) => reason.into(),
             (Ok((path, optimal)), Setup::Rsvp) => Answer::found(path, optimal),
+            (_, Setup::Srv6) => NoPath::Unsupported("SRv6").into(),
             (Ok((path, optimal)), Setup::Sr) => {
                 let mut answer = self.segment_route(&filter, constraints, &path, budget);
                 answer.optimal &= optimal;

@@ -1,10 +1,16 @@
 //! Between paths and the hops that routers describe them with.
 
-use std::{fmt, net::IpAddr};
+use std::{
+    fmt,
+    net::{IpAddr, Ipv6Addr},
+};
 
 use ted::{EdgeId, Metric, NodeId, Topology};
 
-use crate::{Path, Segment, Solver, sr};
+use crate::{
+    Path, Segment, Sid, Solver,
+    sr::{self, Plane},
+};
 
 /// One hop of an explicit or recorded route.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,6 +26,8 @@ pub enum Waypoint {
     Segment(Option<u32>, Option<SegmentId>),
     /// A segment, by the index of a node SID.
     SidIndex(u32),
+    /// An SRv6 segment: its SID, the code of its endpoint behaviour, and what it stands for.
+    Srv6(Option<Ipv6Addr>, u16, Option<SegmentId>),
     /// A hop of a kind that cannot be followed.
     Opaque,
 }
@@ -31,15 +39,17 @@ impl fmt::Display for Waypoint {
             Self::Loose(address) => write!(f, "{address}(loose)"),
             Self::Interface(router, id) => write!(f, "{router}%{id}"),
             Self::Segment(Some(label), _) => write!(f, "{label}"),
-            Self::Segment(
-                None,
-                Some(SegmentId::Node(address) | SegmentId::Adjacency([_, address])),
-            ) => write!(f, "sid({address})"),
-            Self::Segment(None, Some(SegmentId::Unnumbered([_, (router, id)]))) => {
-                write!(f, "sid({router}%{id})")
-            }
+            Self::Srv6(Some(sid), ..) => write!(f, "{sid}"),
+            Self::Segment(None, Some(id)) | Self::Srv6(None, _, Some(id)) => match id {
+                SegmentId::Node(address) | SegmentId::Adjacency([_, address]) => {
+                    write!(f, "sid({address})")
+                }
+                SegmentId::Unnumbered([_, (router, id)]) => write!(f, "sid({router}%{id})"),
+            },
             Self::SidIndex(index) => write!(f, "index({index})"),
-            Self::Segment(None, None) | Self::Opaque => f.write_str("?"),
+            Self::Segment(None, None) | Self::Srv6(None, _, None) | Self::Opaque => {
+                f.write_str("?")
+            }
         }
     }
 }
@@ -56,11 +66,22 @@ pub enum SegmentId {
     Unnumbered([(IpAddr, u32); 2]),
 }
 
+impl Sid {
+    fn waypoint(self, id: Option<SegmentId>) -> Waypoint {
+        match self {
+            Self::Label(label) => Waypoint::Segment(Some(label), id),
+            Self::Srv6(sid, behavior) => Waypoint::Srv6(Some(sid), behavior, id),
+        }
+    }
+}
+
 impl Path {
     /// The hops to signal, with addresses of one family. The error is a node that has no address
     /// of that family to name it by.
     pub fn waypoints(&self, topology: &Topology, ipv6: bool) -> Result<Vec<Waypoint>, NodeId> {
         let graph = topology.graph();
+        // SRv6 names nodes and adjacencies only by IPv6 addresses (RFC 9603, section 4.3.1).
+        let ipv6 = ipv6 || self.segments.first().is_some_and(|first| first.label().is_none());
         let in_family = |address: &IpAddr| address.is_ipv6() == ipv6;
         let router = |node| topology.node(node).own_addresses().find(in_family);
         // Each end of a link may have been announced by either side.
@@ -81,7 +102,7 @@ impl Path {
                         .map(|ends| SegmentId::Unnumbered(ends.into())),
                 },
             };
-            Waypoint::Segment(Some(segment.label), id)
+            segment.sid.waypoint(id)
         };
         if !self.segments.is_empty() {
             return Ok(self.segments.iter().map(segment).collect());
@@ -99,33 +120,29 @@ impl Path {
     }
 }
 
-/// The segment that a waypoint means to the router at `at`. The label decides, if it is known.
+/// The segment that a waypoint means to the router at `at`. The SID decides, if it is known.
 fn segment(topology: &Topology, at: NodeId, waypoint: Waypoint) -> Option<Segment> {
-    let by_index = |index| sr::node_segment(topology, at, topology.node_by_sid(index)?);
-    let (label, id) = match waypoint {
-        Waypoint::Segment(label, id) => (label, id),
+    let by_index = |index| Plane::Mpls.node(topology, at, topology.node_by_sid(index)?);
+    let (known, sid, id) = match waypoint {
         Waypoint::SidIndex(index) => return by_index(index),
+        Waypoint::Segment(label, id) => {
+            let known = label.and_then(|label| {
+                let by_node = topology.node(at).srgb.index(label).and_then(by_index);
+                by_node.or_else(|| sr::adjacency_with_label(topology, at, label))
+            });
+            (known, Sid::Label(label.unwrap_or(0)), id)
+        }
+        Waypoint::Srv6(sid, behavior, id) => {
+            let known = sid.and_then(|sid| sr::srv6_segment(topology, sid));
+            (known, Sid::Srv6(sid.unwrap_or(Ipv6Addr::UNSPECIFIED), behavior), id)
+        }
         _ => return None,
     };
-    let by_label = label.and_then(|label| {
-        topology.node(at).srgb.index(label).and_then(by_index).or_else(|| {
-            let all = sr::adjacencies(topology, at)
-                .flat_map(|edges| sr::adjacency_segments(topology, edges));
-            // A label may have passed from a withdrawn link to a live one.
-            all.filter(|segment| segment.label == label).min_by_key(|segment| {
-                segment.adjacency.map(|[first, _]| !topology.is_usable(first))
-            })
-        })
-    });
-    by_label.or_else(|| {
-        let label = label.unwrap_or(0);
+    known.or_else(|| {
         let [out, back] = match id? {
             SegmentId::Node(address) => {
-                return Some(Segment {
-                    label,
-                    to: topology.node_by_address(address)?,
-                    adjacency: None,
-                });
+                let to = topology.node_by_address(address)?;
+                return Some(Segment { sid, to, adjacency: None });
             }
             SegmentId::Adjacency(ends) => ends.map(|address| topology.edge_by_address(address)),
             SegmentId::Unnumbered(ends) => {
@@ -133,8 +150,9 @@ fn segment(topology: &Topology, at: NodeId, waypoint: Waypoint) -> Option<Segmen
             }
         };
         let ends = [out?, back.map_or(out?, EdgeId::opposite)];
-        let edges = sr::adjacencies(topology, at).find(|edges| *edges == ends)?;
-        Some(Segment { label, to: topology.graph().head(edges[1]), adjacency: Some(edges) })
+        let owner = if let Sid::Label(_) = sid { at } else { topology.graph().tail(ends[0]) };
+        let edges = sr::adjacencies(topology, owner).find(|edges| *edges == ends)?;
+        Some(Segment { sid, to: topology.graph().head(edges[1]), adjacency: Some(edges) })
     })
 }
 
@@ -145,8 +163,7 @@ impl Solver {
         let Some(last) = path.segments.last() else {
             return Some(Path::new(topology, path.edges.clone()));
         };
-        let hops: Vec<_> =
-            path.segments.iter().map(|s| Waypoint::Segment(Some(s.label), None)).collect();
+        let hops: Vec<_> = path.segments.iter().map(|segment| segment.sid.waypoint(None)).collect();
         let from = topology.graph().tail(*path.edges.first()?);
         let now = self.trace(topology, (from, None), &hops, &path.edges)?;
         (now.segments.last()?.to == last.to).then_some(now)
@@ -163,7 +180,9 @@ impl Solver {
         waypoints: &[Waypoint],
         expected: &[EdgeId],
     ) -> Option<Path> {
-        if let Waypoint::Segment(..) | Waypoint::SidIndex(_) = waypoints.first()? {
+        if let Waypoint::Segment(..) | Waypoint::SidIndex(_) | Waypoint::Srv6(..) =
+            waypoints.first()?
+        {
             let mut at = from;
             let next =
                 |&waypoint| segment(topology, at, waypoint).inspect(|segment| at = segment.to);

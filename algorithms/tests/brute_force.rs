@@ -308,7 +308,8 @@ fn sid_lists_are_the_best_that_fit_and_right_on_every_branch() {
             assert_eq!(found.as_ref().ok().map(|path| path.metric(metric)), best, "{request:?}");
             too_deep += usize::from(matches!(found, Err(NoPath::SidDepth { .. })));
             let Ok(path) = found else { continue };
-            let labels: Vec<_> = path.segments.iter().map(|segment| segment.label).collect();
+            let labels: Vec<_> =
+                path.segments.iter().map(|segment| segment.label().unwrap()).collect();
             let (_, routes) = lists.iter().find(|(list, _)| *list == labels).unwrap();
             assert!(routes.contains(&path.edges));
             assert_eq!(cost(routes), best);

@@ -20,7 +20,7 @@ fn request(snapshot: &Snapshot, ends: [&str; 2], edit: impl FnOnce(&mut Constrai
 }
 
 fn labels(answer: Answer) -> Vec<u32> {
-    answer.into_path().unwrap().segments.iter().map(|segment| segment.label).collect()
+    answer.into_path().unwrap().segments.iter().map(|segment| segment.label().unwrap()).collect()
 }
 
 const DIAMOND: &str = r#"{

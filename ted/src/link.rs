@@ -26,7 +26,7 @@ pub enum Layer {
 
 /// A quantity that adds up along a path.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Metric {
     /// The TE metric.
@@ -38,18 +38,37 @@ pub enum Metric {
     Delay,
     /// The number of links, a LAN counting as one.
     Hops,
+    /// The variation of the delay in microseconds. A link that does not measure it has none.
+    DelayVariation,
+    /// Packet loss, in the unit of [`Metric::loss_from_percent`]. A link that does not measure it
+    /// has none.
+    Loss,
 }
 
 impl Metric {
     /// The number of metrics.
-    pub const COUNT: usize = 4;
+    pub const COUNT: usize = 6;
     /// Every metric, in the order of [`Metric::index`].
-    pub const ALL: &[Self] = &[Self::Te, Self::Igp, Self::Delay, Self::Hops];
+    pub const ALL: &[Self] =
+        &[Self::Te, Self::Igp, Self::Delay, Self::Hops, Self::DelayVariation, Self::Loss];
 
     /// The position in arrays that have an entry for each metric.
     #[inline]
     pub const fn index(self) -> usize {
         self as usize
+    }
+
+    /// A loss as a value of [`Metric::Loss`]. The shares that links deliver multiply along a path,
+    /// so their logarithms add up: the value is −ln(delivered share), in billionths. Losses above
+    /// 98.6% are not told apart.
+    pub fn loss_from_percent(percent: f64) -> u32 {
+        // Rounding down keeps the sum over a path within the value of its exact loss.
+        (-(-percent.min(100.0) / 100.0).ln_1p() * 1e9 + 1e-3) as u32
+    }
+
+    /// A value of [`Metric::Loss`] as a percentage, to six decimal places.
+    pub fn loss_to_percent(value: u64) -> f64 {
+        (-(-(value as f64) / 1e9).exp_m1() * 1e8).round() / 1e6
     }
 }
 
@@ -60,6 +79,8 @@ impl fmt::Display for Metric {
             Self::Igp => "IGP metric",
             Self::Delay => "delay (µs)",
             Self::Hops => "hop count",
+            Self::DelayVariation => "delay variation (µs)",
+            Self::Loss => "loss (%)",
         })
     }
 }

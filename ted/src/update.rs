@@ -11,7 +11,7 @@ use std::{
 };
 
 use crate::{
-    Bandwidth, EdgeId, Graph, Layer, Link, LinkId, Node, NodeId, Topology,
+    Bandwidth, EdgeId, Graph, Layer, Link, LinkId, Metric, Node, NodeId, Topology,
     topology::{Hot, Slot},
 };
 
@@ -394,7 +394,14 @@ fn hot(topology: &Topology, edge: EdgeId) -> Hot {
     let exists = *present && (link.reverse.is_some() || !edge.is_reverse());
     let packet = exists && link.layer == Layer::Psc;
     let igp = attributes.igp_metric;
-    let metrics = [attributes.te_metric.unwrap_or(igp), igp, attributes.delay_us.unwrap_or(0), 1];
+    let metrics = [
+        attributes.te_metric.unwrap_or(igp),
+        igp,
+        attributes.delay_us.unwrap_or(0),
+        1,
+        attributes.performance.delay_variation_us.unwrap_or(0),
+        attributes.performance.loss_percent.map_or(0, Metric::loss_from_percent),
+    ];
     // FNV-1a and a final mix: fixed for ever, because it decides between equal paths.
     let hash = link.id.bytes().fold(0xcbf2_9ce4_8422_2325_u64, |hash, byte| {
         (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3)
@@ -402,7 +409,7 @@ fn hot(topology: &Topology, edge: EdgeId) -> Hot {
     let hash = (hash ^ hash >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15);
     Hot {
         // Crossing a LAN costs what entering it does.
-        metrics: if tail.pseudonode { [0; 4] } else { metrics },
+        metrics: if tail.pseudonode { [0; Metric::COUNT] } else { metrics },
         fingerprint: ((hash ^ hash >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9) >> 32) as u32,
         usable: packet && link.up && !link.drained,
         in_igp: packet && (link.up || link.still_in_igp) && !link.outside_igp,

@@ -7,56 +7,21 @@
 //! with bandwidth is therefore pinned to one branch where its SID depth allows.
 
 mod igp;
+mod sids;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use ted::{Bandwidth, EdgeId, Metric, NodeId, Topology};
 
-pub(crate) use self::igp::Trees;
+pub(crate) use self::{
+    igp::Trees,
+    sids::{Plane, adjacencies, adjacency_with_label, edges_of, srv6_segment},
+};
 use crate::{
     Answer, Constraints, NoPath, Path, Segment, Solver,
     answer::{self, Sums},
     filter::Filter,
     labels::{self, Budget, Estimates, Exhausted, Step},
 };
-
-/// The node SID of `to`, as `from` reads it. RFC 8664 has the head end read the first label in its
-/// own SRGB too.
-pub(crate) fn node_segment(topology: &Topology, from: NodeId, to: NodeId) -> Option<Segment> {
-    let label = topology.node(from).srgb.label(topology.node(to).sid?)?;
-    Some(Segment { label, to, adjacency: None })
-}
-
-/// The adjacency SIDs of a link, or of a pair of edges across a LAN, the preferred one first.
-pub(crate) fn adjacency_segments(
-    topology: &Topology,
-    edges: [EdgeId; 2],
-) -> impl Iterator<Item = Segment> + '_ {
-    let to = topology.graph().head(edges[1]);
-    let neighbor = (edges[0] != edges[1]).then(|| &topology.node(to).name);
-    let sids = topology.edge(edges[0]).adj_sids.iter();
-    sids.filter(move |sid| sid.neighbor.as_ref() == neighbor).map(move |sid| Segment {
-        label: sid.label,
-        to,
-        adjacency: Some(edges),
-    })
-}
-
-/// The first and last edge of each way from a router to the next one.
-pub(crate) fn adjacencies(
-    topology: &Topology,
-    from: NodeId,
-) -> impl Iterator<Item = [EdgeId; 2]> + '_ {
-    let graph = topology.graph();
-    graph.neighbors(from).iter().flat_map(move |first| {
-        let lan = topology.node(first.node).pseudonode;
-        let lasts = if lan { graph.neighbors(first.node) } else { std::slice::from_ref(first) };
-        lasts.iter().filter(move |last| last.node != from).map(|last| [first.edge, last.edge])
-    })
-}
-
-pub(crate) fn edges_of([first, last]: [EdgeId; 2]) -> impl Iterator<Item = EdgeId> {
-    std::iter::once(first).chain((last != first).then_some(last))
-}
 
 fn larger(a: Sums, b: Sums) -> Sums {
     std::array::from_fn(|metric| a[metric].max(b[metric]))
@@ -168,16 +133,13 @@ impl Solver {
                     && metrics.all(|metric| worst[metric.index()] <= ours.metric(metric))
             };
             let by_node = (1..=if spread { shortest } else { unique }).rev().find_map(|length| {
-                let segment = node_segment(topology, from, graph.head(rest[length - 1]))?;
+                let segment = Plane::Mpls.node(topology, from, graph.head(rest[length - 1]))?;
                 (length <= unique || as_good(&rest[..length], segment.to))
                     .then_some((segment, length))
             });
             let (segment, length) = by_node.or_else(|| {
                 let length = 1 + usize::from(topology.node(graph.head(first)).pseudonode);
-                Some((
-                    adjacency_segments(topology, [first, *rest.get(length - 1)?]).next()?,
-                    length,
-                ))
+                Some((Plane::Mpls.adjacency(topology, [first, *rest.get(length - 1)?])?, length))
             })?;
             segments.push(segment);
             rest = &rest[length..];
@@ -217,14 +179,11 @@ impl Solver {
                         Some((weight.max(so_far.0), larger(sums, so_far.1)))
                     });
                 if worst[node.index()].is_some() {
-                    offer(node_segment(topology, from, node), worst[node.index()]);
+                    offer(Plane::Mpls.node(topology, from, node), worst[node.index()]);
                 }
             }
             for edges in adjacencies(topology, from) {
-                offer(
-                    adjacency_segments(topology, edges).next(),
-                    edges_of(edges).fold(start, cross),
-                );
+                offer(Plane::Mpls.adjacency(topology, edges), edges_of(edges).fold(start, cross));
             }
             budget.spend(graph.edge_bound())
         })

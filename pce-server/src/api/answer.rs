@@ -37,7 +37,7 @@ impl Serialize for PathJson<'_> {
         if !path.segments.is_empty() {
             map.serialize_entry(
                 "sids",
-                &Items(|| path.segments.iter().map(|segment| segment.label)),
+                &Items(|| path.segments.iter().filter_map(|segment| segment.label())),
             )?;
         }
         if !path.branches.is_empty() {
