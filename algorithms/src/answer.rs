@@ -222,6 +222,10 @@ impl Answer {
         Self { paths: Ok(SmallVec::from_buf([path])), optimal, culprit: None }
     }
 
+    pub(crate) fn of(paths: impl IntoIterator<Item = Path>, optimal: bool) -> Self {
+        Self { paths: Ok(paths.into_iter().collect()), optimal, culprit: None }
+    }
+
     /// The paths, of which there is at least one, or the reason why there are none.
     #[inline]
     pub fn paths(&self) -> Result<&[Path], NoPath> {

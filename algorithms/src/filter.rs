@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use ted::{Bandwidth, EdgeId, LinkId, NodeId, Topology};
 
-use crate::{Affinities, Path, Request, Snapshot};
+use crate::{Affinities, Constraints, Path, Request, Snapshot, limits::Limits, via::Itinerary};
 
 /// The constraints of a request that apply to each edge alone. Its lists are sorted.
 #[derive(Clone)]
@@ -18,6 +18,7 @@ pub(crate) struct Filter<'a> {
     pub(crate) links: Cow<'a, [LinkId]>,
     pub(crate) srlgs: Cow<'a, [u32]>,
     pub(crate) replaces: Cow<'a, [(EdgeId, Bandwidth)]>,
+    pub(crate) limits: Option<Box<Limits>>,
 }
 
 #[inline]
@@ -43,6 +44,7 @@ impl<'a> Filter<'a> {
             links: sorted(&constraints.exclude.links),
             srlgs: sorted(&constraints.exclude.srlgs),
             replaces: sorted(&request.replaces),
+            limits: Limits::of(constraints),
         }
     }
 
@@ -51,26 +53,53 @@ impl<'a> Filter<'a> {
         self.snapshot.topology()
     }
 
+    /// Whether anything but bandwidth and affinities rules edges out.
     #[inline]
     pub(crate) fn has_exclusions(&self) -> bool {
-        !(self.nodes.is_empty() && self.links.is_empty() && self.srlgs.is_empty())
+        !(self.nodes.is_empty()
+            && self.links.is_empty()
+            && self.srlgs.is_empty()
+            && self.limits.is_none())
+    }
+
+    /// What is free on an edge, without what the replaced path holds.
+    #[inline]
+    pub(crate) fn free(&self, edge: EdgeId) -> i64 {
+        let withheld =
+            self.limits.as_ref().map_or(0, |limits| limits.withheld(self.topology(), edge));
+        self.snapshot.capacity().free(edge) - withheld
+    }
+
+    /// What the replaced path holds on an edge.
+    #[inline]
+    pub(crate) fn own(&self, edge: EdgeId) -> i64 {
+        let own = self.replaces.binary_search_by_key(&edge, |(edge, _)| *edge);
+        own.map_or(0, |at| self.replaces[at].1.bps() as i64)
     }
 
     /// What is free on an edge for this request.
     #[inline]
     pub(crate) fn available(&self, edge: EdgeId) -> i64 {
-        let own = self.replaces.binary_search_by_key(&edge, |(edge, _)| *edge);
-        self.snapshot.capacity().free(edge) + own.map_or(0, |at| self.replaces[at].1.bps() as i64)
+        self.free(edge) + self.own(edge)
     }
 
     #[inline]
     pub(crate) fn admits(&self, edge: EdgeId) -> bool {
         let topology = self.topology();
-        topology.is_usable(edge)
+        self.suits(edge)
+            && (topology.allows_transit(edge) || topology.graph().tail(edge) == self.from)
+            && self.limits.as_ref().is_none_or(|limits| limits.admit(self, edge))
+    }
+
+    /// The part of [`Filter::admits`] that holds for the way back too.
+    #[inline]
+    pub(crate) fn suits(&self, edge: EdgeId) -> bool {
+        let is_choosy = self.affinities.is_some()
+            || !(self.nodes.is_empty() && self.links.is_empty() && self.srlgs.is_empty());
+        self.topology().is_usable(edge)
             && (self.bandwidth == Bandwidth::ZERO
                 || self.available(edge) >= self.bandwidth.bps() as i64)
-            && (topology.allows_transit(edge) || topology.graph().tail(edge) == self.from)
-            && !((self.affinities.is_some() || self.has_exclusions()) && self.forbids(edge))
+            && !(is_choosy && self.forbids(edge))
     }
 
     fn forbids(&self, edge: EdgeId) -> bool {
@@ -90,13 +119,31 @@ pub(crate) fn meets(rules: &Affinities, topology: &Topology, edge: EdgeId) -> bo
         || topology.node(topology.graph().tail(edge)).pseudonode
 }
 
+impl Constraints {
+    /// Whether a path meets the constraints that are not on single edges.
+    #[inline]
+    pub(crate) fn allow(&self, topology: &Topology, path: &Path) -> bool {
+        let follows = |&first| {
+            Itinerary::new(topology, topology.graph().tail(first), &self.via).is_followed_by(path)
+        };
+        self.within(&path.worst)
+            && (self.via.is_empty() || path.edges.first().is_some_and(follows))
+            && (!self.bidirectional
+                || path.branches.is_empty() && self.within(&path.reversed(topology).sums))
+    }
+}
+
 impl Request {
     /// Whether a path meets this request now, on every branch. The path's metrics are taken as
     /// they stand, so it must have been computed or traced on this snapshot's topology.
+    ///
+    /// A path with a [`Path::share`] needs only that much bandwidth. Protection takes two paths to
+    /// judge: see [`Disjoint::holds`](crate::Disjoint::holds).
     pub fn admits(&self, snapshot: &Snapshot, path: &Path) -> bool {
-        let filter = Filter::new(snapshot, self);
+        let mut filter = Filter::new(snapshot, self);
+        filter.bandwidth = path.share.unwrap_or(filter.bandwidth);
         path.footprint().all(|edge| filter.admits(edge))
-            && self.constraints.within(&path.worst)
+            && self.constraints.allow(snapshot.topology(), path)
             && self.constraints.max_sids.is_none_or(|limit| path.segments.len() <= limit.into())
     }
 }

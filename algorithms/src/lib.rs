@@ -5,17 +5,27 @@
 //! depend on what the solver was asked before.
 
 mod answer;
+mod avoid;
+mod bottleneck;
+mod budget;
+mod course;
 mod diagnose;
 mod dijkstra;
 mod disjoint;
+mod estimates;
 mod filter;
 mod hierarchy;
 mod labels;
+mod limits;
 mod request;
+mod route;
+mod set;
 mod snapshot;
 mod solver;
+mod split;
 mod sr;
 mod trace;
+mod via;
 mod weight;
 
 pub use answer::{Answer, NoPath, Path, Segment, Sid};

@@ -1,23 +1,16 @@
 //! From a request to its answer: the cheapest method that is exact is tried first.
 
-use ted::{Bandwidth, EdgeId, Metric};
+use ted::{Bandwidth, EdgeId, Metric, Topology};
 
 use crate::{
-    Answer, Constraints, NoPath, Path, Request, RequestSet, Setup, Snapshot,
-    answer::{self, Sums},
+    Answer, Constraints, NoPath, Objective, Request, RequestSet, Snapshot, avoid,
+    budget::Budget,
     dijkstra::Dijkstra,
     filter::Filter,
     hierarchy::Classes,
-    labels::{self, Budget, Estimates, Exhausted, Step},
     sr::Trees,
     weight::{Bottleneck, Sum},
 };
-
-/// The steps that one request may take in the searches that can be exponential: a few tenths of
-/// a second, and under 200 MB.
-const WORK_LIMIT: usize = 50_000_000;
-/// The limit of [`Solver::compute_quickly`]: around a millisecond.
-const QUICK_LIMIT: usize = 200_000;
 
 /// Computes paths. Keep one for each thread: it gets faster as it learns what is asked of it.
 #[derive(Debug, Default)]
@@ -30,66 +23,63 @@ pub struct Solver {
 impl Solver {
     /// The best path for a request, or why there is none.
     pub fn compute(&mut self, snapshot: &Snapshot, request: &Request) -> Answer {
-        self.solve(snapshot, request, &mut Budget(WORK_LIMIT))
+        self.solve(snapshot, request, &mut { Budget::FULL })
     }
 
     /// What [`Solver::compute`] gives, or `None` if that would be a long search. For threads that
     /// have other things to attend to.
     pub fn compute_quickly(&mut self, snapshot: &Snapshot, request: &Request) -> Option<Answer> {
-        let mut budget = Budget(QUICK_LIMIT);
-        Some(self.solve(snapshot, request, &mut budget)).filter(|_| budget.0 > 0)
+        let mut budget = Budget::QUICK;
+        Some(self.solve(snapshot, request, &mut budget)).filter(|_| !budget.is_spent())
     }
 
     /// The best paths for a set of requests, in their order, or why there are none.
-    pub fn compute_set(&mut self, _: &Snapshot, _: &RequestSet) -> Answer {
-        NoPath::Unsupported("sets").into()
+    pub fn compute_set(&mut self, snapshot: &Snapshot, set: &RequestSet) -> Answer {
+        self.solve_set(snapshot, set, &mut { Budget::FULL })
     }
 
     /// What [`Solver::compute_set`] gives, or `None` if that would be a long search.
     pub fn compute_set_quickly(&mut self, snapshot: &Snapshot, set: &RequestSet) -> Option<Answer> {
-        Some(self.compute_set(snapshot, set))
+        let mut budget = Budget::QUICK;
+        Some(self.solve_set(snapshot, set, &mut budget)).filter(|_| !budget.is_spent())
     }
 
     #[inline]
     fn solve(&mut self, snapshot: &Snapshot, request: &Request, budget: &mut Budget) -> Answer {
-        let topology = snapshot.topology();
-        let is_router = |node| topology.has_node(node) && !topology.node(node).pseudonode;
-        if !is_router(request.from) {
-            return NoPath::UnknownSource.into();
-        } else if !is_router(request.to) {
-            return NoPath::UnknownDestination.into();
-        } else if request.from == request.to {
-            return NoPath::SameNode.into();
+        if let Err(reason) = request.check(snapshot.topology()) {
+            return reason.into();
         }
         let constraints = &request.constraints;
         if !constraints.avoid.is_empty() {
-            let mut strict = request.clone();
-            let avoid = std::mem::take(&mut strict.constraints.avoid);
-            strict.constraints.exclude.extend(&avoid);
-            let answer = self.solve(snapshot, &strict, budget);
-            if answer.paths.is_ok() {
-                return answer;
-            }
+            let solve =
+                |alone: &[Request], budget: &mut Budget| self.solve(snapshot, &alone[0], budget);
+            return avoid::as_far_as_possible(
+                snapshot.topology(),
+                vec![request.clone()],
+                budget,
+                solve,
+            );
         }
         let filter = Filter::new(snapshot, request);
-        let Some(edges) = self.shortest(&filter, constraints.minimize) else {
-            return self.diagnose(&filter).into();
-        };
-        let path = Path::new(topology, edges);
-        let found = match constraints.within(&path.sums) {
-            true => Ok((path, true)),
-            false => self.bounded(&filter, constraints, budget),
-        };
-        match (found, constraints.setup) {
-            (Err(reason), _) => reason.into(),
-            (Ok((path, optimal)), Setup::Rsvp) => Answer::found(path, optimal),
-            (_, Setup::Srv6) => NoPath::Unsupported("SRv6").into(),
-            (Ok((path, optimal)), Setup::Sr) => {
-                let mut answer = self.segment_route(&filter, constraints, &path, budget);
-                answer.optimal &= optimal;
-                answer
+        let answer = match (constraints.objective, constraints.protection, constraints.split) {
+            (Objective::Cost, None, None) => self.route(&filter, constraints, budget),
+            (Objective::Cost, None, Some(split)) => {
+                self.split(&filter, (constraints, split), budget)
             }
-        }
+            (_, Some(_), Some(_)) => NoPath::Unsupported("load balancing with protection").into(),
+            (_, None, Some(_)) => {
+                NoPath::Unsupported("load balancing with an objective other than cost").into()
+            }
+            (objective, protection, None) => {
+                self.least_strained(&filter, objective, budget, |solver, filter, budget| {
+                    match protection {
+                        Some(disjoint) => solver.protect(filter, (constraints, disjoint), budget),
+                        None => solver.route(filter, constraints, budget),
+                    }
+                })
+            }
+        };
+        self.explain(&filter, answer)
     }
 
     /// The path with the least sum of a metric over the edges that the filter admits.
@@ -122,45 +112,23 @@ impl Solver {
         });
         weight.map(Bottleneck::width)
     }
+}
 
-    /// The best path within the bounds, and whether it is proven to be.
-    fn bounded(
-        &mut self,
-        filter: &Filter,
-        constraints: &Constraints,
-        budget: &mut Budget,
-    ) -> Result<(Path, bool), NoPath> {
-        let topology = filter.topology();
-        let mut fallbacks = Vec::new();
-        for (metric, bound) in constraints.bounds() {
-            let edges = self.shortest(filter, metric).ok_or_else(|| self.diagnose(filter))?;
-            let path = Path::new(topology, edges);
-            if path.metric(metric) > bound {
-                return Err(NoPath::Bound { metric, bound, least: path.metric(metric) });
-            }
-            fallbacks.extend(constraints.within(&path.sums).then_some(path));
-        }
-        let estimates = Estimates::new(&mut self.dijkstra, filter, constraints);
-        let scale = filter.snapshot.scale(constraints.minimize);
-        let found = labels::search(filter, &estimates, None, budget, |node, steps, budget| {
-            let neighbors = topology.graph().neighbors(node);
-            steps.extend(neighbors.iter().filter(|next| filter.admits(next.edge)).map(|next| {
-                Step {
-                    to: next.node,
-                    weight: scale.weight(topology, next.edge),
-                    sums: answer::extend(Sums::default(), topology, next.edge),
-                    how: next.edge,
-                }
-            }));
-            budget.spend(neighbors.len())
-        });
-        match found {
-            Ok(edges) => Ok((Path::new(topology, edges.ok_or(NoPath::Bounds)?), true)),
-            Err(Exhausted) => {
-                let best =
-                    fallbacks.into_iter().min_by_key(|path| path.metric(constraints.minimize));
-                Ok((best.ok_or(NoPath::WorkLimit)?, false))
-            }
+impl Request {
+    /// What is wrong with a request before any search.
+    #[inline]
+    pub(crate) fn check(&self, topology: &Topology) -> Result<(), NoPath> {
+        let is_router = |node| topology.has_node(node) && !topology.node(node).pseudonode;
+        if !is_router(self.from) {
+            Err(NoPath::UnknownSource)
+        } else if !is_router(self.to) {
+            Err(NoPath::UnknownDestination)
+        } else if self.from == self.to {
+            Err(NoPath::SameNode)
+        } else if self.constraints.via.len() > Constraints::MAX_VIA {
+            Err(NoPath::Unsupported("more than 64 via points"))
+        } else {
+            Ok(())
         }
     }
 }

@@ -161,12 +161,12 @@ impl Solver {
     /// for a SID list, wherever its labels now lead. `None` if they lead nowhere, or elsewhere.
     pub fn revisit(&mut self, topology: &Topology, path: &Path) -> Option<Path> {
         let Some(last) = path.segments.last() else {
-            return Some(Path::new(topology, path.edges.clone()));
+            return Some(Path { share: path.share, ..Path::new(topology, path.edges.clone()) });
         };
         let hops: Vec<_> = path.segments.iter().map(|segment| segment.sid.waypoint(None)).collect();
         let from = topology.graph().tail(*path.edges.first()?);
         let now = self.trace(topology, (from, None), &hops, &path.edges)?;
-        (now.segments.last()?.to == last.to).then_some(now)
+        (now.segments.last()?.to == last.to).then_some(Path { share: path.share, ..now })
     }
 
     /// The path that a router's hops describe, or `None` if they cannot be followed in the TED.

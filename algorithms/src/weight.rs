@@ -46,6 +46,17 @@ impl Scale {
         self.tie_bits > 0
     }
 
+    /// The sum of the metric in a weight.
+    #[inline]
+    pub(crate) fn cost(self, weight: u64) -> u64 {
+        weight >> self.shift
+    }
+
+    /// The largest weight of a path that has some cost.
+    pub(crate) fn ceiling(self, cost: u64) -> u64 {
+        (((u128::from(cost) + 1) << self.shift).min(INFINITE.into()) - 1) as u64
+    }
+
     #[inline]
     pub(crate) fn weight(self, topology: &Topology, edge: EdgeId) -> u64 {
         let tie = 1 << 31 | u64::from(topology.fingerprint(edge) >> 7);

@@ -51,7 +51,7 @@ fn what_is_only_to_be_avoided_gives_way() {
     for (avoid, expected) in [
         (&["b"][..], vec![16_003, 16_004]),
         (&["c"], vec![16_002, 16_004]),
-        (&["b", "c"], vec![16_004]),
+        (&["b", "c"], vec![16_003, 16_004]),
     ] {
         let request = request(&snapshot, ["a", "d"], |wanted| {
             (wanted.setup, wanted.avoid.nodes) = (Setup::Sr, avoid.iter().map(node).collect());

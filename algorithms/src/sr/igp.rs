@@ -1,9 +1,9 @@
 //! What a node SID means: every shortest path of the IGP to that node.
 
-use std::sync::Arc;
+use std::{collections::BinaryHeap, sync::Arc};
 
-use rustc_hash::{FxHashMap, FxHashSet};
-use ted::{EdgeId, Metric, NodeId, Topology};
+use rustc_hash::FxHashMap;
+use ted::{EdgeId, Graph, Metric, NodeId, Topology};
 
 use crate::{dijkstra::Dijkstra, weight::INFINITE};
 
@@ -13,10 +13,37 @@ const MAX_BYTES: usize = 32 << 20;
 /// The IGP's shortest paths from one router.
 #[derive(Debug)]
 pub(crate) struct Tree {
-    root: NodeId,
-    distances: Vec<u64>,
-    /// The nodes that it reaches, nearest first.
-    pub(super) order: Vec<NodeId>,
+    /// Each node's place in the order of distance.
+    ranks: Vec<u32>,
+    arrivals: Lists,
+    departures: Lists,
+}
+
+/// Some edges of each node.
+#[derive(Debug)]
+struct Lists {
+    first: Vec<u32>,
+    edges: Vec<EdgeId>,
+}
+
+impl Lists {
+    fn new(graph: &Graph, edges: &[EdgeId], node: impl Fn(EdgeId) -> NodeId) -> Self {
+        let mut first = vec![0; graph.node_bound() + 1];
+        edges.iter().for_each(|&edge| first[node(edge).index()] += 1);
+        (1..first.len()).for_each(|index| first[index] += first[index - 1]);
+        let mut sorted = edges.to_vec();
+        for &edge in edges.iter().rev() {
+            let slot = &mut first[node(edge).index()];
+            *slot -= 1;
+            sorted[*slot as usize] = edge;
+        }
+        Self { first, edges: sorted }
+    }
+
+    #[inline]
+    fn get(&self, node: NodeId) -> &[EdgeId] {
+        &self.edges[self.first[node.index()] as usize..self.first[node.index() + 1] as usize]
+    }
 }
 
 /// An edge's cost, doubled, with the last unit of a LAN's cost on the way out of it. So every
@@ -36,36 +63,49 @@ fn cost(topology: &Topology, root: NodeId, edge: EdgeId) -> Option<u64> {
 }
 
 impl Tree {
-    /// Whether an edge is on a shortest path from the root.
-    #[inline]
-    pub(super) fn uses(&self, topology: &Topology, edge: EdgeId) -> bool {
-        let [tail, head] =
-            [edge.opposite(), edge].map(|e| self.distances[topology.graph().head(e).index()]);
-        tail < head && head < INFINITE && cost(topology, self.root, edge) == Some(head - tail)
+    fn new(dijkstra: &mut Dijkstra, topology: &Topology, root: NodeId) -> Self {
+        let (graph, cost) = (topology.graph(), |edge| cost(topology, root, edge));
+        let (mut ranks, mut settled) = (vec![0; graph.node_bound()], 0);
+        let distances = dijkstra.tree(graph, root, false, cost, |node| {
+            ranks[node.index()] = settled;
+            settled += 1;
+        });
+        let is_shortest = |&edge: &EdgeId| {
+            let [tail, head] =
+                [graph.tail(edge), graph.head(edge)].map(|end| distances[end.index()]);
+            tail < head && head < INFINITE && cost(edge) == Some(head - tail)
+        };
+        let edges: Vec<_> = (0..graph.edge_bound()).map(EdgeId::new).filter(is_shortest).collect();
+        let arrivals = Lists::new(graph, &edges, |edge| graph.head(edge));
+        Self { ranks, arrivals, departures: Lists::new(graph, &edges, |edge| graph.tail(edge)) }
     }
 
     /// The edges by which shortest paths arrive at a node.
     #[inline]
-    pub(super) fn arrivals<'a>(
-        &'a self,
-        topology: &'a Topology,
-        node: NodeId,
-    ) -> impl Iterator<Item = EdgeId> + 'a {
-        let edges = topology.graph().neighbors(node).iter().map(|next| next.edge.opposite());
-        edges.filter(|&edge| self.uses(topology, edge))
+    pub(super) fn arrivals(&self, node: NodeId) -> &[EdgeId] {
+        self.arrivals.get(node)
+    }
+
+    /// The edges by which shortest paths leave a node.
+    #[inline]
+    pub(super) fn departures(&self, node: NodeId) -> &[EdgeId] {
+        self.departures.get(node)
     }
 
     /// Every edge on a shortest path to a node, each after those that can lead to it.
     pub(crate) fn edges_to(&self, topology: &Topology, to: NodeId) -> Vec<EdgeId> {
-        let graph = topology.graph();
-        let (mut edges, mut open, mut seen) = (Vec::new(), vec![to], FxHashSet::default());
-        while let Some(node) = open.pop() {
-            for edge in self.arrivals(topology, node) {
-                edges.push(edge);
-                open.extend(seen.insert(graph.tail(edge)).then_some(graph.tail(edge)));
+        let ranked = |node: NodeId| (self.ranks[node.index()], node);
+        let (mut edges, mut open, mut last) =
+            (Vec::with_capacity(16), BinaryHeap::from([ranked(to)]), None);
+        while let Some((_, node)) = open.pop() {
+            if last.replace(node) != Some(node) {
+                edges.extend(self.arrivals(node).iter().rev());
+                open.extend(
+                    self.arrivals(node).iter().map(|&edge| ranked(topology.graph().tail(edge))),
+                );
             }
         }
-        edges.sort_by_key(|&edge| self.distances[graph.tail(edge).index()]);
+        edges.reverse();
         edges
     }
 }
@@ -84,19 +124,13 @@ impl Trees {
         topology: &Topology,
         root: NodeId,
     ) -> Arc<Tree> {
-        let bytes = self.trees.len() * topology.graph().node_bound() * 12;
+        let bytes = self.trees.len() * topology.graph().node_bound() * 24;
         if std::mem::replace(&mut self.version, topology.version()) != self.version
             || bytes > MAX_BYTES
         {
             self.trees.clear();
         }
-        let grow = || {
-            let mut order = Vec::new();
-            let cost = |edge| cost(topology, root, edge);
-            let distances =
-                dijkstra.tree(topology.graph(), root, false, cost, |node| order.push(node));
-            Arc::new(Tree { root, distances, order })
-        };
+        let grow = || Arc::new(Tree::new(dijkstra, topology, root));
         self.trees.entry(root).or_insert_with(grow).clone()
     }
 }

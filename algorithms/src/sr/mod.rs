@@ -1,55 +1,45 @@
 //! Segment routing: SID lists whose every equal-cost branch meets the request.
 //!
-//! The best path is first written with as few SIDs as it takes. If that is too many, or the TED
-//! lacks a SID that it needs, a search over segments finds the best path that can be written.
+//! A list costs what its worst branch does. The answer is the cheapest list that fits the SID
+//! depth, and the shortest of those. The best path is first written down directly; a search over
+//! segments then looks for a shorter list of that cost or, if none fits, for a dearer one.
 //!
 //! One flow can hash onto any branch, so bandwidth is booked in full on all of them. A request
-//! with bandwidth is therefore pinned to one branch where its SID depth allows.
+//! with bandwidth is therefore pinned to one branch where its SID depth allows that at no cost.
 
+mod encode;
+mod expand;
 mod igp;
+mod moves;
 mod sids;
 
-use rustc_hash::{FxHashMap, FxHashSet};
-use ted::{Bandwidth, EdgeId, Metric, NodeId, Topology};
+use ted::Bandwidth;
 
+use self::moves::Segments;
 pub(crate) use self::{
+    expand::worst_branch,
     igp::Trees,
     sids::{Plane, adjacencies, adjacency_with_label, edges_of, srv6_segment},
 };
 use crate::{
-    Answer, Constraints, NoPath, Path, Segment, Solver,
-    answer::{self, Sums},
+    Answer, Constraints, NoPath, Path, Solver,
+    budget::{Budget, Exhausted},
+    course::Course,
     filter::Filter,
-    labels::{self, Budget, Estimates, Exhausted, Step},
+    labels::{self, Mode, Moves},
+    weight::INFINITE,
 };
 
-fn larger(a: Sums, b: Sums) -> Sums {
-    std::array::from_fn(|metric| a[metric].max(b[metric]))
-}
-
-/// The largest sum of each metric through edges in topological order, and the branch that has it
-/// for `metric`.
-pub(crate) fn worst_branch(
-    topology: &Topology,
-    edges: &[EdgeId],
-    metric: Metric,
-) -> (Sums, Vec<EdgeId>) {
-    let graph = topology.graph();
-    let mut reached = FxHashMap::<NodeId, (Sums, EdgeId)>::default();
-    for &edge in edges {
-        let before = reached.get(&graph.tail(edge)).map_or(Sums::default(), |(sums, _)| *sums);
-        let sums = answer::extend(before, topology, edge);
-        let (worst, via) = reached.entry(graph.head(edge)).or_insert((sums, edge));
-        if sums[metric.index()] > worst[metric.index()] {
-            *via = edge;
-        }
-        *worst = larger(*worst, sums);
-    }
-    let end = edges.last().and_then(|&edge| reached.get(&graph.head(edge)));
-    let back = std::iter::successors(end, |(_, via)| reached.get(&graph.tail(*via)));
-    let mut branch: Vec<_> = back.map(|(_, via)| *via).collect();
-    branch.reverse();
-    (end.map_or(Sums::default(), |(sums, _)| *sums), branch)
+/// The search for one request's SID list.
+struct Lists<'a> {
+    course: Course<'a>,
+    moves: Segments<'a>,
+    constraints: &'a Constraints,
+    /// The best path of any kind. No list costs less.
+    best: &'a Path,
+    budget: &'a mut Budget,
+    /// No search has been cut short.
+    exact: bool,
 }
 
 impl Solver {
@@ -61,165 +51,138 @@ impl Solver {
         best: &Path,
         budget: &mut Budget,
     ) -> Answer {
-        let topology = filter.topology();
-        let mut limit =
-            constraints.max_sids.into_iter().chain(topology.node(filter.from).msd).min();
-        if constraints.fewest_sids {
-            let mut depths = 1..limit.unwrap_or(u8::MAX);
-            let works = |&depth: &u8| {
-                !matches!(self.search_segments(filter, constraints, Some(depth), budget), Ok(None))
-            };
-            limit = depths.find(works).or(limit);
+        let plane = Plane::of(constraints.setup);
+        let limit = constraints
+            .max_sids
+            .into_iter()
+            .chain(plane.depth(filter.topology(), filter.from))
+            .min();
+        let (course, moves) = (Course::new(filter, constraints), Segments::new(self, plane));
+        let mut lists = Lists { course, moves, constraints, best, budget, exact: true };
+        match lists.choose(limit) {
+            Ok(path) => Answer::found(path, lists.exact),
+            Err(reason) if lists.exact => reason.into(),
+            Err(_) => NoPath::WorkLimit.into(),
         }
-        let fits = |segments: &Vec<_>| limit.is_none_or(|limit| segments.len() <= limit.into());
-        if filter.bandwidth > Bandwidth::ZERO
-            && let Some(segments) = self.encode(filter, constraints, best, false).filter(fits)
+    }
+}
+
+impl Lists<'_> {
+    fn choose(&mut self, limit: Option<u8>) -> Result<Path, NoPath> {
+        let depth = limit.map(usize::from);
+        let fits = |path: &Path| depth.is_none_or(|depth| path.segments.len() <= depth);
+        let Constraints { bidirectional, fewest_sids, .. } = *self.constraints;
+        let prefers_pinned = self.course.filter.bandwidth > Bandwidth::ZERO && !bidirectional;
+        if prefers_pinned
+            && !fewest_sids
+            && let Some(path) = self.as_cheap_as_best(true).filter(fits)
         {
-            return Answer::found(Path { segments, ..best.clone() }, true);
+            return Ok(path);
         }
-        let spread = self.encode(filter, constraints, best, true);
-        let (segments, along) = match spread {
-            Some(segments) if fits(&segments) => (segments, Some(&*best.edges)),
-            _ => match self.search_segments(filter, constraints, limit, budget) {
-                Ok(Some(segments)) => (segments, None),
-                Err(Exhausted) => return NoPath::WorkLimit.into(),
-                Ok(None) => {
-                    let any = spread.or_else(|| {
-                        limit?;
-                        self.search_segments(filter, constraints, None, budget).ok()?
-                    });
-                    let reason =
-                        |(limit, any): (u8, Vec<_>)| NoPath::SidDepth { limit, needed: any.len() };
-                    return limit.zip(any).map_or(NoPath::MissingSids, reason).into();
-                }
-            },
+        let any = self.as_cheap_as_best(bidirectional).or_else(|| self.cheapest(None));
+        let any = any.ok_or(NoPath::MissingSids)?;
+        let needed = any.segments.len();
+        let found = if fewest_sids {
+            let shorter =
+                (1..needed).take_while(|&length| depth.is_none_or(|depth| length <= depth));
+            shorter
+                .into_iter()
+                .find_map(|length| self.cheapest(Some(length)))
+                .or(Some(any).filter(fits))
+        } else {
+            Some(any).filter(fits).or_else(|| self.cheapest(depth))
         };
-        let path = self.expand(topology, filter.from, segments, constraints.minimize, along);
-        // Only where some nodes have no SID can the best list take an edge twice.
-        let mut seen = FxHashSet::default();
-        match path {
-            Some(path) if path.footprint().all(|edge| seen.insert(edge)) => {
-                Answer::found(path, true)
-            }
-            _ => Answer { optimal: false, ..NoPath::MissingSids.into() },
+        let found = found.ok_or(NoPath::SidDepth { limit: limit.unwrap_or(u8::MAX), needed })?;
+        let cost = found.metric(self.constraints.minimize);
+        let is_new = fewest_sids || cost > self.best.metric(self.constraints.minimize);
+        if prefers_pinned && is_new && !found.branches.is_empty() {
+            self.moves.pinned = true;
+            let depth = if fewest_sids { Some(found.segments.len()) } else { depth };
+            return Ok(self.within(cost, depth).unwrap_or(found));
         }
+        Ok(found)
     }
 
-    /// The shortest SID list for a path. Taking the longest segment each time is optimal, because
-    /// the tail of a valid segment is valid too. With `spread`, a segment may have other branches
-    /// that are as good.
-    fn encode(
-        &mut self,
-        filter: &Filter,
-        constraints: &Constraints,
-        path: &Path,
-        spread: bool,
-    ) -> Option<Vec<Segment>> {
-        let (topology, graph) = (filter.topology(), filter.topology().graph());
-        let (mut segments, mut rest) = (Vec::new(), &*path.edges);
-        while let Some(&first) = rest.first() {
-            let from = graph.tail(first);
-            let tree = self.trees.get(&mut self.dijkstra, topology, from);
-            let shortest = rest.iter().take_while(|&&edge| tree.uses(topology, edge)).count();
-            let is_only = |&&edge: &&EdgeId| tree.arrivals(topology, graph.head(edge)).count() == 1;
-            let unique = rest[..shortest].iter().take_while(is_only).count();
-            let as_good = |part: &[EdgeId], to| {
-                let edges = tree.edges_to(topology, to);
-                let (worst, _) = worst_branch(topology, &edges, constraints.minimize);
-                let ours = Path::new(topology, part.to_vec());
-                let mut metrics =
-                    constraints.bounds().map(|(m, _)| m).chain([constraints.minimize]);
-                edges.iter().all(|&edge| filter.admits(edge))
-                    && metrics.all(|metric| worst[metric.index()] <= ours.metric(metric))
-            };
-            let by_node = (1..=if spread { shortest } else { unique }).rev().find_map(|length| {
-                let segment = Plane::Mpls.node(topology, from, graph.head(rest[length - 1]))?;
-                (length <= unique || as_good(&rest[..length], segment.to))
-                    .then_some((segment, length))
-            });
-            let (segment, length) = by_node.or_else(|| {
-                let length = 1 + usize::from(topology.node(graph.head(first)).pseudonode);
-                Some((Plane::Mpls.adjacency(topology, [first, *rest.get(length - 1)?])?, length))
-            })?;
-            segments.push(segment);
-            rest = &rest[length..];
+    /// The shortest list that costs what the best path does.
+    fn as_cheap_as_best(&mut self, pinned: bool) -> Option<Path> {
+        self.moves.pinned = pinned;
+        let spread = !pinned && self.constraints.via.is_empty();
+        let direct =
+            spread.then(|| self.write_best(true)).flatten().or_else(|| self.write_best(false));
+        let shorter = direct.as_ref().map(|path| path.segments.len() - 1);
+        self.within(self.best.metric(self.constraints.minimize), shorter).or(direct)
+    }
+
+    fn write_best(&mut self, spread: bool) -> Option<Path> {
+        let (filter, best) = (self.course.filter, self.best);
+        let segments = self.moves.solver.encode(filter, self.constraints, best, spread)?;
+        if !spread {
+            return Some(Path { segments, ..best.clone() });
         }
-        Some(segments)
-    }
-
-    /// The list of at most `limit` SIDs whose worst branch is best.
-    fn search_segments(
-        &mut self,
-        filter: &Filter,
-        constraints: &Constraints,
-        limit: Option<u8>,
-        budget: &mut Budget,
-    ) -> Result<Option<Vec<Segment>>, Exhausted> {
-        let (topology, graph) = (filter.topology(), filter.topology().graph());
-        let estimates = Estimates::new(&mut self.dijkstra, filter, constraints);
-        let scale = filter.snapshot.scale(constraints.minimize);
-        let cross = |before: Option<(u64, Sums)>, edge| {
-            let (weight, sums) = before.filter(|_| filter.admits(edge))?;
-            Some((weight + scale.weight(topology, edge), answer::extend(sums, topology, edge)))
-        };
-        let start = Some((0, Sums::default()));
-        let mut worst = vec![None; graph.node_bound()];
-        labels::search(filter, &estimates, limit.map(usize::from), budget, |from, steps, budget| {
-            let mut offer = |segment: Option<Segment>, total: Option<(u64, Sums)>| {
-                let step =
-                    |(how, (weight, sums)): (Segment, _)| Step { to: how.to, weight, sums, how };
-                steps.extend(segment.zip(total).map(step));
-            };
-            let tree = self.trees.get(&mut self.dijkstra, topology, from);
-            worst[from.index()] = start;
-            for &node in &tree.order[1..] {
-                worst[node.index()] =
-                    tree.arrivals(topology, node).try_fold((0, Sums::default()), |so_far, edge| {
-                        let (weight, sums) = cross(worst[graph.tail(edge).index()], edge)?;
-                        Some((weight.max(so_far.0), larger(sums, so_far.1)))
-                    });
-                if worst[node.index()].is_some() {
-                    offer(Plane::Mpls.node(topology, from, node), worst[node.index()]);
-                }
-            }
-            for edges in adjacencies(topology, from) {
-                offer(Plane::Mpls.adjacency(topology, edges), edges_of(edges).fold(start, cross));
-            }
-            budget.spend(graph.edge_bound())
-        })
-    }
-
-    /// The path that a SID list takes, or `None` if the IGP cannot reach one of its nodes. Its
-    /// main branch is `along` if that is given, and otherwise the worst one by `metric`.
-    pub(crate) fn expand(
-        &mut self,
-        topology: &Topology,
-        mut from: NodeId,
-        segments: Vec<Segment>,
-        metric: Metric,
-        along: Option<&[EdgeId]>,
-    ) -> Option<Path> {
-        let (mut main, mut all, mut worst) = (Vec::new(), Vec::new(), Sums::default());
-        for segment in &segments {
-            let edges = match segment.adjacency {
-                Some(edges) => edges_of(edges).collect(),
-                None => self
-                    .trees
-                    .get(&mut self.dijkstra, topology, from)
-                    .edges_to(topology, segment.to),
-            };
-            if edges.is_empty() && from != segment.to {
+        let metric = self.constraints.minimize;
+        let path = self.moves.solver.expand(
+            filter.topology(),
+            filter.from,
+            segments,
+            metric,
+            Some(&best.edges),
+        )?;
+        // Over links that cost nothing, a branch can stray onto a later segment.
+        if !path.branches.is_empty() {
+            let mut visits = self.moves.visits(&self.course, &path.segments);
+            visits.push(filter.from);
+            visits.sort_unstable();
+            if visits.array_windows().any(|[a, b]| a == b) {
                 return None;
             }
-            let (sums, branch) = worst_branch(topology, &edges, metric);
-            worst = std::array::from_fn(|metric| worst[metric] + sums[metric]);
-            main.extend(branch);
-            all.extend(edges);
-            from = segment.to;
         }
-        let main = along.map_or(main, <[_]>::to_vec);
-        let mut unseen: FxHashSet<_> = main.iter().copied().collect();
-        all.retain(|edge| !unseen.remove(edge));
-        Some(Path { segments, branches: all, worst, ..Path::new(topology, main) })
+        Some(path)
+    }
+
+    /// The cheapest list of at most `depth` SIDs. A node SID reaches far, so the search is kept
+    /// near the best path by a limit on the cost, which is raised until there is a list within it.
+    fn cheapest(&mut self, depth: Option<usize>) -> Option<Path> {
+        let least = self.best.metric(self.constraints.minimize);
+        let mut slack = if depth == Some(1) { INFINITE } else { least / 8 };
+        while !self.budget.is_spent() {
+            if let Some(path) = self.within(least + slack, depth) {
+                return Some(path);
+            } else if self.course.cut.get() >= INFINITE && !self.budget.is_spent() {
+                return None;
+            }
+            let next = self.course.scale.cost(self.course.cut.get()).saturating_sub(least);
+            slack = (3 * slack).max(next).min(INFINITE);
+        }
+        self.exact = false;
+        self.course.ceiling = INFINITE - 1;
+        let (hasty, reserve) = (Mode { depth, hasty: true }, &mut self.budget.take_reserve());
+        let segments = labels::search(&mut self.course, &mut self.moves, hasty, reserve).ok()??;
+        self.expand(segments)
+    }
+
+    /// The cheapest list of at most `depth` SIDs, if it costs no more than `cost`.
+    fn within(&mut self, cost: u64, depth: Option<usize>) -> Option<Path> {
+        self.course.ceiling = self.course.scale.ceiling(cost);
+        self.course.cut.set(INFINITE);
+        if depth == Some(0) {
+            return None;
+        }
+        match labels::search(
+            &mut self.course,
+            &mut self.moves,
+            Mode { depth, hasty: false },
+            self.budget,
+        ) {
+            Ok(segments) => self.expand(segments?),
+            Err(Exhausted) => {
+                self.exact = false;
+                None
+            }
+        }
+    }
+
+    fn expand(&mut self, segments: Vec<crate::Segment>) -> Option<Path> {
+        let (filter, metric) = (self.course.filter, self.constraints.minimize);
+        self.moves.solver.expand(filter.topology(), filter.from, segments, metric, None)
     }
 }

@@ -4,7 +4,7 @@ use std::{net::Ipv6Addr, sync::Arc};
 
 use ted::{EdgeId, NodeId, Srv6Sid, Topology};
 
-use crate::{Segment, Sid};
+use crate::{Segment, Setup, Sid};
 
 /// The data plane that a SID list is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,6 +20,10 @@ impl From<&Srv6Sid> for Sid {
 }
 
 impl Plane {
+    pub(super) fn of(setup: Setup) -> Self {
+        if setup == Setup::Srv6 { Self::Ipv6 } else { Self::Mpls }
+    }
+
     /// The node SID of `to`, as `from` reads it. RFC 8664 has the head end read the first label in
     /// its own SRGB too.
     #[inline]

@@ -1,0 +1,39 @@
+//! The work limit of the searches that can be exponential.
+//!
+//! Work is counted in steps that depend only on the request and the snapshot, never on time or on
+//! what a solver has cached, so a search that hits the limit is as repeatable as any other.
+
+/// The search ran out of work.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Exhausted;
+
+/// How many more steps a request may take.
+#[derive(Debug)]
+pub(crate) struct Budget {
+    steps: usize,
+    /// Kept back for a quick, inexact search after the exact one has given up.
+    reserve: usize,
+}
+
+impl Budget {
+    /// Around a second at most, and under 200 MB.
+    pub(crate) const FULL: Self = Self { steps: 50_000_000, reserve: 10_000_000 };
+    /// Around a millisecond.
+    pub(crate) const QUICK: Self = Self { steps: 200_000, reserve: 0 };
+
+    #[inline]
+    pub(crate) fn spend(&mut self, steps: usize) -> Result<(), Exhausted> {
+        self.steps = self.steps.saturating_sub(steps);
+        if self.is_spent() { Err(Exhausted) } else { Ok(()) }
+    }
+
+    #[inline]
+    pub(crate) fn is_spent(&self) -> bool {
+        self.steps == 0
+    }
+
+    /// The reserve, which is there only once.
+    pub(crate) fn take_reserve(&mut self) -> Self {
+        Self { steps: std::mem::take(&mut self.reserve), reserve: 0 }
+    }
+}

@@ -1,0 +1,169 @@
+//! Paths that are computed together: sets of requests, and protected pairs.
+//!
+//! Disjoint paths between the same two nodes are a minimum-cost [`flow`]. Everything else that a
+//! set can ask for is NP-hard, and is left to a search over [`conflicts`], for which that flow is
+//! a lower bound and a first guess.
+
+mod conflicts;
+mod flow;
+
+use ted::{Bandwidth, Metric};
+
+use crate::{
+    Answer, Constraints, Disjoint, NoPath, Objective, Path, Request, RequestSet, SetObjective,
+    Snapshot, Solver, avoid, budget::Budget, filter::Filter, limits::FULL,
+};
+
+/// One of the paths to be placed.
+#[derive(Clone)]
+pub(crate) struct Party<'a> {
+    pub(crate) filter: Filter<'a>,
+    constraints: &'a Constraints,
+    shortest_first: bool,
+    /// What its cost is multiplied by in the total.
+    factor: u64,
+}
+
+impl<'a> Party<'a> {
+    pub(crate) fn new(filter: Filter<'a>, constraints: &'a Constraints) -> Self {
+        Self { filter, constraints, shortest_first: false, factor: 1 }
+    }
+
+    fn ends(&self) -> [ted::NodeId; 2] {
+        [self.filter.from, self.filter.to]
+    }
+
+    /// What a path adds to the total.
+    fn cost(&self, path: &Path) -> u128 {
+        let sids = if self.constraints.fewest_sids { path.segments.len() } else { 0 };
+        ((sids as u128) << 96)
+            + u128::from(path.metric(self.constraints.minimize)) * u128::from(self.factor)
+    }
+}
+
+impl Solver {
+    /// Two disjoint paths with the least total cost, the cheaper one first.
+    pub(crate) fn protect(
+        &mut self,
+        filter: &Filter,
+        (constraints, disjoint): (&Constraints, Disjoint),
+        budget: &mut Budget,
+    ) -> Answer {
+        let party = Party::new(filter.clone(), constraints);
+        let parties = [party.clone(), party];
+        let mut answer = self.place(&parties, Disjoint { link: true, ..disjoint }, budget);
+        if let Ok(paths) = &mut answer.paths {
+            paths.sort_by_key(|path| (parties[0].cost(path), path.edges.len()));
+        }
+        Answer { culprit: None, ..answer }
+    }
+
+    pub(crate) fn solve_set(
+        &mut self,
+        snapshot: &Snapshot,
+        set: &RequestSet,
+        budget: &mut Budget,
+    ) -> Answer {
+        if set.members.is_empty() {
+            return NoPath::Unsupported("a set with no requests").into();
+        }
+        let mut requests = Vec::with_capacity(set.members.len());
+        for (position, member) in set.members.iter().enumerate() {
+            let mut request = member.request.clone();
+            let wanted = &mut request.constraints;
+            let refusal = if wanted.protection.is_some() || wanted.split.is_some() {
+                Err(NoPath::Unsupported("protection or load balancing within a set"))
+            } else if wanted.objective != Objective::Cost {
+                Err(NoPath::Unsupported("an objective other than cost for one request of a set"))
+            } else {
+                member.request.check(snapshot.topology())
+            };
+            if let Err(reason) = refusal {
+                return Answer { culprit: Some(position as u32), ..reason.into() };
+            }
+            if set.objective == SetObjective::Consumption
+                && wanted.bandwidth > Bandwidth::ZERO
+                && !member.shortest_first
+            {
+                (wanted.minimize, wanted.fewest_sids) = (Metric::Hops, false);
+            }
+            requests.push(request);
+        }
+        let solve = |requests: &[Request], budget: &mut Budget| {
+            self.by_objective(snapshot, set, requests, budget)
+        };
+        avoid::as_far_as_possible(snapshot.topology(), requests, budget, solve)
+    }
+
+    /// Places `requests`, which stand for the members of a set.
+    fn by_objective(
+        &mut self,
+        snapshot: &Snapshot,
+        set: &RequestSet,
+        requests: &[Request],
+        budget: &mut Budget,
+    ) -> Answer {
+        let mut parties = Vec::with_capacity(requests.len());
+        for (request, member) in requests.iter().zip(&set.members) {
+            let mut party = Party::new(Filter::new(snapshot, request), &request.constraints);
+            party.shortest_first = member.shortest_first;
+            if set.objective == SetObjective::Consumption && !member.shortest_first {
+                let directions = 1 + u64::from(request.constraints.bidirectional);
+                party.factor = request.constraints.bandwidth.bps() * directions;
+            }
+            let ends = Some(party.ends());
+            for path in &set.fixed {
+                party.filter.limits().banned.extend(set.disjoint.barred(
+                    snapshot.topology(),
+                    path,
+                    ends,
+                ));
+            }
+            party.filter.limits.iter_mut().for_each(|limits| limits.banned.sort_unstable());
+            parties.push(party);
+        }
+        let mut best = self.place(&parties, set.disjoint, budget);
+        if let Some(position) = best.culprit() {
+            let request = &requests[position];
+            let filter = Filter::new(snapshot, request);
+            let alone = self.route(&filter, &request.constraints, budget);
+            return match alone.paths {
+                Ok(_) if best.optimal => NoPath::Disjoint(set.disjoint).into(),
+                Ok(_) => NoPath::WorkLimit.into(),
+                Err(_) => Answer { culprit: best.culprit, ..self.explain(&filter, alone) },
+            };
+        }
+        match (set.objective, &best.paths) {
+            (SetObjective::Load, Ok(_)) => return self.spread(parties, set.disjoint, best, budget),
+            // Bandwidth is booked on every branch, but hops are counted along one.
+            (SetObjective::Consumption, Ok(paths)) => {
+                best.optimal &= paths.iter().all(|path| path.branches.is_empty())
+            }
+            _ => {}
+        }
+        best
+    }
+
+    /// Bisects for the largest share of every link that the set can leave free.
+    fn spread(
+        &mut self,
+        mut parties: Vec<Party>,
+        disjoint: Disjoint,
+        mut best: Answer,
+        budget: &mut Budget,
+    ) -> Answer {
+        let (mut possible, mut impossible, mut optimal) = (0, FULL + 1, true);
+        while possible + 1 < impossible && !budget.is_spent() {
+            let headroom = possible.midpoint(impossible);
+            parties.iter_mut().for_each(|party| party.filter.limits().headroom = headroom);
+            let answer = self.place(&parties, disjoint, budget);
+            if answer.paths.is_ok() {
+                (possible, best) = (headroom, answer);
+            } else {
+                (impossible, optimal) = (headroom, optimal && answer.optimal);
+            }
+        }
+        best.optimal &= optimal && !budget.is_spent();
+        best
+    }
+}

@@ -1,0 +1,10 @@
+//! Every kind of answer against an enumeration of all paths, on seeded random networks.
+//!
+//! One solver serves a whole run while links fill, empty, fail and change, so the upkeep of its
+//! indexes is tested too. A fresh solver with no index must give the very same answers.
+#![allow(clippy::unwrap_used)]
+
+mod paths;
+mod sets;
+mod sid_lists;
+mod world;
