@@ -136,9 +136,10 @@ pub(super) async fn run(
             let ended = connection.serve(&mut transport).await;
             let cause = ended.as_ref().map_or_else(ToString::to_string, Cause::to_string);
             tracing::info!(cause, "session closed");
-            let last_words = ended.map_or(Vec::new(), |_| connection.session.output().to_vec());
-            stats.log.record(true, &last_words);
+            let last_words = ended.ok().map(|_| connection.session.output().to_vec());
+            stats.log.record(true, last_words.as_deref().unwrap_or_default());
             remember(connection.peer, cause);
+            let Some(last_words) = last_words else { return };
             last_words
         }
     };
