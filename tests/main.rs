@@ -5,6 +5,7 @@ mod api;
 mod cli;
 mod feeds;
 mod frr;
+mod groups;
 mod hostile;
 mod requests;
 mod stateful;

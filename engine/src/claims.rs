@@ -3,6 +3,8 @@
 //! An LSP's claims are worked out from its record after every edit, so none can be forgotten. Its
 //! old and new paths share the edges that they have in common, as make-before-break does.
 
+use std::collections::BTreeSet;
+
 use algorithms::{Path, Setup};
 use rustc_hash::{FxHashMap, FxHashSet};
 use ted::{Bandwidth, Booking, EdgeId, Ledger, LinkId};
@@ -14,20 +16,24 @@ use crate::{Lsp, LspId, Origin, State};
 pub(crate) struct Claim {
     pub(crate) edge: EdgeId,
     pub(crate) amount: Bandwidth,
-    /// The part that RSVP has reserved.
+    /// What RSVP has reserved. For a displaced LSP that is more than the amount, so that the
+    /// bandwidth counts as free though the IGP does not show it yet.
     signalled: Bandwidth,
     /// The LSP has been told to move off this edge.
     leaving: bool,
 }
 
 impl Claim {
-    fn bookings(self) -> [Booking; 2] {
-        let rest = Bandwidth::from_bps(self.amount.bps() - self.signalled.bps());
-        [(self.signalled, true), (rest, false)].map(|(amount, signalled)| Booking {
-            edge: self.edge,
-            amount,
-            signalled,
-        })
+    /// Enters the claim in the ledger or, with `undo`, takes it out.
+    fn post(self, ledger: &mut Ledger, undo: bool) {
+        let rest = Bandwidth::from_bps(self.amount.bps().abs_diff(self.signalled.bps()));
+        let displaced = self.amount < self.signalled;
+        for (amount, signalled, release) in
+            [(self.signalled, true, undo), (rest, false, undo != displaced)]
+        {
+            let booking = Booking { edge: self.edge, amount, signalled };
+            if release { ledger.release(booking) } else { ledger.book(booking) }
+        }
     }
 }
 
@@ -44,6 +50,7 @@ fn wanted(lsp: &Lsp) -> Vec<Claim> {
         let holds = instance.state != State::Down || lsp.is_delegated();
         let amount = if holds { instance.bandwidth } else { Bandwidth::ZERO };
         let signalled = if rsvp && instance.state >= State::Up { amount } else { Bandwidth::ZERO };
+        let amount = if instance.displaced { Bandwidth::ZERO } else { amount };
         add(
             path,
             amount,
@@ -86,12 +93,18 @@ impl Claims {
         link.edges().into_iter().filter_map(|edge| self.users.get(&edge)).flatten().copied()
     }
 
+    /// The LSPs on each edge that has had any.
+    pub(crate) fn by_edge(&self) -> impl Iterator<Item = (EdgeId, &FxHashSet<LspId>)> {
+        self.users.iter().map(|(edge, users)| (*edge, users))
+    }
+
     pub(crate) fn leaving(&self, edge: EdgeId) -> u64 {
         self.leaving.get(&edge).map_or(0, |&amount| amount.try_into().unwrap_or(u64::MAX))
     }
 
-    /// Makes the ledger match an LSP's record. Returns whether that freed any bandwidth.
-    pub(crate) fn settle(&mut self, lsp: &mut Lsp) -> bool {
+    /// Makes the ledger match an LSP's record. Returns whether that freed any bandwidth, and adds
+    /// to `crowded` the edges that it leaves overbooked.
+    pub(crate) fn settle(&mut self, lsp: &mut Lsp, crowded: &mut BTreeSet<EdgeId>) -> bool {
         let new = if lsp.gone { Vec::new() } else { wanted(lsp) };
         let old = std::mem::replace(&mut lsp.claims, new);
         let on = |claims: &[Claim], edge| {
@@ -104,7 +117,7 @@ impl Claims {
                 continue;
             }
             freed |= next.map_or(Bandwidth::ZERO, |next| next.amount) < claim.amount;
-            claim.bookings().into_iter().for_each(|booking| self.ledger.release(booking));
+            claim.post(&mut self.ledger, true);
             if claim.leaving {
                 *self.leaving.entry(claim.edge).or_default() -= u128::from(claim.amount.bps());
             }
@@ -113,7 +126,8 @@ impl Claims {
             }
         }
         for &claim in lsp.claims.iter().filter(|claim| on(&old, claim.edge) != Some(**claim)) {
-            claim.bookings().into_iter().for_each(|booking| self.ledger.book(booking));
+            claim.post(&mut self.ledger, false);
+            crowded.extend((self.ledger.capacity().free(claim.edge) < 0).then_some(claim.edge));
             if claim.leaving {
                 *self.leaving.entry(claim.edge).or_default() += u128::from(claim.amount.bps());
             }

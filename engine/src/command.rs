@@ -2,10 +2,13 @@
 
 use std::{net::IpAddr, sync::Arc, time::Instant};
 
-use algorithms::{Path, Waypoint};
+use algorithms::{Disjoint, Path, Waypoint};
 use serde::Serialize;
 
-use crate::{Engine, Intent, Lsp, LspId, Origin, PeerId, lsp::Pending, timers::Timer};
+use crate::{
+    BindingSid, Engine, GroupKind, Intent, Lsp, LspId, Membership, Origin, PeerId, Policy,
+    lsp::Pending, timers::Timer,
+};
 
 /// What a router is asked to do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -22,6 +25,8 @@ pub enum Operation {
     Adopt,
     /// Remove an LSP.
     Remove,
+    /// Know that an LSP cannot be as disjoint as its group demands. No answer is expected.
+    Reject,
 }
 
 /// An operation on its way to a router.
@@ -30,6 +35,8 @@ pub enum Operation {
 pub struct Command {
     /// The router.
     pub peer: PeerId,
+    /// The LSP.
+    pub lsp: LspId,
     /// What it is to do.
     pub operation: Operation,
     /// The number that its report or error will carry.
@@ -42,8 +49,14 @@ pub struct Command {
     pub ends: [Option<IpAddr>; 2],
     /// Whether the LSP is meant to be up.
     pub admin: bool,
-    /// The colour of an SR policy.
-    pub color: Option<u32>,
+    /// The SR policy, if it is this PCE's to state.
+    pub policy: Option<Policy>,
+    /// The binding SID.
+    pub binding_sid: Option<BindingSid>,
+    /// The LSP's part in a group, if the router can be told it.
+    pub membership: Option<Membership>,
+    /// In which of the ways that the group asks for the path is disjoint.
+    pub disjointness: Disjoint,
     /// The path.
     pub hops: Vec<Waypoint>,
     /// The path's sum of the metric that is minimised.
@@ -101,6 +114,7 @@ impl Engine {
             Operation::Return => "return of the delegation",
             Operation::Adopt => "request for the delegation",
             Operation::Remove => "removal",
+            Operation::Reject => "rejection",
         };
         let reason = format!("the {verb} failed; {cause}");
         tracing::warn!(lsp = lsp.id.0, name = ?lsp.name, srp_id = pending.srp_id, "{reason}");
@@ -136,28 +150,50 @@ impl Engine {
         now: Instant,
     ) {
         self.finish_operation(lsp);
-        let Some(binding) = &lsp.binding else { return };
         let (srp_id, deadline) = (self.next_srp_id(), now + self.config.srp_timeout);
-        let Some(peer) = self.peers.all.get_mut(&binding.peer) else { return };
+        let Some(peer) = lsp.peer().and_then(|peer| self.peers.all.get_mut(&peer)) else { return };
         peer.by_srp_id.insert(srp_id, lsp.id);
         self.timers.start(deadline, Timer::Operation(lsp.id));
+        self.command(lsp, operation, srp_id, (&hops, path.as_ref()));
+        lsp.pending = Some(Box::new(Pending { operation, srp_id, deadline, hops, path }));
+    }
+
+    pub(crate) fn command(
+        &mut self,
+        lsp: &Lsp,
+        operation: Operation,
+        srp_id: u32,
+        (hops, path): (&[Waypoint], Option<&Path>),
+    ) {
+        let Some(binding) = &lsp.binding else { return };
+        let Some(abilities) = self.peer(binding.peer).map(|peer| peer.abilities) else { return };
+        let ours = lsp.origin == Origin::Pce;
+        let understood = |part: &&Membership| match part.group.kind {
+            _ if !ours => true,
+            // RFC 8745 alone lets its association be used unannounced. SR has candidate paths instead.
+            GroupKind::Protection => abilities.protection || lsp.policy.is_none(),
+            GroupKind::Disjoint => abilities.disjoint && !part.group.source.is_unspecified(),
+            _ => abilities.bidirectional && lsp.policy.is_none(),
+        };
         self.commands.push(Command {
             peer: binding.peer,
+            lsp: lsp.id,
             operation,
             srp_id,
             plsp_id: binding.plsp_id.unwrap_or(0),
             name: lsp.name.clone(),
             ends: lsp.ends.map(|end| end.address),
-            admin: binding.admin || lsp.origin == Origin::Pce,
-            color: lsp.color,
-            hops: hops.clone(),
+            admin: binding.admin || ours,
+            policy: lsp.policy().filter(|_| ours).cloned(),
+            binding_sid: lsp.binding_sid,
+            membership: lsp.membership().filter(understood).cloned(),
+            disjointness: Disjoint::NONE,
+            hops: hops.to_vec(),
             cost: path
-                .as_ref()
                 .or(lsp.path())
                 .map_or(0, |path| path.metric(lsp.intent.constraints.minimize)),
             intent: lsp.intent.clone(),
             knows_metrics: !lsp.operator_set,
         });
-        lsp.pending = Some(Box::new(Pending { operation, srp_id, deadline, hops, path }));
     }
 }

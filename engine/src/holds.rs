@@ -62,8 +62,7 @@ impl Engine {
         {
             return Err(Error::TooMany);
         }
-        let path =
-            self.confirm(basis, request, path).inspect_err(|_| self.counters.conflicts += 1)?;
+        let path = self.confirm(basis, request, path)?;
         self.holds.last += 1;
         let (id, expires) = (self.holds.last, now + self.config.hold_time);
         let (ends, bandwidth) = ([request.from, request.to], request.constraints.bandwidth);

@@ -1,134 +1,232 @@
-//! Computations that end in a booking: planning one, and committing its answer.
+//! Computations that end in a booking: what is to be tried for an LSP and its group, in order.
 
-use std::{sync::Arc, time::Instant};
+use std::sync::Arc;
 
-use algorithms::{Answer, NoPath, Path, Request, Setup, Snapshot, Waypoint};
+use algorithms::{Answer, Disjoint, NoPath, Path, Request, RequestSet, Setup, Snapshot, Solver};
 use ted::NodeId;
 
 use crate::{
-    Engine, Intent, Lsp, LspId, NewLsp, Operation, Origin, Peer, PeerId, State, lsp::Instance,
+    Engine, Error, Lsp, LspId, NewLsp, Operation, Origin, Peer, PeerId, Preemption,
+    operator::Change,
 };
-
-/// Why the engine did not do what was asked.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum Error {
-    /// Things changed while the answer was computed. Plan the job again.
-    #[error("the network changed during the computation")]
-    Conflict,
-    /// There is no path.
-    #[error("no path: {0}")]
-    NoPath(NoPath),
-    /// There is no LSP with the ID.
-    #[error("there is no such LSP")]
-    UnknownLsp,
-    /// The head end has an LSP of that name.
-    #[error("the head end already has an LSP of this name, with ID {0}")]
-    NameTaken(LspId),
-    /// The head end has an SR policy with that colour and endpoint.
-    #[error("LSP {0} already has this colour and endpoint")]
-    ColorTaken(LspId),
-    /// The head end has no session, or has not finished synchronising.
-    #[error("the head end {0:?} has no synchronised stateful PCEP session")]
-    NoSession(Arc<str>),
-    /// The head end has not announced something that is needed.
-    #[error("the head end has not announced support for {0}")]
-    Incapable(&'static str),
-    /// A node must be named to a router, and has no address to name it by.
-    #[error("node {0:?} has no router ID or interface address to signal a path with")]
-    NoAddress(Arc<str>),
-    /// The LSP has a constraint that cannot be honoured.
-    #[error("the LSP has a constraint that is not supported: {0}")]
-    Unsupported(Arc<str>),
-    /// The router controls the LSP.
-    #[error("the LSP is not delegated to this PCE")]
-    NotDelegated,
-    /// The router's configuration holds the LSP.
-    #[error("the LSP was not created by this PCE; remove it on its router")]
-    NotOurs,
-    /// The LSP is being created or removed.
-    #[error("the LSP's router has yet to finish another operation on it")]
-    Busy,
-    /// A limit on the number of LSPs or holds is reached.
-    #[error("the limit on the number of LSPs is reached")]
-    TooMany,
-}
 
 #[derive(Clone, Debug)]
 pub(crate) enum Purpose {
     Create(Box<NewLsp>),
-    Change { id: LspId, intent: Box<Intent> },
-    Reroute { id: LspId, revision: u64, improve: bool },
+    Change(LspId, Box<Change>),
+    Reroute { id: LspId, improve: bool },
 }
 
-/// A computation whose answer is to be given to [`Engine::commit`].
+/// One way to get paths. The numbers are positions in [`Job::subjects`].
+#[derive(Clone, Debug)]
+pub(crate) enum Attempt {
+    /// The first subject, with no regard to any other.
+    Alone,
+    Set(Vec<usize>, RequestSet),
+    /// The first subject by this request, and the second back over the same links.
+    BothWays(Request),
+    /// The first subject by this request, which follows a partner that cannot move.
+    Following(Request),
+    Displacing(Preemption),
+}
+
+/// A computation, to be solved on any thread and then given to [`Engine::commit`].
 #[derive(Clone, Debug)]
 pub struct Job {
-    snapshot: Arc<Snapshot>,
-    request: Request,
-    purpose: Purpose,
-    changes: u64,
+    pub(crate) snapshot: Arc<Snapshot>,
+    /// The ledger's count of changes when it was planned.
+    pub(crate) changes: u64,
+    pub(crate) purpose: Purpose,
+    /// The LSPs that may get a path: those that the job is for, then their partners.
+    pub(crate) subjects: Vec<(LspId, Request)>,
+    /// How many of them the job is for.
+    pub(crate) leads: usize,
+    /// The revision of each LSP that the plan rests on.
+    pub(crate) basis: Vec<(LspId, u64)>,
+    pub(crate) attempts: Vec<Attempt>,
+}
+
+/// What solving a [`Job`] gave.
+#[derive(Clone, Debug)]
+pub struct Solution {
+    pub(crate) paths: Result<Vec<(usize, Path)>, NoPath>,
+    pub(crate) victims: Vec<LspId>,
+}
+
+impl Solution {
+    /// Whether it has paths.
+    pub fn is_found(&self) -> bool {
+        self.paths.is_ok()
+    }
+}
+
+impl From<NoPath> for Solution {
+    fn from(reason: NoPath) -> Self {
+        Self { paths: Err(reason), victims: Vec::new() }
+    }
 }
 
 impl Job {
-    /// What to compute on.
-    pub fn snapshot(&self) -> &Arc<Snapshot> {
-        &self.snapshot
+    /// Makes the attempts in turn, until one has paths.
+    pub fn solve(&self, solver: &mut Solver) -> Solution {
+        self.run(solver, false).unwrap_or_else(|| NoPath::WorkLimit.into())
     }
 
-    /// What to compute.
-    pub fn request(&self) -> &Request {
-        &self.request
+    /// What [`Job::solve`] gives, or `None` if that would be a long search.
+    pub fn solve_quickly(&self, solver: &mut Solver) -> Option<Solution> {
+        self.run(solver, true)
+    }
+
+    fn run(&self, solver: &mut Solver, quick: bool) -> Option<Solution> {
+        let snapshot = &*self.snapshot;
+        let one = |solver: &mut Solver, request: &Request| match quick {
+            true => solver.compute_quickly(snapshot, request),
+            false => Some(solver.compute(snapshot, request)),
+        };
+        let numbered = |subjects: &[usize], answer: Answer| {
+            answer.into_paths().map(|paths| subjects.iter().copied().zip(paths).collect::<Vec<_>>())
+        };
+        let (mut reason, mut victims) = (NoPath::WorkLimit, Vec::new());
+        for attempt in &self.attempts {
+            let paths = match attempt {
+                Attempt::Alone => numbered(&[0], one(solver, &self.subjects[0].1)?),
+                Attempt::Following(request) => numbered(&[0], one(solver, request)?),
+                Attempt::Set(subjects, set) => {
+                    let answer = match quick {
+                        true => solver.compute_set_quickly(snapshot, set)?,
+                        false => solver.compute_set(snapshot, set),
+                    };
+                    numbered(subjects, answer)
+                }
+                Attempt::BothWays(request) => match one(solver, request)?.into_path() {
+                    Ok(there) => {
+                        let back = one(solver, &along(&self.subjects[1].1, &there))?;
+                        back.into_path().map(|back| vec![(0, there), (1, back)])
+                    }
+                    Err(reason) => Err(reason),
+                },
+                Attempt::Displacing(_) if quick => return None,
+                Attempt::Displacing(preemption) => {
+                    let Some((answer, displaced)) = preemption.solve(solver, snapshot) else {
+                        continue;
+                    };
+                    victims = displaced;
+                    numbered(&[0], answer)
+                }
+            };
+            match paths {
+                Ok(paths) => return Some(Solution { paths: Ok(paths), victims }),
+                // When partners were moved too, the reason may be theirs.
+                Err(_) if matches!(attempt, Attempt::Set(subjects, _) if subjects.len() > self.leads) =>
+                    {}
+                Err(why) => reason = why,
+            }
+        }
+        Some(reason.into())
     }
 }
 
+/// A request, made to go back over the links of a path in the other direction.
+fn along(request: &Request, opposite: &Path) -> Request {
+    let mut back = request.reversed(opposite);
+    (back.from, back.to) = (request.from, request.to);
+    back
+}
+
 impl Engine {
-    pub(crate) fn job(&self, request: Request, purpose: Purpose) -> Job {
-        let changes = self.snapshot.capacity().changes();
-        Job { snapshot: self.snapshot.clone(), request, purpose, changes }
+    /// Plans paths for `leads`, which need not be in the database yet.
+    pub(crate) fn plan(&self, purpose: Purpose, leads: &[&Lsp]) -> Result<Job, Error> {
+        let subjects = leads
+            .iter()
+            .map(|lsp| Ok((lsp.id, self.request_for(lsp)?)))
+            .collect::<Result<_, Error>>()?;
+        let (snapshot, changes) = (self.snapshot.clone(), self.snapshot.capacity().changes());
+        let mut job = Job {
+            snapshot,
+            changes,
+            purpose,
+            subjects,
+            leads: leads.len(),
+            basis: self.basis(leads),
+            attempts: Vec::new(),
+        };
+        let Some(part) =
+            leads[0].membership().filter(|part| part.co_routed || !part.disjoint.is_empty())
+        else {
+            job.attempts.push(Attempt::Alone);
+            return Ok(job);
+        };
+        let partners: Vec<_> = self
+            .partners(leads[0])
+            .filter(|other| leads.iter().all(|lead| lead.id != other.id))
+            .collect();
+        let (mut cast, mut immobile) = (leads.to_vec(), Vec::new());
+        for &other in &partners {
+            match self.request_for(other).ok().filter(|_| self.may_act(other) && !other.doomed) {
+                Some(request) => {
+                    job.subjects.push((other.id, request));
+                    cast.push(other);
+                }
+                None => immobile.push(other),
+            }
+        }
+        let paths_of = |lsps: &[&Lsp]| {
+            Vec::from_iter(lsps.iter().filter_map(|lsp| self.working_path(lsp).cloned()))
+        };
+        if part.co_routed {
+            job.attempts.push(match (&job.subjects[..], paths_of(&immobile).first()) {
+                ([(_, there), (_, back), ..], _) => Attempt::BothWays(both_ways(there, back)),
+                ([(_, request)], Some(opposite)) => Attempt::Following(along(request, opposite)),
+                _ => Attempt::Alone,
+            });
+            return Ok(job);
+        }
+        let set = |count: usize, rule: Disjoint, fixed: &[&Lsp]| {
+            let mut set = RequestSet::new(
+                job.subjects[..count].iter().map(|(_, request)| request.clone()),
+                rule,
+            );
+            for (member, lsp) in set.members.iter_mut().zip(&cast) {
+                member.shortest_first = lsp.membership().is_some_and(|part| part.shortest_first);
+            }
+            set.fixed = paths_of(fixed);
+            Attempt::Set((0..count).collect(), set)
+        };
+        // After a failure, the members that still work stay where they are if they can. A group
+        // that is only forming, or is being optimised, is placed as a whole.
+        let improving = matches!(job.purpose, Purpose::Reroute { improve: true, .. });
+        let repairing = !improving
+            && !part.shortest_first
+            && (leads[0].broken || leads[0].path().is_some())
+            && cast[leads.len()..].iter().all(|other| self.working_path(other).is_some());
+        let mut attempts = Vec::new();
+        for rule in part.fallbacks().into_iter().take(if improving { 1 } else { usize::MAX }) {
+            let mut both = vec![set(leads.len(), rule, &partners)];
+            if cast.len() > leads.len() && !rule.is_empty() {
+                both.insert(usize::from(repairing), set(cast.len(), rule, &immobile));
+            }
+            attempts.extend(both);
+        }
+        Ok(Job { attempts, ..job })
     }
 
-    /// Books a job's answer, if it still fits, and tells the router.
-    pub fn commit(&mut self, job: Job, answer: Answer, now: Instant) -> Result<LspId, Error> {
-        let Job { snapshot, request, purpose, changes } = job;
-        let found = answer.into_path().map_err(Error::NoPath);
-        let result = match purpose {
-            Purpose::Create(new) => self.create(*new, &snapshot, found?, now),
-            Purpose::Change { id, intent } => self.change(id, *intent, &snapshot, found?, now),
-            Purpose::Reroute { id, revision, .. }
-                if self.lsp(id).is_none_or(|lsp| lsp.revision != revision) =>
-            {
-                self.agenda.check(id);
-                Err(Error::Conflict)
-            }
-            Purpose::Reroute { id, improve, .. } => {
-                let unchanged = Arc::ptr_eq(&snapshot, &self.snapshot)
-                    && changes == snapshot.capacity().changes();
-                self.agenda.freed |= found.is_err() && !unchanged;
-                let found = found.and_then(|path| self.confirm(&snapshot, &request, path));
-                let reroute =
-                    |engine: &mut Self, lsp: &mut Lsp| engine.reroute(lsp, found, improve, now);
-                self.edit(id, reroute).unwrap_or(Err(Error::UnknownLsp)).map(|()| id)
-            }
-        };
-        self.counters.conflicts += u64::from(result == Err(Error::Conflict));
-        result
+    /// The revisions of some LSPs and of their partners.
+    pub(crate) fn basis(&self, leads: &[&Lsp]) -> Vec<(LspId, u64)> {
+        leads
+            .iter()
+            .copied()
+            .chain(self.partners(leads[0]))
+            .map(|lsp| (lsp.id, lsp.revision))
+            .collect()
     }
 
-    /// Checks a path that was computed on `basis` against the present network and ledger.
-    pub(crate) fn confirm(
-        &mut self,
-        basis: &Snapshot,
-        request: &Request,
-        path: Path,
-    ) -> Result<Path, Error> {
-        let (then, topology) = (basis.topology(), self.snapshot.topology());
-        let path = match Arc::ptr_eq(then.graph(), topology.graph()) {
-            _ if then.version() == topology.version() => Some(path),
-            true => self.solver.revisit(topology, &path),
-            false => None,
-        };
-        path.filter(|path| request.admits(&self.snapshot, path)).ok_or(Error::Conflict)
+    /// Whether an LSP's router can be told something now.
+    pub(crate) fn may_act(&self, lsp: &Lsp) -> bool {
+        let peer = lsp.peer().and_then(|peer| self.peer(peer));
+        lsp.operation().is_none_or(|operation| operation == Operation::Update)
+            && !lsp.refused
+            && lsp.retry_at.is_none()
+            && peer.is_none_or(|peer| peer.synchronised)
     }
 
     /// The router that can create an LSP at a node.
@@ -142,15 +240,17 @@ impl Engine {
         check_setup(peer, setup).map(|()| (id, peer))
     }
 
-    /// The request that gives an LSP a path for an intent.
-    pub(crate) fn request_for(&self, lsp: &Lsp, intent: &Intent) -> Result<Request, Error> {
-        let setup = intent.constraints.setup;
+    /// The request for an LSP's own path, with no regard to its group.
+    pub(crate) fn request_for(&self, lsp: &Lsp) -> Result<Request, Error> {
+        let setup = lsp.intent.constraints.setup;
         let unborn = lsp.origin == Origin::Pce && lsp.plsp_id().is_none();
         if !unborn && !lsp.is_delegated() {
             return Err(Error::NotDelegated);
         }
-        if let Some(constraint) = &intent.unsupported {
+        if let Some(constraint) = &lsp.intent.unsupported {
             return Err(Error::Unsupported(constraint.clone()));
+        } else if let Some(error) = lsp.outcast {
+            return Err(Error::Group(error));
         }
         let from = lsp.ends[0].node.ok_or(Error::NoPath(NoPath::UnknownSource))?;
         let to = lsp.ends[1].node.ok_or(Error::NoPath(NoPath::UnknownDestination))?;
@@ -160,98 +260,31 @@ impl Engine {
             Some(peer) => check_setup(peer, setup).map(|()| Some(peer))?,
             None => None,
         };
-        let mut request = Request::new(from, to, intent.resolve(self.topology()));
-        let limits = request
-            .constraints
-            .max_sids
-            .into_iter()
-            .chain(peer.and_then(|peer| peer.abilities.msd));
-        request.constraints.max_sids = limits.min();
+        let mut request = Request::new(from, to, lsp.intent.resolve(self.topology()));
+        let constraints = &mut request.constraints;
+        let announced = peer.and_then(|peer| {
+            if setup == Setup::Srv6 { peer.abilities.srv6_msd } else { peer.abilities.msd }
+        });
+        constraints.max_sids = constraints.max_sids.into_iter().chain(announced).min();
+        // A second path is an LSP of its own, in this one's group.
+        (constraints.protection, constraints.bidirectional, constraints.split) =
+            (None, false, None);
         request.replaces = lsp.holdings().collect();
         Ok(request)
     }
+}
 
-    fn reroute(
-        &mut self,
-        lsp: &mut Lsp,
-        found: Result<Path, Error>,
-        improve: bool,
-        now: Instant,
-    ) -> Result<(), Error> {
-        let worthwhile = |path: &Path| !improve || self.is_better(lsp, path);
-        let installed = match found {
-            Ok(path) if !worthwhile(&path) => return Ok(()),
-            found => found.and_then(|path| self.install(lsp, path, now)),
-        };
-        match &installed {
-            Ok(()) => {
-                self.counters.reroutes += 1;
-                tracing::info!(lsp = lsp.id.0, name = ?lsp.name, better = improve, "LSP given a new path");
-            }
-            Err(Error::Conflict) if improve => _ = self.agenda.hopeful.insert(lsp.id),
-            Err(Error::Conflict) => self.agenda.check(lsp.id),
-            Err(_) if improve => {}
-            Err(error) => {
-                // A router keeps what it has: an empty path means different things to each make.
-                if lsp.origin == Origin::Booking {
-                    lsp.instances.clear();
-                }
-                let reason = error.to_string();
-                if lsp.reason.as_ref() != Some(&reason) {
-                    tracing::warn!(lsp = lsp.id.0, name = ?lsp.name, reason, "LSP cannot be given a path");
-                }
-                lsp.reason = Some(reason);
-                self.agenda.waiting.insert(lsp.id);
-            }
-        }
-        installed
-    }
-
-    /// Whether a working LSP should move: the path is enough better, because of a recent change.
-    fn is_better(&self, lsp: &Lsp, new: &Path) -> bool {
-        let Some(old) = lsp.pending_path().or(lsp.path()) else { return true };
-        let [before, after] =
-            [old, new].map(|path| path.metric(lsp.intent.constraints.minimize) as f64);
-        let agenda = &self.agenda;
-        after < before * (1.0 - self.config.revert_margin)
-            && new
-                .footprint()
-                .chain(old.footprint())
-                .any(|edge| agenda.stable.contains(&edge.link()))
-            && !new.footprint().any(|edge| agenda.unstable.contains_key(&edge.link()))
-    }
-
-    /// The hops that tell an LSP's router a path.
-    pub(crate) fn hops_for(&self, lsp: &Lsp, path: &Path) -> Result<Vec<Waypoint>, Error> {
-        if lsp.origin == Origin::Booking {
-            return Ok(Vec::new());
-        }
-        let topology = self.topology();
-        let nameless = |node| Error::NoAddress(topology.node(node).name.clone());
-        path.waypoints(topology, lsp.is_ipv6()).map_err(nameless)
-    }
-
-    /// Gives an LSP a path that has been confirmed.
-    pub(crate) fn install(&mut self, lsp: &mut Lsp, path: Path, now: Instant) -> Result<(), Error> {
-        let hops = self.hops_for(lsp, &path)?;
-        let constraints = &lsp.intent.constraints;
-        match (lsp.origin, lsp.plsp_id(), lsp.ends[0].node) {
-            (Origin::Booking, ..) => {
-                let (state, bandwidth, path) = (State::Up, constraints.bandwidth, Some(path));
-                lsp.instances.clear();
-                lsp.instances.push(Instance { state, bandwidth, path, ..Instance::default() });
-            }
-            (_, None, Some(head)) => {
-                let (peer, _) = self.head_end(head, constraints.setup)?;
-                self.bind(lsp, peer);
-                self.send(lsp, Operation::Initiate, (hops, Some(path)), now);
-            }
-            _ => self.send(lsp, Operation::Update, (hops, Some(path)), now),
-        }
-        (lsp.broken, lsp.reason) = (false, None);
-        self.agenda.forget(lsp.id);
-        Ok(())
-    }
+/// The request for links that suit both directions of a co-routed pair.
+fn both_ways(there: &Request, back: &Request) -> Request {
+    let mut request = there.clone();
+    let constraints = &mut request.constraints;
+    constraints.bidirectional = true;
+    constraints.bandwidth = constraints.bandwidth.max(back.constraints.bandwidth);
+    constraints.exclude.extend(&back.constraints.exclude);
+    request.replaces.extend(
+        back.replaces.iter().filter(|(edge, _)| there.replaces.iter().all(|(own, _)| own != edge)),
+    );
+    request
 }
 
 fn check_setup(peer: &Peer, setup: Setup) -> Result<(), Error> {
@@ -260,6 +293,7 @@ fn check_setup(peer: &Peer, setup: Setup) -> Result<(), Error> {
             Err(Error::Incapable("RSVP-TE; try the setup type sr"))
         }
         Setup::Sr if !peer.abilities.sr => Err(Error::Incapable("segment routing")),
+        Setup::Srv6 if !peer.abilities.srv6 => Err(Error::Incapable("SRv6")),
         _ => Ok(()),
     }
 }

@@ -4,7 +4,7 @@
 //! and the time. After any of them, its owner must:
 //!
 //! - deliver [`Engine::take_commands`] to the routers;
-//! - while [`Engine::has_work`], compute each [`Engine::next_job`] and [`Engine::commit`] it;
+//! - while [`Engine::has_work`], solve each [`Engine::next_job`] and [`Engine::commit`] it;
 //! - call [`Engine::advance`] at [`Engine::deadline`].
 //!
 //! Paths are computed outside the engine, on a [`Job`]'s snapshot and on any thread. A commit
@@ -12,6 +12,9 @@
 
 mod claims;
 mod command;
+mod commit;
+mod error;
+mod group;
 mod holds;
 mod intent;
 mod job;
@@ -19,6 +22,8 @@ mod lsp;
 mod network;
 mod operator;
 mod peer;
+mod policy;
+mod preemption;
 mod report;
 mod review;
 mod sync;
@@ -35,12 +40,17 @@ use ted::{Ledger, NodeId, Topology};
 
 pub use crate::{
     command::{Command, Operation},
+    commit::Outcome,
+    error::Error,
+    group::{GroupError, GroupId, GroupKind, Membership},
     holds::Hold,
     intent::{Exclusion, Intent, Scope, Signalling, Target},
-    job::{Error, Job},
+    job::{Job, Solution},
     lsp::{End, Lsp, LspId, Origin, State},
-    operator::NewLsp,
+    operator::{NewLsp, Settings},
     peer::{Abilities, Identity, Peer, PeerId},
+    policy::{BindingSid, Policy},
+    preemption::Preemption,
     report::{Report, ReportError},
 };
 
@@ -84,6 +94,8 @@ impl Default for Config {
 pub struct Counters {
     /// LSPs given a new path by the engine's own decision.
     pub reroutes: u64,
+    /// LSPs displaced by more important ones.
+    pub preemptions: u64,
     /// Answers that no longer fitted when they were committed.
     pub conflicts: u64,
     /// Operations that a router refused.
@@ -104,6 +116,9 @@ pub struct Engine {
     lsps: BTreeMap<LspId, Box<Lsp>>,
     /// The LSPs that were asked for through the engine, by head end and name.
     names: HashMap<(NodeId, Arc<str>), LspId>,
+    groups: group::Groups,
+    /// How many of the LSPs are companions of others.
+    companions: usize,
     holds: holds::Holds,
     agenda: review::Agenda,
     timers: timers::Timers,
@@ -126,6 +141,8 @@ impl Engine {
             peers: peer::Peers::default(),
             lsps: BTreeMap::new(),
             names: HashMap::new(),
+            groups: group::Groups::default(),
+            companions: 0,
             holds: holds::Holds::default(),
             agenda: review::Agenda::default(),
             timers: timers::Timers::default(),
@@ -161,14 +178,14 @@ impl Engine {
         self.lsps.get(&id).map(Box::as_ref)
     }
 
-    /// The LSPs with IDs from `first` on, in order.
+    /// The LSPs with IDs from `first` on, in order. Each stands for its [`Engine::companion`] too.
     pub fn lsps(&self, first: LspId) -> impl Iterator<Item = &Lsp> {
-        self.lsps.range(first..).map(|(_, lsp)| &**lsp)
+        self.lsps.range(first..).map(|(_, lsp)| &**lsp).filter(|lsp| !lsp.is_companion())
     }
 
     /// The number of LSPs.
     pub fn lsp_count(&self) -> usize {
-        self.lsps.len()
+        self.lsps.len() - self.companions
     }
 
     /// Runs `change` on an LSP with the rest of the engine at hand, then makes its bookings match.
@@ -178,13 +195,15 @@ impl Engine {
         let result = change(self, &mut lsp);
         lsp.revision += 1;
         if lsp.gone {
+            self.companions -= usize::from(lsp.is_companion());
+            self.leave(&mut lsp);
             self.unbind(&mut lsp);
             self.agenda.forget(id);
             if let (Origin::Pce | Origin::Booking, Some(head)) = (lsp.origin, lsp.ends[0].node) {
                 self.names.remove(&(head, lsp.name.clone()));
             }
         }
-        self.agenda.freed |= self.claims.settle(&mut lsp);
+        self.agenda.freed |= self.claims.settle(&mut lsp, &mut self.agenda.crowded);
         if !lsp.gone {
             self.lsps.insert(id, lsp);
         }

@@ -7,7 +7,10 @@ use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 use ted::{Bandwidth, EdgeId, NodeId};
 
-use crate::{Intent, Operation, PeerId, claims::Claim};
+use crate::{
+    BindingSid, GroupError, Intent, Membership, Operation, PeerId, Policy, claims::Claim,
+    preemption::LOWEST,
+};
 
 /// An LSP's number. It is never used twice.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
@@ -60,6 +63,13 @@ pub struct End {
     pub address: Option<IpAddr>,
 }
 
+impl End {
+    /// Whether two ends are the same place.
+    pub(crate) fn is_at(self, other: Self) -> bool {
+        self.node.zip(other.node).map_or(self.address == other.address, |(a, b)| a == b)
+    }
+}
+
 /// One signalled path of an LSP. RSVP has two during make-before-break.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Instance {
@@ -69,6 +79,8 @@ pub(crate) struct Instance {
     pub(crate) bandwidth: Bandwidth,
     pub(crate) hops: Vec<Waypoint>,
     pub(crate) recorded: Vec<Waypoint>,
+    /// Its bandwidth has been given to a more important LSP.
+    pub(crate) displaced: bool,
     /// Where the hops lead in the TED.
     pub(crate) path: Option<Path>,
 }
@@ -123,7 +135,11 @@ pub struct Lsp {
     pub(crate) intent: Intent,
     /// The intent is the operator's, and reports do not replace it.
     pub(crate) operator_set: bool,
-    pub(crate) color: Option<u32>,
+    pub(crate) policy: Option<Box<Policy>>,
+    pub(crate) binding_sid: Option<BindingSid>,
+    pub(crate) membership: Option<Box<Membership>>,
+    /// Why it is not in a group that its router put it in. It is not moved, as that might break the group.
+    pub(crate) outcast: Option<GroupError>,
     pub(crate) binding: Option<Binding>,
     /// Oldest first.
     pub(crate) instances: SmallVec<[Instance; 1]>,
@@ -154,7 +170,10 @@ impl Lsp {
             ends: Default::default(),
             intent,
             operator_set: origin != Origin::Router,
-            color: None,
+            policy: None,
+            binding_sid: None,
+            membership: None,
+            outcast: None,
             binding: None,
             instances: SmallVec::new(),
             pending: None,
@@ -195,9 +214,50 @@ impl Lsp {
         &self.intent
     }
 
-    /// The colour of an SR policy that this PCE created.
+    /// The SR policy that it is a candidate path of.
+    pub fn policy(&self) -> Option<&Policy> {
+        self.policy.as_deref()
+    }
+
+    /// That policy's colour.
     pub fn color(&self) -> Option<u32> {
-        self.color
+        Some(self.policy()?.color)
+    }
+
+    /// The label or SID that steers traffic into it.
+    pub fn binding_sid(&self) -> Option<BindingSid> {
+        self.binding_sid
+    }
+
+    /// Its part in a group.
+    pub fn membership(&self) -> Option<&Membership> {
+        self.membership.as_deref()
+    }
+
+    /// Whether it is the protecting path or the way back of another LSP that was asked of this PCE.
+    pub fn is_companion(&self) -> bool {
+        self.origin != Origin::Router
+            && self.membership().is_some_and(|part| part.protecting || part.reverse)
+    }
+
+    /// Its priority for taking bandwidth, from 0, the highest. Without one, it displaces nothing.
+    pub fn setup_priority(&self) -> u8 {
+        self.intent.signalling.map_or(LOWEST, |given| given.setup_priority.min(LOWEST))
+    }
+
+    /// Its priority for keeping bandwidth. A router that states none means 0 (RFC 5440, section 7.11).
+    pub fn hold_priority(&self) -> u8 {
+        let unstated = if self.origin == Origin::Router { 0 } else { LOWEST };
+        // Two LSPs that could each displace the other would do so for ever.
+        self.intent
+            .signalling
+            .map_or(unstated, |given| given.hold_priority)
+            .min(self.setup_priority())
+    }
+
+    /// Whether its router has been told that it has no path.
+    pub(crate) fn is_being_cleared(&self) -> bool {
+        self.operation() == Some(Operation::Update) && self.pending_path().is_none()
     }
 
     /// The router that has it.

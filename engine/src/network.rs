@@ -45,8 +45,10 @@ impl Engine {
             let material = differs(&|old, edge| !same_but_for_load(old, new, edge));
             igp_changed |= differs(&|old, edge| igp_view(old, edge) != igp_view(new, edge));
             more_known |= material;
-            let overbooked = link.edges().iter().any(|&edge| snapshot.capacity().free(edge) < 0);
-            if material || overbooked {
+            self.agenda.crowded.extend(
+                link.edges().into_iter().filter(|&edge| snapshot.capacity().free(edge) < 0),
+            );
+            if material {
                 self.agenda.shaken.extend(self.claims.users(link));
             }
             if material && !starting {

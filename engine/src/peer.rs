@@ -45,6 +45,8 @@ pub struct Abilities {
     pub srv6: bool,
     /// The most SRv6 SIDs that it can impose.
     pub srv6_msd: Option<u8>,
+    /// It keeps the candidate paths of an SR policy apart, by their preference.
+    pub candidate_paths: bool,
     /// It has path protection associations.
     pub protection: bool,
     /// It has disjoint associations.

@@ -6,7 +6,8 @@ use algorithms::{Path, Setup, Waypoint};
 use ted::Bandwidth;
 
 use crate::{
-    Engine, Intent, Lsp, LspId, Operation, Origin, PeerId, State,
+    BindingSid, Engine, GroupError, GroupId, GroupKind, Intent, Lsp, LspId, Membership, Operation,
+    Origin, PeerId, Policy, State,
     lsp::{Binding, Instance},
 };
 
@@ -44,6 +45,14 @@ pub struct Report {
     pub bandwidth: Option<Bandwidth>,
     /// The constraints. A report with no attributes at all leaves them as they were.
     pub intent: Option<Intent>,
+    /// The groups that the LSP is in. Once it has been reported, only changes need be.
+    pub joins: Vec<Membership>,
+    /// The groups that it leaves. An ID of 65535 stands for all of that kind and source.
+    pub leaves: Vec<GroupId>,
+    /// The SR policy that it is a candidate path of.
+    pub policy: Option<Policy>,
+    /// Its binding SID, or `Some(None)` if that is withdrawn.
+    pub binding_sid: Option<Option<BindingSid>>,
     /// Why the LSP failed.
     pub error: Option<&'static str>,
 }
@@ -61,6 +70,9 @@ pub enum ReportError {
     /// The report was taken, but an LSP that this PCE created should have stayed delegated.
     #[error("the delegation of a PCE-initiated LSP was revoked")]
     Irrevocable,
+    /// The report was taken, but the LSP cannot be in a group.
+    #[error("{1}")]
+    Group(GroupKind, GroupError),
 }
 
 impl Engine {
@@ -142,7 +154,8 @@ impl Engine {
         let (Some(peer), Some(binding)) = (self.peers.all.get_mut(&id), &mut lsp.binding) else {
             return Ok(());
         };
-        if binding.plsp_id.replace(report.plsp_id).is_none() {
+        let first = binding.plsp_id.replace(report.plsp_id).is_none();
+        if first {
             peer.by_plsp_id.insert(report.plsp_id, lsp.id);
             if let Some(name) = report.name.take().filter(|name| *name != binding.name) {
                 peer.by_name.remove(&std::mem::replace(&mut binding.name, name));
@@ -169,7 +182,9 @@ impl Engine {
         };
         let synchronised = peer.synchronised;
         let (srp_id, error) = (report.srp_id, report.error);
+        let groups = (std::mem::take(&mut report.joins), std::mem::take(&mut report.leaves));
         let on_pending_path = self.record(lsp, report);
+        let complaint = complaint.and(self.regroup(lsp, groups, first));
         self.conclude(lsp, (srp_id, on_pending_path), error, now);
         if !delegated {
             // Only the router's word counts for an LSP that it controls.
@@ -194,6 +209,41 @@ impl Engine {
         }
     }
 
+    /// Takes a router's word on the groups of an LSP of its own. A session's first report has all.
+    fn regroup(
+        &mut self,
+        lsp: &mut Lsp,
+        (joins, leaves): (Vec<Membership>, Vec<GroupId>),
+        first: bool,
+    ) -> Result<(), ReportError> {
+        let mut result = Ok(());
+        if lsp.origin == Origin::Router {
+            let is_left = |ours: &GroupId| {
+                let all = |left: &GroupId| {
+                    left.id == u16::MAX && (left.kind, left.source) == (ours.kind, ours.source)
+                };
+                leaves.iter().any(|left| left == ours || all(left))
+            };
+            if first || lsp.membership().is_some_and(|part| is_left(&part.group)) {
+                self.leave(lsp);
+            }
+            if first || !(joins.is_empty() && leaves.is_empty()) {
+                lsp.outcast = None;
+            }
+            for part in joins {
+                match self.may_join(lsp, &part) {
+                    Ok(()) => self.join(lsp, part),
+                    Err(error) => {
+                        (lsp.outcast, result) =
+                            (Some(error), Err(ReportError::Group(part.group.kind, error)))
+                    }
+                }
+            }
+        }
+        self.check_partners(lsp);
+        result
+    }
+
     /// Stores the reported instance. Returns whether it is on the path that the router was sent.
     fn record(&mut self, lsp: &mut Lsp, report: Report) -> bool {
         let setup = report.setup.unwrap_or(lsp.intent.constraints.setup);
@@ -206,7 +256,11 @@ impl Engine {
                 end.address = address.or(end.address);
             }
             self.locate_ends(lsp);
+            lsp.policy = report.policy.map(Box::new).or(lsp.policy.take());
         }
+        // While an operation is on its way, a report may still have the binding from before it.
+        let current = lsp.pending.as_ref().is_none_or(|pending| pending.srp_id == report.srp_id);
+        lsp.binding_sid = report.binding_sid.filter(|_| current).unwrap_or(lsp.binding_sid);
         let wanted = lsp.intent.constraints.bandwidth;
         // The wire's float is not exact, so our own figure is kept where the router echoes it.
         let bandwidth = report.bandwidth.filter(|rate| rate.to_wire() != wanted.to_wire());
@@ -216,6 +270,7 @@ impl Engine {
             bandwidth: bandwidth.unwrap_or(wanted),
             hops: report.hops,
             recorded: report.recorded,
+            displaced: false,
             path: None,
         };
         let expected = lsp.pending_path().or(lsp.path()).map_or(&[][..], |path| &path.edges);
@@ -231,7 +286,10 @@ impl Engine {
             lsp.ends[1].node = Some(self.topology().graph().head(last));
         }
         match lsp.instances.iter_mut().find(|old| old.number == instance.number) {
-            Some(old) => *old = instance,
+            Some(old) => {
+                instance.displaced = old.displaced && old.hops == instance.hops && !on_pending_path;
+                *old = instance;
+            }
             None => {
                 // Only RSVP has two instances at once, and 0 is one that was never signalled.
                 let kept = lsp.instance().map(|old| old.number).filter(|&old| old != 0);
@@ -265,7 +323,7 @@ impl Engine {
             Operation::Update => on_path || !delegated,
             Operation::Return => answered || !delegated,
             Operation::Adopt => delegated,
-            Operation::Remove => false,
+            Operation::Remove | Operation::Reject => false,
         };
         match error {
             Some(error) if answered => self.refuse(lsp, error, now),
@@ -279,7 +337,8 @@ impl Engine {
                 }
                 self.finish_operation(lsp);
                 self.forgive(lsp);
-                lsp.reason = None;
+                // The reason for taking it down, or for a lesser path, still holds.
+                lsp.reason.take_if(|_| !self.agenda.waiting.contains(&lsp.id));
             }
             _ => {}
         }

@@ -5,9 +5,8 @@ use std::{
     time::{Duration, Instant},
 };
 
-use algorithms::Request;
 use rustc_hash::{FxHashMap, FxHashSet};
-use ted::{Bandwidth, LinkId};
+use ted::{Bandwidth, EdgeId, LinkId};
 
 use crate::{Engine, Error, Job, Lsp, LspId, Operation, Origin, job::Purpose, timers::Timer};
 
@@ -27,6 +26,9 @@ pub(crate) struct Agenda {
     pub(crate) doubtful: BTreeSet<LspId>,
     /// Those that may have a better path.
     pub(crate) hopeful: BTreeSet<LspId>,
+    /// The edges that may be overbooked, and the LSPs on those that are, the next to move last.
+    pub(crate) crowded: BTreeSet<EdgeId>,
+    surplus: Vec<LspId>,
     /// Those that need a path or a router, and found none.
     pub(crate) waiting: BTreeSet<LspId>,
     /// Something has happened that may let them have one.
@@ -50,7 +52,7 @@ impl Agenda {
     }
 
     fn should_wake(&self) -> bool {
-        self.freed && !self.resting && !self.waiting.is_empty()
+        !self.resting && (self.freed && !self.waiting.is_empty() || !self.crowded.is_empty())
     }
 }
 
@@ -65,7 +67,10 @@ impl Engine {
     pub fn has_urgent_work(&self) -> bool {
         let agenda = &self.agenda;
         let lists = [&agenda.shaken, &agenda.urgent, &agenda.doubtful];
-        !agenda.learning && (agenda.should_wake() || lists.iter().any(|list| !list.is_empty()))
+        !agenda.learning
+            && (agenda.should_wake()
+                || !agenda.surplus.is_empty()
+                || lists.iter().any(|list| !list.is_empty()))
     }
 
     /// Looks at some LSPs, and returns the computation that the first in need of one calls for.
@@ -73,9 +78,15 @@ impl Engine {
         if self.agenda.learning {
             return None;
         }
-        if self.agenda.should_wake() {
-            (self.agenda.freed, self.agenda.resting) = (false, true);
-            self.agenda.urgent.append(&mut self.agenda.waiting);
+        if self.agenda.should_wake()
+            && self.agenda.shaken.is_empty()
+            && self.agenda.surplus.is_empty()
+        {
+            self.agenda.resting = true;
+            if std::mem::take(&mut self.agenda.freed) {
+                self.agenda.urgent.append(&mut self.agenda.waiting);
+            }
+            self.agenda.surplus = self.surplus();
             self.timers.start(now + REST, Timer::Wake);
         }
         for _ in 0..BATCH {
@@ -86,20 +97,33 @@ impl Engine {
                 self.agenda.check(id);
                 continue;
             }
-            let urgent = agenda.urgent.pop_first().map(|id| (id, false));
+            let urgent =
+                agenda.surplus.pop().or_else(|| agenda.urgent.pop_first()).map(|id| (id, false));
             let (id, improve) = urgent.or_else(|| Some((agenda.hopeful.pop_first()?, true)))?;
-            if let Some(Some(request)) =
-                self.edit(id, |engine, lsp| engine.review(lsp, improve, now))
-            {
-                let purpose = Purpose::Reroute { id, revision: self.lsp(id)?.revision, improve };
-                return Some(self.job(request, purpose));
+            if self.edit(id, |engine, lsp| engine.review(lsp, improve, now)) == Some(true) {
+                return self.plan(Purpose::Reroute { id, improve }, &[self.lsp(id)?]).ok();
             }
         }
         None
     }
 
+    /// The delegated LSPs on overbooked edges. The least important and the newest come last.
+    fn surplus(&mut self) -> Vec<LspId> {
+        let crowded = std::mem::take(&mut self.agenda.crowded);
+        let over = |&edge: &EdgeId| {
+            i128::from(self.snapshot.capacity().free(edge)) + i128::from(self.claims.leaving(edge))
+                < 0
+        };
+        let users =
+            crowded.into_iter().filter(over).flat_map(|edge| self.claims.users(edge.link()));
+        let movable = users.filter_map(|id| self.lsp(id)).filter(|lsp| lsp.is_delegated());
+        let ranked: BTreeSet<_> = movable.map(|lsp| (lsp.hold_priority(), lsp.id)).collect();
+        ranked.into_iter().map(|(_, id)| id).collect()
+    }
+
     /// Follows an LSP's routes again, in a topology that has changed.
     fn retrace(&mut self, lsp: &mut Lsp) {
+        self.check_partners(lsp);
         if lsp.origin == Origin::Router {
             self.locate_ends(lsp);
         }
@@ -132,55 +156,50 @@ impl Engine {
         }
     }
 
-    /// Does what an LSP needs, short of a new path. If it needs that, returns the request.
-    fn review(&mut self, lsp: &mut Lsp, improve: bool, now: Instant) -> Option<Request> {
-        self.agenda.forget(lsp.id);
-        let peer = lsp.peer().and_then(|peer| self.peer(peer));
-        let busy = lsp.operation().is_some_and(|operation| operation != Operation::Update);
-        if busy
-            || lsp.refused
-            || lsp.retry_at.is_some()
-            || peer.is_some_and(|peer| !peer.synchronised)
-        {
-            return None;
+    /// Does what an LSP needs, short of a new path. Returns whether to look for one.
+    fn review(&mut self, lsp: &mut Lsp, improve: bool, now: Instant) -> bool {
+        if !improve {
+            self.agenda.forget(lsp.id);
+        }
+        if !self.may_act(lsp) {
+            return false;
         }
         if let Some(binding) = lsp.binding.as_ref().filter(|binding| binding.plsp_id.is_some()) {
             let orphan = lsp.origin == Origin::Pce && !binding.delegated;
             if orphan && (lsp.doomed || !binding.returned) {
                 self.send(lsp, Operation::Adopt, Default::default(), now);
-                return None;
+                return false;
             } else if lsp.doomed {
                 self.send(lsp, Operation::Remove, Default::default(), now);
-                return None;
+                return false;
             }
         }
-        let request = match self.request_for(lsp, &lsp.intent) {
+        let mut request = match self.request_for(lsp) {
             Ok(request) => request,
-            Err(Error::NotDelegated) => return None,
+            Err(Error::NotDelegated) => return false,
             Err(error) => {
                 lsp.reason = Some(error.to_string());
                 self.agenda.waiting.insert(lsp.id);
-                return None;
+                return false;
             }
         };
-        let Some(path) = lsp.pending_path().or(lsp.path()).filter(|_| !lsp.broken) else {
+        let Some(path) = self.working_path(lsp) else {
             // Hops that the TED cannot follow may be perfectly good, so they are left alone.
-            if !lsp.broken && !lsp.hops().is_empty() {
+            if !lsp.broken && lsp.path().is_none() && !lsp.hops().is_empty() {
                 lsp.reason = Some("its hops cannot be followed in the topology".into());
-                return None;
+                return false;
             }
-            return Some(request).filter(|_| !improve);
+            return !improve;
         };
         // On an overbooked link, only as many LSPs move as it takes to make the rest fit.
-        let mut lenient = request.clone();
-        for (edge, own) in &mut lenient.replaces {
+        for (edge, own) in &mut request.replaces {
             *own = Bandwidth::from_bps(own.bps().saturating_add(self.claims.leaving(*edge)));
         }
-        let fine = lenient.admits(&self.snapshot, path);
+        let fine = request.admits(&self.snapshot, path) && self.suits_group(lsp, path);
         if fine && lsp.state() >= crate::State::GoingUp {
             lsp.reason = None;
         }
-        (fine == improve).then_some(request)
+        fine == improve
     }
 
     /// Has every LSP look for a better path, for the sake of the links that have become stable.

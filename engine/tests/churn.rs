@@ -6,7 +6,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use algorithms::{Constraints, Request, Setup, Solver};
+use algorithms::{Constraints, Disjoint, Request, Setup, Solver};
 use engine::*;
 use fastrand::Rng;
 use ted::{Bandwidth, EdgeId, Link, Network, Node, NodeId, Update};
@@ -30,7 +30,7 @@ struct World {
     solver: Solver,
     routers: Vec<Router>,
     /// Jobs that have been computed and not yet committed, as by other threads.
-    racing: Vec<(Job, algorithms::Answer)>,
+    racing: Vec<(Job, Solution)>,
     setup: Setup,
     created: usize,
 }
@@ -70,8 +70,15 @@ impl World {
 
     fn compute(&mut self, job: Option<Job>) {
         if let Some(job) = job {
-            let answer = self.solver.compute(job.snapshot(), job.request());
+            let answer = job.solve(&mut self.solver);
             self.racing.push((job, answer));
+        }
+    }
+
+    fn commit(&mut self, at: usize) {
+        let (job, solution) = self.racing.swap_remove(at);
+        if let Ok(Outcome::Again(job)) = self.engine.commit(job, solution, self.now) {
+            self.compute(Some(*job));
         }
     }
 
@@ -83,7 +90,7 @@ impl World {
     fn connect(&mut self, index: usize) {
         let mut abilities = Abilities::default();
         (abilities.stateful, abilities.update, abilities.initiate) = (true, true, true);
-        (abilities.rsvp, abilities.sr) = (true, true);
+        (abilities.rsvp, abilities.sr, abilities.candidate_paths) = (true, true, true);
         let identity = Identity { address: [10, 0, 0, index as u8].into(), speaker_id: None };
         let Some(peer) = self.engine.connect(identity, abilities) else { return };
         self.routers[index].peer = Some(peer);
@@ -149,9 +156,38 @@ impl World {
                 let request = Request::new(NodeId::new(index), NodeId::new(to), constraints);
                 let mut new = NewLsp::new(format!("t{}", self.created), request);
                 new.install = self.rng.bool();
+                match self.rng.u8(..8) {
+                    0 => new.request.constraints.protection = Some(Disjoint::LINK),
+                    1 => new.request.constraints.bidirectional = true,
+                    2 => {
+                        let (id, source) = (self.rng.u16(1..6), [0; 4].into());
+                        let group = GroupId {
+                            kind: GroupKind::Disjoint,
+                            id,
+                            source,
+                            global_source: None,
+                            extended_id: vec![],
+                        };
+                        let mut part = Membership::new(group);
+                        (part.disjoint, part.strict, part.shortest_first) =
+                            (Disjoint::NODE, id % 2 == 0, self.rng.u8(..4) == 0);
+                        new.membership = Some(part);
+                    }
+                    3 | 4 => {
+                        let priority = self.rng.u8(..8);
+                        new.settings.signalling = Some(Signalling {
+                            setup_priority: priority,
+                            hold_priority: priority,
+                            local_protection: false,
+                        });
+                    }
+                    _ => {}
+                }
                 self.compute(self.engine.plan_creation(new).ok());
             }
-            (4, Some(id)) => self.compute(self.engine.plan_change(id, constraints).ok()),
+            (4, Some(id)) => {
+                self.compute(self.engine.plan_change(id, constraints, Settings::default()).ok())
+            }
             (5, Some(id)) => drop(self.engine.delete(id, true)),
             (6, _) => {
                 let mut link = self
@@ -174,8 +210,8 @@ impl World {
             (11, _) => self.now += Duration::from_secs(self.rng.u64(..20)),
             (12..=19, _) => self.next_job(),
             (20..=27, _) if !self.racing.is_empty() => {
-                let (job, answer) = self.racing.swap_remove(self.rng.usize(..self.racing.len()));
-                let _ = self.engine.commit(job, answer, self.now);
+                let at = self.rng.usize(..self.racing.len());
+                self.commit(at);
             }
             _ => self.obey(index, false),
         }
@@ -203,8 +239,8 @@ impl World {
         for _ in 0..120 {
             while self.engine.has_work() || !self.racing.is_empty() {
                 self.next_job();
-                for (job, answer) in std::mem::take(&mut self.racing) {
-                    let _ = self.engine.commit(job, answer, self.now);
+                while !self.racing.is_empty() {
+                    self.commit(0);
                 }
             }
             self.deliver();
@@ -220,9 +256,14 @@ impl World {
         (0..self.engine.topology().graph().edge_bound()).map(EdgeId::new)
     }
 
+    /// Every LSP, companions too.
+    fn lsps(&self) -> impl Iterator<Item = &Lsp> {
+        (1..=2 * self.created as u64).filter_map(|id| self.engine.lsp(LspId(id)))
+    }
+
     fn check_ledger(&self) {
         let mut sums = BTreeMap::<EdgeId, u64>::new();
-        for (edge, amount) in self.engine.lsps(LspId(0)).flat_map(Lsp::holdings) {
+        for (edge, amount) in self.lsps().flat_map(Lsp::holdings) {
             *sums.entry(edge).or_default() += amount.bps();
         }
         for edge in self.edges() {
@@ -260,12 +301,28 @@ fn after_any_trouble_the_routers_agree_with_the_engine_and_nothing_leaks() {
         }
         world.settle();
         let (engine, topology) = (&world.engine, world.engine.topology());
-        for lsp in engine.lsps(LspId(0)) {
+        for lsp in world.lsps() {
             assert_eq!(lsp.operation(), None, "seed {seed}: {lsp:?}");
             let works = lsp
                 .path()
                 .is_some_and(|path| path.footprint().all(|edge| topology.is_usable(edge)));
             assert!(works || lsp.reason().is_some(), "seed {seed}: {lsp:?}");
+            if let (Some(part), Some(path), None) = (lsp.membership(), lsp.path(), lsp.reason()) {
+                for other in engine.partners(lsp).filter(|other| other.reason().is_none()) {
+                    let (theirs, both_first) = (
+                        other.path().unwrap(),
+                        part.shortest_first && other.membership().unwrap().shortest_first,
+                    );
+                    assert!(
+                        both_first || part.disjoint.holds(topology, path, theirs),
+                        "seed {seed}: {lsp:?} {other:?}"
+                    );
+                    assert!(
+                        !part.co_routed || path.reversed(topology).edges == theirs.edges,
+                        "seed {seed}"
+                    );
+                }
+            }
             if let (Some(plsp_id), Some(head)) = (lsp.plsp_id(), lsp.ends()[0].node) {
                 assert_eq!(
                     world.routers[head.index()].lsps[&plsp_id].hops,
@@ -275,7 +332,7 @@ fn after_any_trouble_the_routers_agree_with_the_engine_and_nothing_leaks() {
             }
         }
         let on_routers: usize = world.routers.iter().map(|router| router.lsps.len()).sum();
-        assert_eq!(engine.lsps(LspId(0)).filter(|lsp| lsp.plsp_id().is_some()).count(), on_routers);
+        assert_eq!(world.lsps().filter(|lsp| lsp.plsp_id().is_some()).count(), on_routers);
 
         for id in Vec::from_iter(engine.lsps(LspId(0)).map(Lsp::id)) {
             world.engine.delete(id, true).unwrap();

@@ -2,8 +2,8 @@
 
 use std::{net::IpAddr, sync::Arc};
 
-use algorithms::{Path, Setup, Waypoint};
-use engine::{End, Engine, Lsp, LspId, Operation, Origin, State};
+use algorithms::{Disjoint, Path, Setup, Waypoint};
+use engine::{BindingSid, End, Engine, GroupKind, Lsp, LspId, Operation, Origin, Policy, State};
 use serde::{Serialize, Serializer};
 use ted::{Bandwidth, Layer, Metric, Topology};
 
@@ -12,20 +12,24 @@ use super::{Spec, answer::PathJson};
 /// Paths that can be written after the engine's lock is gone.
 pub(crate) struct PathsJson {
     topology: Arc<Topology>,
-    path: Option<Path>,
+    paths: Vec<Path>,
     minimize: Metric,
 }
 
 impl PathsJson {
     pub(crate) fn new(engine: &Engine, path: Option<&Path>, minimize: Metric) -> Self {
-        Self { topology: engine.snapshot().topology().clone(), path: path.cloned(), minimize }
+        Self {
+            topology: engine.snapshot().topology().clone(),
+            paths: Vec::from_iter(path.cloned()),
+            minimize,
+        }
     }
 }
 
 impl Serialize for PathsJson {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let Self { topology, minimize, .. } = self;
-        serializer.collect_seq(self.path.iter().map(|path| PathJson {
+        serializer.collect_seq(self.paths.iter().map(|path| PathJson {
             topology,
             path,
             minimize: *minimize,
@@ -37,6 +41,45 @@ impl Serialize for PathsJson {
 struct PendingJson {
     operation: Operation,
     paths: PathsJson,
+}
+
+#[derive(Serialize)]
+struct GroupJson {
+    kind: GroupKind,
+    id: u16,
+    source: IpAddr,
+    /// The other LSPs in it.
+    with: Vec<LspId>,
+    /// What the group asks for and this LSP's part in it, as words.
+    flags: Vec<&'static str>,
+    /// The ways in which the paths are now disjoint, of those that are asked for.
+    achieved: Vec<&'static str>,
+}
+
+impl GroupJson {
+    fn new(engine: &Engine, lsp: &Lsp) -> Option<Self> {
+        let part = lsp.membership()?;
+        let ways = |rule: Disjoint| [(rule.link, "link"), (rule.node, "node"), (rule.srlg, "srlg")];
+        let words = |all: &[(bool, &'static str)]| {
+            all.iter().filter(|(set, _)| *set).map(|(_, word)| *word).collect()
+        };
+        let roles = [
+            (part.strict && !part.disjoint.is_empty(), "strict"),
+            (part.shortest_first, "shortest-first"),
+            (part.protecting, "protecting"),
+            (part.reverse, "reverse"),
+            (part.co_routed, "co-routed"),
+        ];
+        let achieved = engine.working_path(lsp).map(|path| engine.disjointness(lsp, path));
+        Some(Self {
+            kind: part.group.kind,
+            id: part.group.id,
+            source: part.group.source,
+            with: engine.partners(lsp).map(Lsp::id).collect(),
+            flags: words(&[&ways(part.disjoint)[..], &roles].concat()),
+            achieved: words(&ways(achieved.unwrap_or_default())),
+        })
+    }
 }
 
 #[derive(Serialize)]
@@ -55,6 +98,18 @@ pub(crate) struct LspJson {
     constraints: serde_json::Value,
     #[serde(skip_serializing_if = "Option::is_none")]
     color: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    preference: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    policy_name: Option<Arc<str>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    binding_sid: Option<BindingSid>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    group: Option<GroupJson>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    companion: Option<Box<LspJson>>,
+    setup_priority: u8,
+    hold_priority: u8,
     #[serde(skip_serializing_if = "Option::is_none")]
     pcc: Option<IpAddr>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -79,6 +134,11 @@ impl LspJson {
         let topology = engine.topology();
         let constraints = lsp.intent().resolve(topology);
         let paths = |path| PathsJson::new(engine, path, constraints.minimize);
+        let companion = engine.companion(lsp);
+        // The working path comes first, and the protecting one stands alone when that has failed.
+        let protecting = companion.filter(|_| constraints.protection.is_some());
+        let mut own = paths(lsp.path());
+        own.paths.extend(protecting.and_then(Lsp::path).cloned());
         let [from, to] = lsp.ends().map(|end| end_name(topology, end));
         Self {
             id: lsp.id(),
@@ -87,13 +147,23 @@ impl LspJson {
             to,
             layer: Layer::Psc,
             bandwidth: constraints.bandwidth,
-            state: lsp.state(),
+            state: match protecting.filter(|_| lsp.state() == State::Down) {
+                Some(other) => other.state(),
+                None => lsp.state(),
+            },
             delegated: lsp.is_delegated(),
-            paths: paths(lsp.path()),
+            paths: own,
             setup: constraints.setup,
             origin: lsp.origin(),
             constraints: Spec::describe(&constraints, topology),
             color: lsp.color(),
+            preference: lsp.policy().map(Policy::rank),
+            policy_name: lsp.policy().and_then(|policy| policy.name.clone()),
+            binding_sid: lsp.binding_sid(),
+            group: GroupJson::new(engine, lsp),
+            companion: companion.map(|other| Self::new(engine, other).into()),
+            setup_priority: lsp.setup_priority(),
+            hold_priority: lsp.hold_priority(),
             pcc: lsp.peer().and_then(|peer| Some(engine.peer(peer)?.identity().address)),
             plsp_id: lsp.plsp_id(),
             ero: lsp.hops().iter().map(Waypoint::to_string).collect(),

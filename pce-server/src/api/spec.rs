@@ -81,6 +81,19 @@ pub(crate) struct Spec {
     pub(crate) color: Option<u32>,
     #[arg(skip)]
     pub(crate) delegated: Option<bool>,
+    #[arg(skip)]
+    pub(crate) preference: Option<u32>,
+    #[arg(skip)]
+    pub(crate) policy_name: Option<String>,
+    #[arg(skip)]
+    pub(crate) binding_sid: Option<engine::BindingSid>,
+    #[arg(skip)]
+    pub(crate) group: Option<super::GroupSpec>,
+    #[arg(skip)]
+    pub(crate) hold_priority: Option<u8>,
+    /// Where there is no other path, displace LSPs that hold a less important priority (0 to 7)
+    #[arg(long, value_name = "N")]
+    pub(crate) setup_priority: Option<u8>,
     /// Bandwidth that must be free, such as 10G
     #[arg(short, long)]
     pub(crate) bandwidth: Option<Bandwidth>,
@@ -148,6 +161,10 @@ impl Spec {
             ("install", self.install.is_some()),
             ("color", self.color.is_some()),
             ("delegated", self.delegated.is_some()),
+            ("preference", self.preference.is_some()),
+            ("policy_name", self.policy_name.is_some()),
+            ("binding_sid", self.binding_sid.is_some()),
+            ("group", self.group.is_some()),
         ];
         match given.iter().find(|(key, given)| *given && !allowed.contains(key)) {
             Some((key, _)) => Err(Error::new(*key, "this key does not apply to this request")),

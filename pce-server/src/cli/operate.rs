@@ -1,6 +1,9 @@
 //! The commands that look at and steer a running server.
 
+use std::net::IpAddr;
+
 use anyhow::{Result, bail};
+use engine::BindingSid;
 use serde_json::{Value, json};
 
 use super::{
@@ -8,7 +11,7 @@ use super::{
     client::{Refused, Server, escape},
     output::{self, cell, items, join, rate},
 };
-use crate::api::{Name, Spec};
+use crate::api::{Apart, GroupSpec, Name, Spec};
 
 #[derive(clap::Args)]
 pub(super) struct Lsps {
@@ -54,6 +57,13 @@ enum LspCommand {
         /// The colour of an SR policy
         #[arg(long)]
         color: Option<u32>,
+        /// The name of an SR policy, which its candidate paths share
+        #[arg(long, value_name = "NAME")]
+        policy_name: Option<String>,
+        #[command(flatten)]
+        group: Group,
+        #[command(flatten)]
+        settings: Settings,
         #[command(flatten)]
         spec: Spec,
     },
@@ -61,6 +71,8 @@ enum LspCommand {
     Update {
         /// Its ID or name
         lsp: String,
+        #[command(flatten)]
+        settings: Settings,
         #[command(flatten)]
         spec: Spec,
     },
@@ -77,6 +89,53 @@ enum LspCommand {
         #[arg(long)]
         force: bool,
     },
+}
+
+#[derive(clap::Args)]
+struct Settings {
+    /// The priority for keeping bandwidth, from 0, the most important, to 7
+    #[arg(long, value_name = "N")]
+    hold_priority: Option<u8>,
+    /// The preference of an SR policy's candidate path
+    #[arg(long, value_name = "N")]
+    preference: Option<u32>,
+    /// The label or SRv6 SID that steers traffic into it
+    #[arg(long, value_name = "SID", value_parser = binding_sid)]
+    binding_sid: Option<BindingSid>,
+}
+
+fn binding_sid(text: &str) -> Result<BindingSid, &'static str> {
+    let label = text.parse().map(BindingSid::Label);
+    label
+        .or_else(|_| text.parse().map(BindingSid::Srv6))
+        .map_err(|_| "not an MPLS label or an IPv6 address")
+}
+
+impl Settings {
+    fn add_to(self, mut spec: Spec) -> Spec {
+        (spec.hold_priority, spec.preference, spec.binding_sid) =
+            (self.hold_priority, self.preference, self.binding_sid);
+        spec
+    }
+}
+
+#[derive(clap::Args)]
+struct Group {
+    /// Join the disjoint group with this number
+    #[arg(long, value_name = "ID")]
+    group: Option<u16>,
+    /// What the group's paths do not share
+    #[arg(long, value_name = "WHAT", default_value = "link", requires = "group")]
+    group_disjoint: Apart,
+    /// The association source of a group that routers know
+    #[arg(long, value_name = "IP", requires = "group")]
+    group_source: Option<IpAddr>,
+    /// Accept less disjoint paths where there are no others
+    #[arg(long, requires = "group")]
+    group_relaxed: bool,
+    /// Give this LSP its best path, and move the others clear of it
+    #[arg(long, requires = "group")]
+    shortest_first: bool,
 }
 
 /// The route of the LSP with an ID or a name.
@@ -140,13 +199,32 @@ impl Lsps {
                 return list(&page, json, headings, row).map(|()| Outcome::Done);
             }
             LspCommand::Show { lsp } => server.get(&lsp_route(server, lsp)?),
-            LspCommand::Create { name, from, to, no_install, color, mut spec } => {
+            LspCommand::Create {
+                name,
+                from,
+                to,
+                no_install,
+                color,
+                policy_name,
+                group,
+                settings,
+                spec,
+            } => {
+                let mut spec = settings.add_to(spec);
+                spec.policy_name = policy_name;
+                spec.group = group.group.map(|id| GroupSpec {
+                    id,
+                    source: group.group_source,
+                    disjoint: group.group_disjoint,
+                    strict: Some(!group.group_relaxed),
+                    shortest_first: group.shortest_first,
+                });
                 (spec.name, spec.from, spec.to) = (Some(name), Some(from), Some(to));
                 (spec.install, spec.color) = (Some(!no_install), color);
                 server.call("POST", "lsps", &spec)
             }
-            LspCommand::Update { lsp, spec } => {
-                server.call("PATCH", &lsp_route(server, lsp)?, &spec)
+            LspCommand::Update { lsp, settings, spec } => {
+                server.call("PATCH", &lsp_route(server, lsp)?, &settings.add_to(spec))
             }
             LspCommand::Return { lsp } => {
                 server.call("PATCH", &lsp_route(server, lsp)?, &json!({"delegated": false}))
@@ -187,6 +265,14 @@ fn show_lsp(lsp: &Value) -> Result<()> {
         .flatten()
         .map(|(key, value)| format!("{key} {}", cell(value)));
     lines.push(format!("constraints: {}", constraints.collect::<Vec<_>>().join(", ")));
+    let settings =
+        ["setup_priority", "hold_priority", "color", "preference", "policy_name", "binding_sid"];
+    let settings = settings.iter().filter_map(|key| Some(format!("{key} {}", cell(lsp.get(key)?))));
+    lines.push(settings.collect::<Vec<_>>().join(", "));
+    lines.extend(lsp.get("group").map(|group| {
+        let [kind, id, with, flags] = ["kind", "id", "with", "flags"].map(|key| cell(&group[key]));
+        format!("{kind} group {id} ({flags}), with LSPs: {with}")
+    }));
     let has_paths = |value: &Value| !items(&value["paths"]).is_empty();
     lines.extend(has_paths(lsp).then(|| output::describe(lsp)));
     lines.extend(lsp.get("ero").map(|ero| format!("reported hops: {}", cell(ero))));
@@ -198,6 +284,11 @@ fn show_lsp(lsp: &Value) -> Result<()> {
         );
     }
     lines.extend(lsp.get("reason").map(cell));
+    lines.extend(lsp.get("companion").map(|other| {
+        let reason =
+            other.get("reason").map(|reason| format!("; {}", cell(reason))).unwrap_or_default();
+        format!("{} is {}{reason}", cell(&other["name"]), cell(&other["state"]))
+    }));
     output::line(lines.join("\n"))
 }
 

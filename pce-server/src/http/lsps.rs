@@ -1,13 +1,13 @@
 //! LSPs: listing, creating, changing and deleting them.
 
-use algorithms::Setup;
+use algorithms::{Path, Setup};
 use axum::{
     Json,
     extract::State,
     http::{StatusCode, header::LOCATION},
     response::{IntoResponse, Response},
 };
-use engine::{End, Engine, Error, Lsp, LspId, NewLsp, Origin};
+use engine::{End, Engine, Error, Lsp, LspId, NewLsp, Origin, Settings};
 use serde::Deserialize;
 use ted_sync::strict;
 
@@ -16,7 +16,7 @@ use super::{
     extract::{Body, Id, Params},
     page::{Page, Paging},
 };
-use crate::api::{LspJson, Spec, end_name};
+use crate::api::{GroupSpec, LspJson, Spec, end_name};
 
 /// RSVP carries a name's length in one byte.
 const MAX_NAME: usize = 255;
@@ -34,6 +34,8 @@ pub(super) struct Filter {
     delegated: Option<bool>,
     origin: Option<Origin>,
     setup: Option<Setup>,
+    color: Option<u32>,
+    group: Option<u16>,
 }
 
 pub(super) async fn list(
@@ -68,9 +70,18 @@ pub(super) async fn list(
                 && filter.delegated.is_none_or(|delegated| delegated == lsp.is_delegated())
                 && filter.origin.is_none_or(|origin| origin == lsp.origin())
                 && filter.setup.is_none_or(|setup| setup == lsp.intent().constraints.setup)
+                && filter.color.is_none_or(|color| lsp.color() == Some(color))
+                && filter
+                    .group
+                    .is_none_or(|id| lsp.membership().is_some_and(|part| part.group.id == id))
                 && ends.iter().zip(lsp.ends()).all(is_end)
                 && link.is_none_or(|link| {
-                    lsp.path().is_some_and(|path| path.footprint().any(|edge| edge.link() == link))
+                    [lsp]
+                        .into_iter()
+                        .chain(engine.companion(lsp))
+                        .filter_map(Lsp::path)
+                        .flat_map(Path::footprint)
+                        .any(|edge| edge.link() == link)
                 })
             {
                 page.offer(lsp.id().0, || LspJson::new(engine, lsp));
@@ -86,7 +97,7 @@ fn parse_id(Id(id): Id) -> Result<LspId> {
 }
 
 fn find(engine: &Engine, id: LspId) -> Result<&Lsp> {
-    Ok(engine.lsp(id).ok_or(Error::UnknownLsp)?)
+    Ok(engine.lsp(id).filter(|lsp| !lsp.is_companion()).ok_or(Error::UnknownLsp)?)
 }
 
 fn view(engine: &Engine, id: LspId) -> Result<LspJson> {
@@ -98,35 +109,50 @@ pub(super) async fn show(State(shared): App, id: Id) -> Result<Json<LspJson>> {
     shared.read(|core| view(&core.engine, id)).map(Json)
 }
 
+fn check_name(key: &str, name: &str) -> Result<()> {
+    if (1..=MAX_NAME).contains(&name.len()) && !name.contains(char::is_control) {
+        return Ok(());
+    }
+    Err(strict::Error::new(
+        key,
+        format!("must be 1 to {MAX_NAME} bytes, with no control characters"),
+    )
+    .into())
+}
+
 pub(super) async fn create(State(shared): App, Body(spec): Body<Spec>) -> Result<Response> {
-    spec.allow_only(&["from", "to", "name", "install", "color"])?;
+    spec.allow_only(&[
+        "from",
+        "to",
+        "name",
+        "install",
+        "color",
+        "preference",
+        "policy_name",
+        "binding_sid",
+        "group",
+    ])?;
     let name = spec.name.as_deref().ok_or_else(|| strict::Error::new("name", "missing"))?;
-    if !(1..=MAX_NAME).contains(&name.len()) || name.contains(char::is_control) {
-        let cause = format!("must be 1 to {MAX_NAME} bytes, with no control characters");
-        return Err(strict::Error::new("name", cause).into());
-    }
-    // Finding the nearest match to a wrong name is slow, so that is done before the lock is taken.
-    let request = spec.to_request(shared.snapshot().topology())?;
-    if spec.color.is_some_and(|color| color == 0 || request.constraints.setup == Setup::Rsvp) {
-        return Err(
-            strict::Error::new("color", "only an SR policy has a colour, and it is not 0").into()
-        );
-    }
-    let plan = |engine: &Engine| {
-        let mut new = NewLsp::new(name, spec.to_request(engine.topology())?);
-        new.install = spec.install.unwrap_or(true);
-        new.color = spec.color;
-        new.addresses = [&spec.from, &spec.to].map(|end| end.as_ref()?.parse().ok());
-        engine.plan_creation(new).map_err(|error| match error {
-            Error::NoSession(_) => Problem::new(
-                StatusCode::CONFLICT,
-                format!("{error}; with \"install\": false the path is only booked"),
-            ),
-            other => other.into(),
-        })
-    };
-    let lsp = shared.book(plan, view).await?;
+    check_name("name", name)?;
+    spec.policy_name.iter().try_for_each(|name| check_name("policy_name", name))?;
+    let mut new = NewLsp::new(name, spec.to_request(shared.snapshot().topology())?);
+    new.settings = spec.to_settings(new.request.constraints.setup, None)?;
+    new.membership = spec.group.as_ref().map(GroupSpec::to_membership).transpose()?;
+    new.install = spec.install.unwrap_or(true);
+    (new.color, new.policy_name) = (spec.color, spec.policy_name.as_deref().map(Into::into));
+    new.addresses = [&spec.from, &spec.to].map(|end| end.as_ref()?.parse().ok());
+    let job = shared.read(|core| core.engine.plan_creation(new)).map_err(|error| match error {
+        Error::NoSession(_) => Problem::new(
+            StatusCode::CONFLICT,
+            format!("{error}; with \"install\": false the path is only booked"),
+        ),
+        other => other.into(),
+    })?;
+    let lsp = shared.book(job, view).await?;
     tracing::info!(lsp = lsp.id.0, name, "LSP created");
+    if spec.setup_priority.is_some() {
+        shared.settle().await;
+    }
     Ok((StatusCode::CREATED, [(LOCATION, format!("/api/v1/lsps/{}", lsp.id))], Json(lsp))
         .into_response())
 }
@@ -137,13 +163,13 @@ pub(super) async fn change(
     Body(spec): Body<Spec>,
 ) -> Result<Json<LspJson>> {
     let id = parse_id(id)?;
-    spec.allow_only(&["delegated"])?;
-    let mut wanted =
-        shared.read(|core| find(&core.engine, id).map(|lsp| lsp.intent().constraints.clone()))?;
-    let before = wanted.clone();
+    spec.allow_only(&["delegated", "preference", "binding_sid"])?;
+    let before = shared.read(|core| find(&core.engine, id).map(|lsp| lsp.intent().clone()))?;
+    let mut wanted = before.constraints.clone();
     spec.apply(&mut wanted, shared.snapshot().topology())?;
+    let settings = spec.to_settings(wanted.setup, before.signalling)?;
     let lsp = match spec.delegated {
-        Some(false) if wanted != before => {
+        Some(false) if wanted != before.constraints || settings != Settings::default() => {
             return Err(strict::Error::new(
                 "delegated",
                 "return a delegation in a request of its own",
@@ -155,15 +181,13 @@ pub(super) async fn change(
             view(&core.engine, id)
         })?,
         _ => {
-            let plan = |engine: &Engine| {
-                let mut constraints = find(engine, id)?.intent().constraints.clone();
-                spec.apply(&mut constraints, engine.topology())?;
-                Ok(engine.plan_change(id, constraints)?)
-            };
-            shared.book(plan, view).await?
+            shared
+                .book(shared.read(|core| core.engine.plan_change(id, wanted, settings))?, view)
+                .await?
         }
     };
     tracing::info!(lsp = id.0, "LSP changed");
+    shared.settle().await;
     Ok(Json(lsp))
 }
 

@@ -1,47 +1,84 @@
 //! From the engine's commands to PCUpd and PCInitiate: one LSP in each, as narrow clients need.
 
-use engine::{Command, Operation};
+use engine::{BindingSid, Command, Operation};
 use pcep_codec::{
-    Dialect, Message, MessageType, Tlv,
-    object::{Body, EndPoints, Lsp, Metric, Object, Srp, Vendor},
+    Binding, BindingValue, Dialect, ErrorCode, Message, MessageType, SrPolicy, Tlv,
+    object::{Body, CandidatePathId, EndPoints, Lsp, Metric, Object, Srp},
 };
 
-use super::{attributes, hops};
+use super::{attributes, groups, hops};
 
-pub(super) fn to_message(command: &Command, _dialect: Dialect) -> Message {
+pub(super) fn to_message(command: &Command, dialect: Dialect) -> Message {
     let Command { operation, intent, .. } = command;
     let mut srp = Srp::new(command.srp_id, attributes::setup_type(intent.constraints.setup));
     let mut lsp = Lsp { plsp_id: command.plsp_id, flags: 0, tlvs: Vec::new() };
     // FRR refuses a removal that does not have D set.
     lsp.flags |= if *operation == Operation::Return { 0 } else { Lsp::DELEGATE };
     lsp.flags |= if command.admin { Lsp::ADMIN } else { 0 };
-    let mut rest = Vec::<Body>::new();
-    let kind = match operation {
+    let binding = command.binding_sid.map(|sid| {
+        dialect.binding_tlv(Binding::new(match sid {
+            BindingSid::Label(label) => BindingValue::Label(label),
+            BindingSid::Srv6(address) => BindingValue::Srv6(address),
+        }))
+    });
+    let (groups, vendor) = associations(command, dialect);
+    let mut attributes = path(command).into_iter().map(Object::optional);
+    let ero = attributes.next();
+    let (kind, rest): (_, Vec<_>) = match operation {
         Operation::Update | Operation::Return => {
-            rest.extend(path(command));
-            MessageType::UPDATE
+            lsp.tlvs.extend(binding);
+            // Associations go before the ERO in an update, and after it in an initiation.
+            (
+                MessageType::UPDATE,
+                groups.into_iter().chain(ero).chain(attributes).chain(vendor).collect(),
+            )
         }
         Operation::Initiate => {
-            lsp.tlvs.push(Tlv::SymbolicName(command.name.as_bytes().into()));
-            if let [Some(source), Some(destination)] = command.ends {
-                rest.push(EndPoints { source, destination }.into());
-            }
-            rest.extend(path(command));
-            // Without a colour FRR takes every policy to one endpoint for the same policy.
-            rest.extend(command.color.map(|color| Vendor::cisco_color(color).into()));
-            MessageType::INITIATE
+            lsp.tlvs.extend(
+                [Tlv::SymbolicName(command.name.as_bytes().into())].into_iter().chain(binding),
+            );
+            let ends = command.ends[0].zip(command.ends[1]);
+            let ends = ends
+                .map(|(source, destination)| Object::mandatory(EndPoints { source, destination }));
+            (
+                MessageType::INITIATE,
+                ends.into_iter().chain(ero).chain(groups).chain(attributes).chain(vendor).collect(),
+            )
+        }
+        Operation::Reject => {
+            let mut error = Message::error(ErrorCode::CANNOT_JOIN_ASSOCIATION, None);
+            error.objects.push(Object::optional(lsp));
+            return error;
         }
         _ => {
             srp.flags = if *operation == Operation::Remove { Srp::REMOVE } else { 0 };
-            MessageType::INITIATE
+            (MessageType::INITIATE, Vec::new())
         }
     };
+    Message::new(kind, [Object::optional(srp), Object::optional(lsp)].into_iter().chain(rest))
+}
 
-    let object = |body| match body {
-        Body::EndPoints(_) => Object::mandatory(body),
-        _ => Object::optional(body),
-    };
-    Message::new(kind, [srp.into(), lsp.into()].into_iter().chain(rest).map(object))
+/// The ASSOCIATION objects of the LSP's group and policy, and the vendor objects of its policy.
+fn associations(command: &Command, dialect: Dialect) -> (Vec<Object>, Vec<Object>) {
+    let group = command
+        .membership
+        .iter()
+        .map(|part| Object::optional(groups::to_wire(part, command.disjointness)));
+    let mut objects: Vec<_> = group.collect();
+    if let (Some(ours), [Some(head), Some(tail)]) = (&command.policy, command.ends) {
+        let mut policy = SrPolicy::new(ours.color, tail);
+        policy.preference = Some(ours.rank());
+        policy.name = ours.name.as_deref().map(str::to_owned);
+        policy.candidate_name = Some(command.name.to_string());
+        // The name is unique at the head end, and unlike the ID it is the same after a restart.
+        let discriminator = command
+            .name
+            .bytes()
+            .fold(0u32, |hash, byte| hash.wrapping_mul(16_777_619) ^ u32::from(byte));
+        policy.candidate = Some(CandidatePathId { discriminator, ..CandidatePathId::default() });
+        objects.extend(policy.to_objects(dialect, head));
+    }
+    objects.into_iter().partition(|object| matches!(object.body, Body::Association(_)))
 }
 
 /// The path and every attribute, as an update leaves the router to reset those that it lacks.

@@ -131,12 +131,16 @@ impl Connection {
                 }
                 continue;
             }
-            let converted = report::from_wire(&report, snapshot.topology());
+            let (converted, fault) = report::from_wire(&report, snapshot.topology());
+            if let Some(code) = fault {
+                self.complain(code, Some(report.lsp.clone().into()));
+            }
             let code = match self.shared.write(|core, now| core.engine.report(peer, converted, now))
             {
                 Ok(()) => continue,
                 Err(ReportError::NotUpdatable) => ErrorCode::NOT_DELEGATED,
                 Err(ReportError::Irrevocable) => ErrorCode::IRREVOCABLE,
+                Err(ReportError::Group(kind, error)) => super::groups::error_code(kind, error),
                 Err(error) => {
                     self.note_error(format!("{error}: pcep.max_lsps_per_peer is reached"));
                     self.sync.miss(None);

@@ -4,6 +4,7 @@ pub(crate) mod attributes;
 mod client;
 mod command;
 mod connection;
+mod groups;
 mod history;
 pub(crate) mod hops;
 mod inbound;

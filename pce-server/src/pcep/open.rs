@@ -84,6 +84,7 @@ impl Connection {
         let settings = &self.shared.config.pcep;
         let chosen = settings.client(self.remote.ip()).and_then(|client| client.dialect);
         (self.abilities, self.dialect) = (abilities(theirs), chosen.unwrap_or(Dialect::of(theirs)));
+        self.abilities.candidate_paths = self.dialect != Dialect::Frr;
         let speaker_id = theirs.speaker_id.as_deref().filter(|id| !id.is_empty());
         let speaker_id = speaker_id.map(|id| match str::from_utf8(id) {
             Ok(text) => Arc::from(text),

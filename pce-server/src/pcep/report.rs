@@ -3,19 +3,21 @@
 use std::net::IpAddr;
 
 use algorithms::{Setup, Waypoint};
-use engine::{Intent, State};
+use engine::{BindingSid, Intent, Policy, State};
 use pcep_codec::{
+    Binding, ErrorCode, SrPolicy,
     grammar::Report,
-    object::{Body, EndPoints, Lsp, Operational, Srp},
+    object::{Association, Body, EndPoints, Lsp, Operational, Srp},
 };
 use ted::Topology;
 
-use super::{attributes, hops};
+use super::{attributes, groups, hops};
 
 /// A router's name for an LSP is cut to this many characters.
 const MAX_NAME: usize = 512;
 
-pub(super) fn from_wire(wire: &Report, topology: &Topology) -> engine::Report {
+/// The report, and an error to send about a part of it that was left out.
+pub(super) fn from_wire(wire: &Report, topology: &Topology) -> (engine::Report, Option<ErrorCode>) {
     let mut report = engine::Report::default();
     let (lsp, identifiers) = (wire.lsp, wire.lsp.identifiers());
     report.plsp_id = lsp.plsp_id;
@@ -56,7 +58,40 @@ pub(super) fn from_wire(wire: &Report, topology: &Topology) -> engine::Report {
         report.intent.get_or_insert_default().unsupported =
             Some(format!("path setup type {setup}").into());
     }
-    report
+    report.binding_sid = binding_sid(wire.lsp);
+    let fault = read_associations(&mut report, wire).err();
+    (report, fault)
+}
+
+/// The binding that is in force, or `Some(None)` if the only ones named are withdrawn.
+fn binding_sid(lsp: &Lsp) -> Option<Option<BindingSid>> {
+    let value = |binding: Binding| {
+        binding.label().map(BindingSid::Label).or(binding.srv6().map(BindingSid::Srv6))
+    };
+    let added = lsp.bindings().filter(|binding| !binding.removes()).find_map(value);
+    added.map(Some).or_else(|| lsp.bindings().any(|binding| binding.removes()).then_some(None))
+}
+
+fn read_associations(report: &mut engine::Report, wire: &Report) -> Result<(), ErrorCode> {
+    let policy = SrPolicy::read(wire.objects).map(|found| {
+        let Some(found) = found else { return };
+        let mut policy = Policy::new(found.color);
+        (policy.preference, policy.name) = (found.preference, found.name.map(Into::into));
+        report.policy = Some(policy);
+        report.ends[1] = report.ends[1].or(found.endpoint.filter(|end| !end.is_unspecified()));
+    });
+    let mut read = |association: &Association| {
+        match groups::id(association)? {
+            Some(group) if association.removes() => report.leaves.push(group),
+            Some(group) => report.joins.push(groups::from_wire(group, association)?),
+            None => {}
+        }
+        Ok(())
+    };
+    // One association that is refused does not cost the others.
+    let faults: Vec<_> =
+        wire.objects.all().filter_map(|association| read(association).err()).collect();
+    faults.first().map_or(policy, |&code| Err(code))
 }
 
 /// The constraints, if the report has any. Nothing in them can cost the LSP or the session.

@@ -1,9 +1,9 @@
 //! Where searches run: on the caller's thread if they are short, and apart if they are not.
 
-use std::{cell::RefCell, sync::Arc, time::Instant};
+use std::{cell::RefCell, ops::ControlFlow, sync::Arc, time::Instant};
 
 use algorithms::{Answer, NoPath, Request, Snapshot, Solver};
-use engine::{Engine, Error, Job, LspId};
+use engine::{Engine, Error, Job, LspId, Outcome};
 
 use super::{Shared, Via};
 
@@ -40,12 +40,8 @@ impl Shared {
         request: Request,
     ) -> Answer {
         let start = Instant::now();
-        let permit = self.long_searches.clone().acquire_owned().await;
-        let search = tokio::task::spawn_blocking(move || {
-            let _permit = permit;
-            with_solver(|solver| solver.compute(&snapshot, &request))
-        });
-        let answer = search.await.unwrap_or_else(|_| NoPath::WorkLimit.into());
+        let answer = self.search(move |solver| solver.compute(&snapshot, &request)).await;
+        let answer = answer.unwrap_or(NoPath::WorkLimit.into());
         self.metrics.computed(via, &answer, start.elapsed());
         answer
     }
@@ -62,22 +58,46 @@ impl Shared {
         }
     }
 
-    /// Plans, computes and commits a job until it does not lose a race, then shows its LSP.
+    /// Runs a search that may be long on a thread where it delays nothing else.
+    pub(crate) async fn search<T: Send + 'static>(
+        &self,
+        search: impl FnOnce(&mut Solver) -> T + Send + 'static,
+    ) -> Option<T> {
+        let permit = self.long_searches.clone().acquire_owned().await;
+        let search = tokio::task::spawn_blocking(move || {
+            let _permit = permit;
+            with_solver(search)
+        });
+        search.await.ok()
+    }
+
+    /// Solves and commits a job until it is done, then shows its LSP.
     pub(crate) async fn book<T, E: From<Error>>(
         &self,
-        plan: impl Fn(&Engine) -> Result<Job, E>,
+        mut job: Job,
         show: impl Fn(&Engine, LspId) -> Result<T, E>,
     ) -> Result<T, E> {
         for _ in 0..ATTEMPTS {
-            let job = self.read(|core| plan(&core.engine))?;
-            let answer = self.compute(Via::Http, job.snapshot(), job.request()).await;
-            let committed = self.write(|core, now| {
-                core.engine.commit(job, answer, now).map(|id| show(&core.engine, id))
+            let start = Instant::now();
+            let solution = match with_solver(|solver| job.solve_quickly(solver)) {
+                Some(solution) => solution,
+                None => {
+                    let job = job.clone();
+                    self.search(move |solver| job.solve(solver))
+                        .await
+                        .unwrap_or(NoPath::WorkLimit.into())
+                }
+            };
+            self.metrics.count(Via::Http, solution.is_found(), start.elapsed());
+            let outcome = self.write(|core, now| match core.engine.commit(job, solution, now)? {
+                Outcome::Done(id) => show(&core.engine, id).map(ControlFlow::Break),
+                Outcome::Again(next) => Ok(ControlFlow::Continue(next)),
             });
-            match committed {
-                Err(Error::Conflict) => tokio::task::yield_now().await,
-                other => return other?,
+            match outcome? {
+                ControlFlow::Break(shown) => return Ok(shown),
+                ControlFlow::Continue(next) => job = *next,
             }
+            tokio::task::yield_now().await;
         }
         Err(Error::Conflict.into())
     }

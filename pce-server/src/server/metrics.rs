@@ -75,7 +75,11 @@ impl Metrics {
     }
 
     pub(crate) fn computed(&self, via: Via, answer: &Answer, time: Duration) {
-        self.computations[via as usize][usize::from(answer.paths().is_ok())].inc();
+        self.count(via, answer.paths().is_ok(), time);
+    }
+
+    pub(crate) fn count(&self, via: Via, found: bool, time: Duration) {
+        self.computations[via as usize][usize::from(found)].inc();
         self.duration.observe(time.as_secs_f64());
     }
 
@@ -170,6 +174,7 @@ impl Shared {
                 "LSPs given a new path by the PCE's own decision.",
                 counts.reroutes,
             ),
+            ("pce_preemptions_total", "LSPs displaced by more important ones.", counts.preemptions),
             (
                 "pce_booking_conflicts_total",
                 "Answers computed again after losing a race.",

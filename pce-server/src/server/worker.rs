@@ -3,6 +3,7 @@
 use std::{sync::Arc, thread, time::Instant};
 
 use algorithms::Solver;
+use engine::Outcome;
 use parking_lot::MutexGuard;
 
 use super::{Shared, Via};
@@ -22,12 +23,14 @@ fn reroute(shared: &Shared) {
     loop {
         let now = Instant::now();
         core.engine.advance(now);
-        if let Some(job) = core.engine.next_job(now) {
-            let answer =
-                MutexGuard::unlocked(&mut core, || solver.compute(job.snapshot(), job.request()));
-            shared.metrics.computed(Via::Reroute, &answer, now.elapsed());
+        let mut next = core.engine.next_job(now);
+        while let Some(job) = next.take() {
+            let solution = MutexGuard::unlocked(&mut core, || job.solve(&mut solver));
+            shared.metrics.count(Via::Reroute, solution.is_found(), now.elapsed());
             // The engine itself logs a reroute that fails, and tries it again.
-            let _ = core.engine.commit(job, answer, Instant::now());
+            if let Ok(Outcome::Again(job)) = core.engine.commit(job, solution, Instant::now()) {
+                next = Some(*job);
+            }
         }
         shared.follow_up(&mut core);
         if !core.engine.has_urgent_work() {

@@ -1,0 +1,289 @@
+//! Booking a job's paths, all or none, if they still fit.
+
+use std::{collections::BTreeMap, sync::Arc, time::Instant};
+
+use algorithms::{NoPath, Path, Request, Snapshot, Waypoint};
+use ted::EdgeId;
+
+use crate::{
+    Engine, Error, GroupKind, Job, Lsp, LspId, Operation, Origin, Solution, State,
+    job::{Attempt, Purpose},
+    lsp::Instance,
+};
+
+/// What came of a commit.
+#[derive(Debug)]
+pub enum Outcome {
+    /// The LSP has its path.
+    Done(LspId),
+    /// The paths no longer fit, or there is one more thing to try. Solve and commit this job.
+    Again(Box<Job>),
+}
+
+impl Engine {
+    /// Books a job's paths, if they still fit, and tells the routers.
+    pub fn commit(&mut self, job: Job, solution: Solution, now: Instant) -> Result<Outcome, Error> {
+        let Purpose::Reroute { id, improve } = job.purpose else {
+            let leads = self.leads(&job.purpose)?;
+            let leads: Vec<_> = leads.iter().collect();
+            return match self.place(&job, solution, &leads, now) {
+                Err(Error::Conflict) => Ok(Outcome::Again(self.plan(job.purpose, &leads)?.into())),
+                other => other,
+            };
+        };
+        let lsp = self.lsp(id).ok_or(Error::UnknownLsp)?.clone();
+        let placed = self.place(&job, solution, &[&lsp], now);
+        match &placed {
+            Err(Error::Conflict) if improve => _ = self.agenda.hopeful.insert(id),
+            Err(Error::Conflict) => self.agenda.check(id),
+            Err(error) if !improve => {
+                let unchanged = Arc::ptr_eq(&job.snapshot, &self.snapshot)
+                    && job.changes == self.snapshot.capacity().changes();
+                self.agenda.freed |= !unchanged;
+                self.edit(id, |engine, lsp| engine.strand(lsp, error, now));
+            }
+            _ => {}
+        }
+        placed
+    }
+
+    fn place(
+        &mut self,
+        job: &Job,
+        solution: Solution,
+        leads: &[&Lsp],
+        now: Instant,
+    ) -> Result<Outcome, Error> {
+        let Solution { paths, victims } = solution;
+        let improve = matches!(job.purpose, Purpose::Reroute { improve: true, .. });
+        if self.basis(leads) != job.basis {
+            return Err(self.conflict());
+        }
+        let mut paths = match (paths, &job.attempts[..]) {
+            (Err(reason), [Attempt::Alone]) if !improve => {
+                let preemption = self.preemption(&job.subjects[0].1, leads[0].setup_priority());
+                let attempts = vec![
+                    Attempt::Displacing(preemption.ok_or(Error::NoPath(reason))?),
+                    Attempt::Alone,
+                ];
+                return Ok(Outcome::Again(
+                    Job { attempts, ..self.plan(job.purpose.clone(), leads)? }.into(),
+                ));
+            }
+            (paths, _) => paths.map_err(Error::NoPath)?,
+        };
+        self.confirm_all(job, &mut paths, (&victims, leads[0].setup_priority()))?;
+        // Of two paths for the same request, the better one is the working one.
+        if let ([(0, working), (1, protecting)], [(_, a), (_, b)]) =
+            (&mut paths[..], &job.subjects[..])
+            && leads.len() == 2
+            && a == b
+            && working.metric(a.constraints.minimize) > protecting.metric(a.constraints.minimize)
+        {
+            std::mem::swap(working, protecting);
+        }
+        let subject = |at: usize| {
+            leads.get(at).copied().or_else(|| self.lsp(job.subjects[at].0)).ok_or(Error::UnknownLsp)
+        };
+        let placements = paths
+            .iter()
+            .map(|(at, path)| Ok((subject(*at)?, path)))
+            .collect::<Result<Vec<_>, Error>>()?;
+        if improve && !self.is_better(&placements) {
+            return Ok(Outcome::Done(leads[0].id));
+        }
+        placements.iter().try_for_each(|(lsp, path)| self.hops_for(lsp, path).map(drop))?;
+
+        // Nothing can fail from here on.
+        let forced = !matches!(job.purpose, Purpose::Reroute { .. });
+        let mut ids: Vec<_> = job.subjects.iter().map(|(id, _)| *id).collect();
+        if forced {
+            ids.splice(..leads.len(), self.store(leads));
+        }
+        for victim in victims {
+            self.edit(victim, |engine, lsp| engine.displace(lsp, ids[0]));
+        }
+        let first_command = self.commands.len();
+        for (at, path) in paths {
+            self.edit(ids[at], |engine, lsp| {
+                let ordered = forced && at < leads.len();
+                let same = |old: &Path| (&old.edges, &old.segments) == (&path.edges, &path.segments);
+                if ordered || !engine.working_path(lsp).is_some_and(same) {
+                    engine.install(lsp, path, now);
+                    engine.counters.reroutes += u64::from(!ordered);
+                    tracing::info!(lsp = lsp.id.0, name = ?lsp.name, better = improve, "LSP given a path");
+                }
+            });
+        }
+        self.assess(&ids, first_command);
+        Ok(Outcome::Done(ids[0]))
+    }
+
+    /// Once a group has all its new paths, says how disjoint they are, in each LSP and its command.
+    fn assess(&mut self, ids: &[LspId], first_command: usize) {
+        for &id in ids {
+            let Some(lsp) = self.lsp(id).filter(|lsp| lsp.membership.is_some()) else { continue };
+            let Some(path) = self.working_path(lsp) else { continue };
+            let (achieved, suits) = (self.disjointness(lsp, path), self.suits_group(lsp, path));
+            for command in
+                self.commands[first_command..].iter_mut().filter(|command| command.lsp == id)
+            {
+                command.disjointness = achieved;
+            }
+            if !suits {
+                self.edit(id, |_, lsp| {
+                    lsp.reason = Some("there is no path as disjoint as its group asks".into())
+                });
+                self.agenda.waiting.insert(id);
+            }
+        }
+    }
+
+    fn conflict(&mut self) -> Error {
+        self.counters.conflicts += 1;
+        Error::Conflict
+    }
+
+    /// Checks paths one by one and together, as they would be with the victims gone.
+    fn confirm_all(
+        &mut self,
+        job: &Job,
+        paths: &mut [(usize, Path)],
+        (victims, priority): (&[LspId], u8),
+    ) -> Result<(), Error> {
+        // Only a single path can be checked against a later topology.
+        if job.basis.len() > 1 && job.snapshot.topology().version() != self.topology().version() {
+            return Err(self.conflict());
+        }
+        let mut freed = BTreeMap::<EdgeId, i128>::new();
+        for &victim in victims {
+            let yields = |lsp: &&Lsp| {
+                lsp.is_delegated() && lsp.pending.is_none() && lsp.hold_priority() > priority
+            };
+            let Some(lsp) = self.lsp(victim).filter(yields) else { return Err(self.conflict()) };
+            lsp.holdings().for_each(|(edge, amount)| {
+                *freed.entry(edge).or_default() += i128::from(amount.bps())
+            });
+        }
+        for (at, path) in paths {
+            let mut request = job.subjects[*at].1.clone();
+            let own: BTreeMap<_, _> = request.replaces.iter().copied().collect();
+            let own = |edge| own.get(&edge).map_or(0, |amount| i128::from(amount.bps()));
+            let wanted = i128::from(std::mem::take(&mut request.constraints.bandwidth).bps());
+            *path = self.confirm(&job.snapshot, &request, std::mem::take(path))?;
+            for edge in path.footprint().filter(|_| wanted > 0) {
+                let spare = freed.entry(edge).or_default();
+                if i128::from(self.snapshot.capacity().free(edge)) + *spare + own(edge) < wanted {
+                    return Err(self.conflict());
+                }
+                *spare -= (wanted - own(edge)).max(0);
+            }
+        }
+        Ok(())
+    }
+
+    /// Checks a path that was computed on `basis` against the present network and ledger.
+    pub(crate) fn confirm(
+        &mut self,
+        basis: &Snapshot,
+        request: &Request,
+        path: Path,
+    ) -> Result<Path, Error> {
+        let (then, topology) = (basis.topology(), self.snapshot.topology());
+        let path = match Arc::ptr_eq(then.graph(), topology.graph()) {
+            _ if then.version() == topology.version() => Some(path),
+            true => self.solver.revisit(topology, &path),
+            false => None,
+        };
+        path.filter(|path| request.admits(&self.snapshot, path)).ok_or_else(|| self.conflict())
+    }
+
+    /// An LSP needs a path and there is none.
+    fn strand(&mut self, lsp: &mut Lsp, error: &Error, now: Instant) {
+        let reason = error.to_string();
+        let news = lsp.reason.as_ref() != Some(&reason);
+        if news {
+            tracing::warn!(lsp = lsp.id.0, name = ?lsp.name, reason, "LSP cannot be given a path");
+        }
+        // An empty path means different things to each make of router, so one is sent only where
+        // the LSP must come down: it is pre-empted, or RFC 8800 (section 5.6) says so.
+        let strict = lsp
+            .membership()
+            .is_some_and(|part| part.strict && part.group.kind == GroupKind::Disjoint);
+        let not_disjoint = strict && matches!(error, Error::NoPath(NoPath::Disjoint(_)));
+        let displaced = lsp.instance().is_some_and(|instance| instance.displaced);
+        // A path that is only not disjoint still carries traffic.
+        let own = |request: Request| {
+            self.working_path(lsp).is_some_and(|path| request.admits(&self.snapshot, path))
+        };
+        let works = self.request_for(lsp).is_ok_and(own);
+        if lsp.origin == Origin::Booking && !works {
+            lsp.instances.clear();
+        } else if works || lsp.hops().is_empty() {
+            let newest = self.partners(lsp).all(|other| other.id < lsp.id);
+            if not_disjoint && news && newest && lsp.origin == Origin::Router {
+                self.command(lsp, Operation::Reject, 0, (&[], None));
+            }
+        } else if (not_disjoint || displaced) && !lsp.is_being_cleared() {
+            self.send(lsp, Operation::Update, Default::default(), now);
+        }
+        lsp.reason = Some(reason);
+        self.agenda.waiting.insert(lsp.id);
+    }
+
+    /// Whether working LSPs should move: the paths are enough better, because of a recent change.
+    fn is_better(&self, placements: &[(&Lsp, &Path)]) -> bool {
+        let (mut before, mut after, mut relevant) = (0.0, 0.0, false);
+        for &(lsp, new) in placements {
+            let Some(old) = self.working_path(lsp) else { return false };
+            if new.footprint().any(|edge| self.agenda.unstable.contains_key(&edge.link())) {
+                return false;
+            }
+            before += old.metric(lsp.intent.constraints.minimize) as f64;
+            after += new.metric(lsp.intent.constraints.minimize) as f64;
+            relevant |= new
+                .footprint()
+                .chain(old.footprint())
+                .any(|edge| self.agenda.stable.contains(&edge.link()));
+        }
+        relevant && after < before * (1.0 - self.config.revert_margin)
+    }
+
+    /// The hops that tell an LSP's router a path.
+    fn hops_for(&self, lsp: &Lsp, path: &Path) -> Result<Vec<Waypoint>, Error> {
+        if lsp.origin == Origin::Booking {
+            return Ok(Vec::new());
+        }
+        let topology = self.topology();
+        let nameless = |node| Error::NoAddress(topology.node(node).name.clone());
+        path.waypoints(topology, lsp.is_ipv6()).map_err(nameless)
+    }
+
+    /// Gives an LSP a path that has been confirmed.
+    fn install(&mut self, lsp: &mut Lsp, path: Path, now: Instant) {
+        let hops = self.hops_for(lsp, &path).unwrap_or_default();
+        let constraints = &lsp.intent.constraints;
+        let bandwidth = constraints.bandwidth;
+        match (lsp.origin, lsp.plsp_id(), lsp.ends[0].node) {
+            (Origin::Booking, ..) => {
+                lsp.instances.clear();
+                lsp.instances.push(Instance {
+                    state: State::Up,
+                    bandwidth,
+                    path: Some(path),
+                    ..Instance::default()
+                });
+            }
+            (_, None, Some(head)) => {
+                let Ok((peer, _)) = self.head_end(head, constraints.setup) else {
+                    return self.agenda.check(lsp.id);
+                };
+                self.bind(lsp, peer);
+                self.send(lsp, Operation::Initiate, (hops, Some(path)), now);
+            }
+            _ => self.send(lsp, Operation::Update, (hops, Some(path)), now),
+        }
+        (lsp.broken, lsp.reason) = (false, None);
+        self.agenda.forget(lsp.id);
+    }
+}

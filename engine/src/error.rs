@@ -1,0 +1,63 @@
+//! Why the engine did not do what was asked.
+
+use std::sync::Arc;
+
+use algorithms::NoPath;
+
+use crate::{GroupError, LspId};
+
+/// Why the engine did not do what was asked.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// Things changed while the answer was computed. Plan the job again.
+    #[error("the network changed during the computation")]
+    Conflict,
+    /// There is no path.
+    #[error("no path: {0}")]
+    NoPath(NoPath),
+    /// There is no LSP with the ID.
+    #[error("there is no such LSP")]
+    UnknownLsp,
+    /// The head end has an LSP of that name.
+    #[error("the head end already has an LSP of this name, with ID {0}")]
+    NameTaken(LspId),
+    /// The head end has a candidate path that the new one could not be told from.
+    #[error(
+        "LSP {0} already has this colour and endpoint, and the same preference or a router that ignores preferences"
+    )]
+    ColorTaken(LspId),
+    /// Another policy of the head end has the binding SID.
+    #[error("LSP {0} already has this binding SID")]
+    BindingTaken(LspId),
+    /// The LSP cannot be in the group.
+    #[error("{0}")]
+    Group(GroupError),
+    /// Something that was asked for cannot be done for an LSP.
+    #[error("{0} is not supported")]
+    Impossible(&'static str),
+    /// The head end has no session, or has not finished synchronising.
+    #[error("the head end {0:?} has no synchronised stateful PCEP session")]
+    NoSession(Arc<str>),
+    /// The head end has not announced something that is needed.
+    #[error("the head end has not announced support for {0}")]
+    Incapable(&'static str),
+    /// A node must be named to a router, and has no address to name it by.
+    #[error("node {0:?} has no router ID or interface address to signal a path with")]
+    NoAddress(Arc<str>),
+    /// The LSP has a constraint that cannot be honoured.
+    #[error("the LSP has a constraint that is not supported: {0}")]
+    Unsupported(Arc<str>),
+    /// The router controls the LSP.
+    #[error("the LSP is not delegated to this PCE")]
+    NotDelegated,
+    /// The router's configuration holds the LSP.
+    #[error("the LSP was not created by this PCE; remove it on its router")]
+    NotOurs,
+    /// The LSP is being created or removed.
+    #[error("the LSP's router has yet to finish another operation on it")]
+    Busy,
+    /// A limit on the number of LSPs or holds is reached.
+    #[error("the limit on the number of LSPs is reached")]
+    TooMany,
+}
