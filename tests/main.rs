@@ -8,6 +8,7 @@ mod frr;
 mod groups;
 mod hostile;
 mod requests;
+mod signalling;
 mod stateful;
 mod support;
 mod tshark;

@@ -239,7 +239,13 @@ impl Solver {
         let at = edges.last().map_or(from, |&edge| graph.head(edge));
         let arrival = interface.map(EdgeId::opposite);
         if node == at {
-            edges.extend(interface.filter(|_| !loose && edges.last() != arrival.as_ref()));
+            match (edges.last_mut(), arrival) {
+                // A recorded route may name a router first, and then the link that led to it.
+                (Some(last), Some(arrival)) if graph.tail(*last) == graph.tail(arrival) => {
+                    *last = arrival
+                }
+                _ => edges.extend(interface.filter(|_| !loose)),
+            }
         } else if loose {
             let tree = self.trees.get(&mut self.dijkstra, topology, at);
             let (_, branch) =

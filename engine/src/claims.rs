@@ -21,6 +21,8 @@ pub(crate) struct Claim {
     signalled: Bandwidth,
     /// The LSP has been told to move off this edge.
     leaving: bool,
+    /// RSVP will reserve the rest, and may have done so already.
+    rsvp: bool,
 }
 
 impl Claim {
@@ -39,15 +41,22 @@ impl Claim {
 
 fn wanted(lsp: &Lsp) -> Vec<Claim> {
     let mut claims = Vec::new();
-    let mut add = |path: &Path, amount, signalled, leaving| {
-        claims.extend(path.footprint().map(|edge| Claim { edge, amount, signalled, leaving }));
-    };
     let rsvp = lsp.origin != Origin::Booking && lsp.intent.constraints.setup == Setup::Rsvp;
+    let mut add = |path: &Path, amount, signalled, leaving| {
+        claims.extend(path.footprint().map(|edge| Claim {
+            edge,
+            amount,
+            signalled,
+            leaving,
+            rsvp,
+        }));
+    };
+
     let newest = lsp.instance().map(|instance| instance.number);
     for instance in &lsp.instances {
         let Some(path) = &instance.path else { continue };
         // A delegated LSP that is down is about to come up on the path that it was given.
-        let holds = instance.state != State::Down || lsp.is_delegated();
+        let holds = instance.state != State::Down || lsp.is_delegated() && !lsp.is_shut_down();
         let amount = if holds { instance.bandwidth } else { Bandwidth::ZERO };
         let signalled = if rsvp && instance.state >= State::Up { amount } else { Bandwidth::ZERO };
         let amount = if instance.displaced { Bandwidth::ZERO } else { amount };
@@ -79,13 +88,13 @@ fn wanted(lsp: &Lsp) -> Vec<Claim> {
 pub(crate) struct Claims {
     pub(crate) ledger: Ledger,
     users: FxHashMap<EdgeId, FxHashSet<LspId>>,
-    /// Bits per second on each edge that will be free once routers have carried out their updates.
-    leaving: FxHashMap<EdgeId, u128>,
+    /// Bits per second on each edge that are leaving it, and that RSVP is reserving.
+    in_flux: FxHashMap<EdgeId, [i128; 2]>,
 }
 
 impl Claims {
     pub(crate) fn new(ledger: Ledger) -> Self {
-        Self { ledger, users: FxHashMap::default(), leaving: FxHashMap::default() }
+        Self { ledger, users: FxHashMap::default(), in_flux: FxHashMap::default() }
     }
 
     /// The LSPs on a link, in either direction.
@@ -98,8 +107,28 @@ impl Claims {
         self.users.iter().map(|(edge, users)| (*edge, users))
     }
 
-    pub(crate) fn leaving(&self, edge: EdgeId) -> u64 {
-        self.leaving.get(&edge).map_or(0, |&amount| amount.try_into().unwrap_or(u64::MAX))
+    /// How much more than now may prove to be free on an edge, once routers have carried out their
+    /// updates. No LSP is moved for want of that: the IGP may be showing a reservation before its
+    /// router reports it, and then it counts twice for a moment.
+    pub(crate) fn slack(&self, edge: EdgeId) -> u64 {
+        let Some(&[leaving, reserving]) = self.in_flux.get(&edge) else { return 0 };
+        let rate = |bps: i128| Bandwidth::from_bps(bps.try_into().unwrap_or(u64::MAX));
+        rate(leaving + i128::from(self.ledger.overlap(edge, rate(reserving)).bps())).bps()
+    }
+
+    fn post(&mut self, claim: Claim, undo: bool) {
+        claim.post(&mut self.ledger, undo);
+        let [amount, signalled] =
+            [claim.amount, claim.signalled].map(|rate| i128::from(rate.bps()));
+        let parts = [
+            amount * i128::from(claim.leaving),
+            (amount - signalled).max(0) * i128::from(claim.rsvp),
+        ];
+        if parts != [0; 2] {
+            for (sum, part) in self.in_flux.entry(claim.edge).or_default().iter_mut().zip(parts) {
+                *sum += if undo { -part } else { part };
+            }
+        }
     }
 
     /// Makes the ledger match an LSP's record. Returns whether that freed any bandwidth, and adds
@@ -117,20 +146,14 @@ impl Claims {
                 continue;
             }
             freed |= next.map_or(Bandwidth::ZERO, |next| next.amount) < claim.amount;
-            claim.post(&mut self.ledger, true);
-            if claim.leaving {
-                *self.leaving.entry(claim.edge).or_default() -= u128::from(claim.amount.bps());
-            }
+            self.post(claim, true);
             if next.is_none() {
                 self.users.entry(claim.edge).or_default().remove(&lsp.id);
             }
         }
         for &claim in lsp.claims.iter().filter(|claim| on(&old, claim.edge) != Some(**claim)) {
-            claim.post(&mut self.ledger, false);
+            self.post(claim, false);
             crowded.extend((self.ledger.capacity().free(claim.edge) < 0).then_some(claim.edge));
-            if claim.leaving {
-                *self.leaving.entry(claim.edge).or_default() += u128::from(claim.amount.bps());
-            }
             self.users.entry(claim.edge).or_default().insert(lsp.id);
         }
         freed

@@ -6,7 +6,7 @@ use algorithms::{Disjoint, Path, Waypoint};
 use serde::Serialize;
 
 use crate::{
-    BindingSid, Engine, GroupKind, Intent, Lsp, LspId, Membership, Origin, PeerId, Policy,
+    BindingSid, Engine, GroupKind, Intent, Lsp, LspId, Membership, Origin, PeerId, Policy, State,
     lsp::Pending, timers::Timer,
 };
 
@@ -100,12 +100,22 @@ impl Engine {
     }
 
     pub(crate) fn operation_timed_out(&mut self, id: LspId, now: Instant) {
-        self.counters.timeouts += 1;
         let cause = format!("the router did not carry it out within {:?}", self.config.srp_timeout);
-        self.edit(id, |engine, lsp| engine.fail(lsp, &cause, now));
+        self.edit(id, |engine, lsp| {
+            // A router that is still signalling the right path is left to go on.
+            let signalling = lsp
+                .instance()
+                .is_some_and(|newest| newest.state == State::GoingUp && lsp.fulfils(newest));
+            if signalling && lsp.operation() == Some(Operation::Update) {
+                engine.finish_operation(lsp);
+                return engine.agenda.check(id);
+            }
+            engine.counters.timeouts += 1;
+            engine.fail(lsp, &cause, now);
+        });
     }
 
-    /// Gives up an LSP's operation, and tries again after a time that doubles with each failure.
+    /// Gives up an LSP's operation, and tries again later.
     fn fail(&mut self, lsp: &mut Lsp, cause: &str, now: Instant) {
         let Some(pending) = self.finish_operation(lsp) else { return };
         let verb = match pending.operation {
@@ -121,6 +131,11 @@ impl Engine {
         lsp.reason = Some(reason);
         lsp.broken |= pending.operation == Operation::Update;
         lsp.gone |= lsp.doomed && lsp.plsp_id().is_none();
+        self.back_off(lsp, now);
+    }
+
+    /// Leaves an LSP alone for a time that doubles with each failure.
+    pub(crate) fn back_off(&mut self, lsp: &mut Lsp, now: Instant) {
         let at = now + self.config.srp_timeout * (1 << lsp.failures.min(5));
         lsp.failures = lsp.failures.saturating_add(1);
         self.timers.stop(lsp.retry_at.replace(at), Timer::Retry(lsp.id));

@@ -42,6 +42,7 @@ impl Engine {
                 self.agenda.freed |= !unchanged;
                 self.edit(id, |engine, lsp| engine.strand(lsp, error, now));
             }
+            _ if improve && lsp.owed => _ = self.edit(id, |_, lsp| lsp.owed = false),
             _ => {}
         }
         placed
@@ -214,7 +215,10 @@ impl Engine {
         let displaced = lsp.instance().is_some_and(|instance| instance.displaced);
         // A path that is only not disjoint still carries traffic.
         let own = |request: Request| {
-            self.working_path(lsp).is_some_and(|path| request.admits(&self.snapshot, path))
+            let arrives = |path: &&Path| path.nodes(self.topology()).last() == Some(request.to);
+            self.working_path(lsp)
+                .filter(arrives)
+                .is_some_and(|path| request.admits(&self.snapshot, path))
         };
         let works = self.request_for(lsp).is_ok_and(own);
         if lsp.origin == Origin::Booking && !works {
@@ -236,15 +240,19 @@ impl Engine {
         let (mut before, mut after, mut relevant) = (0.0, 0.0, false);
         for &(lsp, new) in placements {
             let Some(old) = self.working_path(lsp) else { return false };
-            if new.footprint().any(|edge| self.agenda.unstable.contains_key(&edge.link())) {
+            if new
+                .footprint()
+                .any(|edge| matches!(self.agenda.unstable.get(&edge.link()), Some((_, true))))
+            {
                 return false;
             }
             before += old.metric(lsp.intent.constraints.minimize) as f64;
             after += new.metric(lsp.intent.constraints.minimize) as f64;
-            relevant |= new
-                .footprint()
-                .chain(old.footprint())
-                .any(|edge| self.agenda.stable.contains(&edge.link()));
+            relevant |= lsp.owed
+                || new
+                    .footprint()
+                    .chain(old.footprint())
+                    .any(|edge| self.agenda.stable.contains(&edge.link()));
         }
         relevant && after < before * (1.0 - self.config.revert_margin)
     }

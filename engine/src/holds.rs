@@ -6,7 +6,7 @@ use std::{
 };
 
 use algorithms::{Path, Request, Snapshot};
-use ted::{Bandwidth, Booking, NodeId};
+use ted::{Bandwidth, Booking, EdgeId, NodeId};
 
 use crate::{Engine, Error, Lsp, PeerId, State, timers::Timer};
 
@@ -28,12 +28,8 @@ pub struct Hold {
     pub bandwidth: Bandwidth,
     /// When it ends, if nothing has ended it before.
     pub expires: Instant,
-}
-
-impl Hold {
-    fn bookings(&self) -> impl Iterator<Item = Booking> + '_ {
-        self.path.footprint().map(|edge| Booking { edge, amount: self.bandwidth, signalled: false })
-    }
+    /// What that takes beyond the path that it replaces.
+    bookings: Vec<Booking>,
 }
 
 #[derive(Debug, Default)]
@@ -66,8 +62,23 @@ impl Engine {
         self.holds.last += 1;
         let (id, expires) = (self.holds.last, now + self.config.hold_time);
         let (ends, bandwidth) = ([request.from, request.to], request.constraints.bandwidth);
-        let hold = Hold { id, peer, request_id, ends, path, bandwidth, expires };
-        hold.bookings().for_each(|booking| self.claims.ledger.book(booking));
+        let booking = |edge| {
+            let own = request
+                .replaces
+                .iter()
+                .find(|(own, _)| *own == edge)
+                .map_or(0, |(_, rate)| rate.bps());
+            Booking {
+                edge,
+                amount: Bandwidth::from_bps(bandwidth.bps().saturating_sub(own)),
+                signalled: false,
+            }
+        };
+        let back =
+            path.footprint().map(EdgeId::opposite).filter(|_| request.constraints.bidirectional);
+        let bookings = path.footprint().chain(back).map(booking).collect();
+        let hold = Hold { id, peer, request_id, ends, path, bandwidth, expires, bookings };
+        hold.bookings.iter().for_each(|&booking| self.claims.ledger.book(booking));
         self.timers.start(expires, Timer::Hold(id));
         self.holds.by_peer.entry(peer).or_default().insert(id);
         self.holds.all.insert(id, hold);
@@ -85,13 +96,14 @@ impl Engine {
         else {
             return;
         };
-        // An LSP that was on this path already is not the one that the hold is for.
-        let claimed = |edge| {
-            lsp.claims.iter().any(|claim| claim.edge == edge && claim.amount > Bandwidth::ZERO)
-        };
+        // An LSP that had all this already is not the one that the hold is for.
+        let bandwidth = lsp.instance().map_or(Bandwidth::ZERO, |instance| instance.bandwidth);
+        let claimed =
+            |edge| lsp.claims.iter().any(|claim| claim.edge == edge && claim.amount >= bandwidth);
         if self.holds.by_peer.contains_key(&peer) && !path.footprint().all(claimed) {
             let same = |hold: &Hold| {
-                hold.path.footprint().all(|edge| path.footprint().any(|own| own == edge))
+                hold.bandwidth.to_wire() == bandwidth.to_wire()
+                    && hold.path.footprint().all(|edge| path.footprint().any(|own| own == edge))
             };
             self.release_first(peer, same);
         }
@@ -106,7 +118,7 @@ impl Engine {
 
     pub(crate) fn release_hold(&mut self, id: u64) {
         let Some(hold) = self.holds.all.remove(&id) else { return };
-        hold.bookings().for_each(|booking| self.claims.ledger.release(booking));
+        hold.bookings.iter().for_each(|&booking| self.claims.ledger.release(booking));
         self.timers.stop(Some(hold.expires), Timer::Hold(id));
         let ids = self.holds.by_peer.entry(hold.peer).or_default();
         ids.remove(&id);

@@ -24,6 +24,7 @@ mod operator;
 mod peer;
 mod policy;
 mod preemption;
+mod progress;
 mod report;
 mod review;
 mod sync;

@@ -81,6 +81,8 @@ pub(crate) struct Instance {
     pub(crate) recorded: Vec<Waypoint>,
     /// Its bandwidth has been given to a more important LSP.
     pub(crate) displaced: bool,
+    /// The TED has had all its SIDs, so one that it lacks now is dead and not only unknown.
+    pub(crate) known_sids: bool,
     /// Where the hops lead in the TED.
     pub(crate) path: Option<Path>,
 }
@@ -148,6 +150,8 @@ pub struct Lsp {
     pub(crate) reason: Option<String>,
     /// The network failed under it, so it needs a path even if its hops still lead somewhere.
     pub(crate) broken: bool,
+    /// It could not be moved when a better path may have appeared, so it is owed a look.
+    pub(crate) owed: bool,
     /// The operations that have failed in a row, and when to try again.
     pub(crate) failures: u8,
     pub(crate) retry_at: Option<Instant>,
@@ -180,6 +184,7 @@ impl Lsp {
             claims: Vec::new(),
             reason: None,
             broken: false,
+            owed: false,
             failures: 0,
             retry_at: None,
             refused: false,
@@ -253,6 +258,13 @@ impl Lsp {
             .signalling
             .map_or(unstated, |given| given.hold_priority)
             .min(self.setup_priority())
+    }
+
+    /// Whether its router's operator has shut it down.
+    pub(crate) fn is_shut_down(&self) -> bool {
+        self.origin == Origin::Router
+            && self.state() == State::Down
+            && self.binding.as_ref().is_some_and(|binding| !binding.admin)
     }
 
     /// Whether its router has been told that it has no path.

@@ -56,7 +56,11 @@ impl Engine {
                 if self.agenda.unstable.is_empty() {
                     self.timers.start(stable_at, Timer::Revert);
                 }
-                self.agenda.unstable.insert(link, stable_at);
+                // A measured delay never stops changing, so only coming or going starts the wait anew.
+                let entry = self.agenda.unstable.entry(link).or_insert((stable_at, false));
+                if differs(&|old, edge| old.is_usable(edge) != new.is_usable(edge)) {
+                    *entry = (stable_at, true);
+                }
             }
             self.agenda.resting &= !material;
         }
@@ -67,8 +71,16 @@ impl Engine {
         for peer in Vec::from_iter(self.peers.all.keys().copied()) {
             self.peers.locate(peer, new);
         }
+        // What was withdrawn under an LSP may have come back with another ID.
+        let grown = !(changes.nodes.is_empty() && Arc::ptr_eq(old.graph(), new.graph()));
+        let is_adrift = |lsp: &Lsp| {
+            lsp.ends.iter().any(|end| end.node.is_none_or(|node| !new.has_node(node)))
+                || lsp.holdings().any(|(edge, _)| !new.is_usable(edge))
+        };
         let in_doubt = |lsp: &&Lsp| {
-            lsp.path().is_none() || igp_changed && lsp.intent.constraints.setup != Setup::Rsvp
+            lsp.path().is_none()
+                || grown && is_adrift(lsp)
+                || igp_changed && lsp.intent.constraints.setup != Setup::Rsvp
         };
         self.agenda
             .doubtful

@@ -64,6 +64,8 @@ pub struct Peer {
     /// The head end's address in its reports.
     pub(crate) sender: Option<IpAddr>,
     pub(crate) synchronised: bool,
+    /// It has reported an LSP as meant to be up.
+    pub(crate) sets_admin: bool,
     /// When its state will be dropped; `None` while it has a session.
     expires: Option<Instant>,
     pub(crate) kept: Option<Kept>,
@@ -206,6 +208,7 @@ impl Engine {
                     node: None,
                     sender: None,
                     synchronised: false,
+                    sets_admin: false,
                     expires: None,
                     kept: None,
                     lsps: BTreeSet::new(),

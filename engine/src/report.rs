@@ -2,13 +2,12 @@
 
 use std::{net::IpAddr, sync::Arc, time::Instant};
 
-use algorithms::{Path, Setup, Waypoint};
+use algorithms::{Setup, Waypoint};
 use ted::Bandwidth;
 
 use crate::{
-    BindingSid, Engine, GroupError, GroupId, GroupKind, Intent, Lsp, LspId, Membership, Operation,
-    Origin, PeerId, Policy, State,
-    lsp::{Binding, Instance},
+    BindingSid, Engine, GroupError, GroupId, GroupKind, Intent, Lsp, LspId, Membership, Origin,
+    PeerId, Policy, State, lsp::Binding,
 };
 
 /// A router's report on one LSP.
@@ -39,6 +38,8 @@ pub struct Report {
     pub setup: Option<Setup>,
     /// The explicit route.
     pub hops: Vec<Waypoint>,
+    /// The report has no route at all, not even an empty one, so the path is as it was.
+    pub path_omitted: bool,
     /// The recorded route.
     pub recorded: Vec<Waypoint>,
     /// The bandwidth in use.
@@ -162,30 +163,28 @@ impl Engine {
             }
             peer.by_name.insert(binding.name.clone(), lsp.id);
             lsp.instances.clear();
+            lsp.refused = false;
         }
         if report.removed {
-            // Some routers break before they make, so an LSP that is being moved may have no instance.
-            let moving = lsp.operation() == Some(Operation::Update);
-            lsp.instances.retain(|instance| ![0, report.instance].contains(&instance.number));
-            if report.instance == 0 || lsp.instances.is_empty() && !moving {
-                self.removed_by_router(lsp);
-            }
+            self.record_removal(lsp, &report, now);
             return Ok(());
         }
         let delegated = report.delegated && peer.abilities.update;
         let revoked = std::mem::replace(&mut binding.delegated, delegated) && !delegated;
-        (binding.admin, binding.created) = (report.admin, report.created);
+        // Some routers never set the flag, so its absence counts only from one that has.
+        peer.sets_admin |= report.admin;
+        (binding.admin, binding.created) = (report.admin || !peer.sets_admin, report.created);
         let complaint = match lsp.origin {
             _ if report.delegated && !delegated => Err(ReportError::NotUpdatable),
             Origin::Pce if revoked && !binding.returned => Err(ReportError::Irrevocable),
             _ => Ok(()),
         };
         let synchronised = peer.synchronised;
-        let (srp_id, error) = (report.srp_id, report.error);
+
         let groups = (std::mem::take(&mut report.joins), std::mem::take(&mut report.leaves));
-        let on_pending_path = self.record(lsp, report);
+        self.record(lsp, report, now);
         let complaint = complaint.and(self.regroup(lsp, groups, first));
-        self.conclude(lsp, (srp_id, on_pending_path), error, now);
+
         if !delegated {
             // Only the router's word counts for an LSP that it controls.
             lsp.operator_set = lsp.origin != Origin::Router;
@@ -242,132 +241,5 @@ impl Engine {
         }
         self.check_partners(lsp);
         result
-    }
-
-    /// Stores the reported instance. Returns whether it is on the path that the router was sent.
-    fn record(&mut self, lsp: &mut Lsp, report: Report) -> bool {
-        let setup = report.setup.unwrap_or(lsp.intent.constraints.setup);
-        if !lsp.operator_set {
-            lsp.intent = report.intent.unwrap_or_else(|| std::mem::take(&mut lsp.intent));
-            lsp.intent.constraints.setup = setup;
-        }
-        if lsp.origin == Origin::Router {
-            for (end, address) in lsp.ends.iter_mut().zip(report.ends) {
-                end.address = address.or(end.address);
-            }
-            self.locate_ends(lsp);
-            lsp.policy = report.policy.map(Box::new).or(lsp.policy.take());
-        }
-        // While an operation is on its way, a report may still have the binding from before it.
-        let current = lsp.pending.as_ref().is_none_or(|pending| pending.srp_id == report.srp_id);
-        lsp.binding_sid = report.binding_sid.filter(|_| current).unwrap_or(lsp.binding_sid);
-        let wanted = lsp.intent.constraints.bandwidth;
-        // The wire's float is not exact, so our own figure is kept where the router echoes it.
-        let bandwidth = report.bandwidth.filter(|rate| rate.to_wire() != wanted.to_wire());
-        let mut instance = Instance {
-            number: report.instance,
-            state: report.state,
-            bandwidth: bandwidth.unwrap_or(wanted),
-            hops: report.hops,
-            recorded: report.recorded,
-            displaced: false,
-            path: None,
-        };
-        let expected = lsp.pending_path().or(lsp.path()).map_or(&[][..], |path| &path.edges);
-        instance.path = self.trace(lsp, &instance, expected);
-        let on_pending_path = lsp.pending.as_ref().is_some_and(|pending| {
-            let same = |(a, b): (&Path, &Path)| a.edges == b.edges && a.segments == b.segments;
-            pending.hops == instance.hops
-                || instance.path.as_ref().zip(pending.path.as_ref()).is_some_and(same)
-        });
-        if let (None, Some(&last)) =
-            (lsp.ends[1].node, instance.path.iter().flat_map(|p| &p.edges).last())
-        {
-            lsp.ends[1].node = Some(self.topology().graph().head(last));
-        }
-        match lsp.instances.iter_mut().find(|old| old.number == instance.number) {
-            Some(old) => {
-                instance.displaced = old.displaced && old.hops == instance.hops && !on_pending_path;
-                *old = instance;
-            }
-            None => {
-                // Only RSVP has two instances at once, and 0 is one that was never signalled.
-                let kept = lsp.instance().map(|old| old.number).filter(|&old| old != 0);
-                let kept = kept.filter(|_| setup == Setup::Rsvp && instance.number != 0);
-                lsp.instances.retain(|old| Some(old.number) == kept);
-                lsp.instances.push(instance);
-            }
-        }
-        on_pending_path
-    }
-
-    /// Ends the LSP's operation if the report shows that it is done, or has failed. A report with
-    /// the right SRP-ID may still be of the old path, and then the new one stays booked.
-    fn conclude(
-        &mut self,
-        lsp: &mut Lsp,
-        (srp_id, on_path): (u32, bool),
-        error: Option<&str>,
-        now: Instant,
-    ) {
-        let delegated = lsp.binding.as_ref().is_some_and(|binding| binding.delegated);
-        let Some(pending) = &lsp.pending else {
-            if let Some(error) = error {
-                lsp.reason = Some(format!("the router reports: {error}"));
-            }
-            return;
-        };
-        let answered = srp_id == pending.srp_id;
-        let done = match pending.operation {
-            Operation::Initiate => true,
-            Operation::Update => on_path || !delegated,
-            Operation::Return => answered || !delegated,
-            Operation::Adopt => delegated,
-            Operation::Remove | Operation::Reject => false,
-        };
-        match error {
-            Some(error) if answered => self.refuse(lsp, error, now),
-            _ if done => {
-                // A router that creates an LSP on some other path is not pressed at once.
-                if pending.operation == Operation::Initiate && !on_path {
-                    if let Some(pending) = &mut lsp.pending {
-                        pending.operation = Operation::Update;
-                    }
-                    return;
-                }
-                self.finish_operation(lsp);
-                self.forgive(lsp);
-                // The reason for taking it down, or for a lesser path, still holds.
-                lsp.reason.take_if(|_| !self.agenda.waiting.contains(&lsp.id));
-            }
-            _ => {}
-        }
-    }
-
-    /// Looks up the ends of an LSP that a router made.
-    pub(crate) fn locate_ends(&self, lsp: &mut Lsp) {
-        let topology = self.topology();
-        let router = lsp.peer().and_then(|peer| self.peer(peer)?.node);
-        for (end, fallback) in lsp.ends.iter_mut().zip([router, None]) {
-            let found = end.address.and_then(|address| topology.node_by_address(address));
-            end.node = found.or(fallback).or(end.node);
-        }
-    }
-
-    /// Where an instance goes: by its recorded route if that can be followed, or else by its hops.
-    pub(crate) fn trace(
-        &mut self,
-        lsp: &Lsp,
-        instance: &Instance,
-        expected: &[ted::EdgeId],
-    ) -> Option<Path> {
-        let (topology, ends) = (self.snapshot.topology(), (lsp.ends[0].node?, lsp.ends[1].node));
-        let recorded = &instance.recorded[..];
-        // An SR router may record the labels that it pushes, which leave out the first.
-        let routes = match lsp.intent.constraints.setup {
-            Setup::Rsvp => [recorded, &instance.hops],
-            _ => [&instance.hops, recorded],
-        };
-        routes.into_iter().find_map(|hops| self.solver.trace(topology, ends, hops, expected))
     }
 }

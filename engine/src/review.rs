@@ -5,10 +5,13 @@ use std::{
     time::{Duration, Instant},
 };
 
+use algorithms::Waypoint;
 use rustc_hash::{FxHashMap, FxHashSet};
 use ted::{Bandwidth, EdgeId, LinkId};
 
-use crate::{Engine, Error, Job, Lsp, LspId, Operation, Origin, job::Purpose, timers::Timer};
+use crate::{
+    Engine, Error, Job, Lsp, LspId, Operation, Origin, State, job::Purpose, timers::Timer,
+};
 
 /// The least time between two rounds of retrying the LSPs that have no path.
 const REST: Duration = Duration::from_millis(250);
@@ -36,8 +39,8 @@ pub(crate) struct Agenda {
     pub(crate) resting: bool,
     /// The TED is incomplete, so no LSP is judged by it.
     pub(crate) learning: bool,
-    /// The links that changed lately, and when each will count as stable.
-    pub(crate) unstable: FxHashMap<LinkId, Instant>,
+    /// The links that changed lately: when each will count as stable, and whether it came or went.
+    pub(crate) unstable: FxHashMap<LinkId, (Instant, bool)>,
     /// The links for whose sake the hopeful LSPs may move.
     pub(crate) stable: FxHashSet<LinkId>,
 }
@@ -111,7 +114,7 @@ impl Engine {
     fn surplus(&mut self) -> Vec<LspId> {
         let crowded = std::mem::take(&mut self.agenda.crowded);
         let over = |&edge: &EdgeId| {
-            i128::from(self.snapshot.capacity().free(edge)) + i128::from(self.claims.leaving(edge))
+            i128::from(self.snapshot.capacity().free(edge)) + i128::from(self.claims.slack(edge))
                 < 0
         };
         let users =
@@ -124,9 +127,7 @@ impl Engine {
     /// Follows an LSP's routes again, in a topology that has changed.
     fn retrace(&mut self, lsp: &mut Lsp) {
         self.check_partners(lsp);
-        if lsp.origin == Origin::Router {
-            self.locate_ends(lsp);
-        }
+        self.locate_ends(lsp);
         let snapshot = self.snapshot.clone();
         let topology = snapshot.topology();
         let current = lsp.instance().map(|instance| instance.number);
@@ -145,6 +146,8 @@ impl Engine {
                 }
             }
             lsp.instances[index].path = new;
+            let known = self.knows_sids(&lsp.instances[index]);
+            lsp.instances[index].known_sids |= known;
         }
         if let Some(pending) = &mut lsp.pending
             && let Some(path) = &mut pending.path
@@ -161,7 +164,8 @@ impl Engine {
         if !improve {
             self.agenda.forget(lsp.id);
         }
-        if !self.may_act(lsp) {
+        if !self.may_act(lsp) || lsp.is_shut_down() {
+            lsp.owed |= improve;
             return false;
         }
         if let Some(binding) = lsp.binding.as_ref().filter(|binding| binding.plsp_id.is_some()) {
@@ -183,6 +187,14 @@ impl Engine {
                 return false;
             }
         };
+        if let Some(instance) = lsp.instance().filter(|_| lsp.pending.is_none()) {
+            let listed = instance.path.as_ref().is_some_and(|path| !path.segments.is_empty());
+            let dead_sid = listed && instance.known_sids && !self.knows_sids(instance);
+            // The router has not found a way by these hops, and the TED cannot tell it which they are.
+            let vague = instance.path.is_none()
+                || instance.hops.iter().any(|hop| matches!(hop, Waypoint::Loose(_)));
+            lsp.broken |= dead_sid || vague && instance.state == State::Down;
+        }
         let Some(path) = self.working_path(lsp) else {
             // Hops that the TED cannot follow may be perfectly good, so they are left alone.
             if !lsp.broken && lsp.path().is_none() && !lsp.hops().is_empty() {
@@ -193,11 +205,16 @@ impl Engine {
         };
         // On an overbooked link, only as many LSPs move as it takes to make the rest fit.
         for (edge, own) in &mut request.replaces {
-            *own = Bandwidth::from_bps(own.bps().saturating_add(self.claims.leaving(*edge)));
+            *own = Bandwidth::from_bps(own.bps().saturating_add(self.claims.slack(*edge)));
         }
-        let fine = request.admits(&self.snapshot, path) && self.suits_group(lsp, path);
-        if fine && lsp.state() >= crate::State::GoingUp {
+        let arrives =
+            path.edges.last().map(|&edge| self.topology().graph().head(edge)) == Some(request.to);
+        let fine = arrives && request.admits(&self.snapshot, path) && self.suits_group(lsp, path);
+        if fine && lsp.state() >= State::GoingUp {
             lsp.reason = None;
+        }
+        if fine && lsp.owed && !improve {
+            self.agenda.hopeful.insert(lsp.id);
         }
         fine == improve
     }
@@ -208,13 +225,14 @@ impl Engine {
         if agenda.hopeful.is_empty() {
             agenda.stable.clear();
         }
-        agenda.stable.extend(agenda.unstable.extract_if(|_, at| *at <= now).map(|(link, _)| link));
+        agenda
+            .stable
+            .extend(agenda.unstable.extract_if(|_, (at, _)| *at <= now).map(|(link, _)| link));
         if !agenda.stable.is_empty() {
-            agenda
-                .hopeful
-                .extend(self.lsps.values().filter(|lsp| lsp.is_delegated()).map(|lsp| lsp.id));
+            let movable = self.lsps.values().filter(|lsp| lsp.is_delegated() || lsp.is_stale());
+            agenda.hopeful.extend(movable.map(|lsp| lsp.id));
         }
-        if let Some(&next) = agenda.unstable.values().min() {
+        if let Some(&(next, _)) = agenda.unstable.values().min() {
             self.timers.start(next.max(now + self.config.revert_after / 2), Timer::Revert);
         }
     }

@@ -35,9 +35,13 @@ impl fmt::Display for Error {
     }
 }
 
-/// Parses a whole JSON document, which may start with a byte order mark.
+/// Parses a whole JSON object, which may start with a byte order mark.
 pub fn from_json<'a, T: Deserialize<'a>>(text: &'a str) -> Result<T, Error> {
     let text = text.strip_prefix('\u{feff}').unwrap_or(text);
+    // serde would take a list for the fields of an object, in their order.
+    if text.trim_ascii_start().starts_with('[') {
+        return Err(Error::new("", "expected an object, not a list"));
+    }
     serde_json::from_str(text).map_err(|error| {
         // Tracking the path costs time, so only a failure pays for it.
         let mut again = serde_json::Deserializer::from_str(text);

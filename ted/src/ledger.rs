@@ -158,6 +158,14 @@ impl Ledger {
         Bandwidth::from_bps(self.accounts[edge.index()].booked.try_into().unwrap_or(u64::MAX))
     }
 
+    /// How much more would be free on an edge if the IGP's figure already left out `amount` of the
+    /// bookings that are not signalled.
+    pub fn overlap(&self, edge: EdgeId, amount: Bandwidth) -> Bandwidth {
+        let account = self.accounts[edge.index()];
+        let unsignalled = account.unsignalled - i128::from(amount.bps());
+        Bandwidth::from_bps(Account { unsignalled, ..account }.free().abs_diff(account.free()))
+    }
+
     fn add(&mut self, booking: Booking, sign: i128) {
         let amount = sign * i128::from(booking.amount.bps());
         let account = &mut self.accounts[booking.edge.index()];

@@ -57,6 +57,14 @@ pub(super) async fn list(
         let topology = snapshot.topology();
         let link = filter.link.as_ref().map(|id| topology.find_link(id)).transpose();
         let link = link.map_err(|error| strict::Error::new("link", error))?;
+        for (key, name) in [("from", &filter.from), ("to", &filter.to)] {
+            // An LSP may have an address at its end that the TED has no node for.
+            if let Some(name) =
+                name.as_ref().filter(|name| name.parse::<std::net::IpAddr>().is_err())
+            {
+                topology.find_node(name).map_err(|error| strict::Error::new(key, error))?;
+            }
+        }
         let ends = [&filter.from, &filter.to]
             .map(|name| name.as_ref().map(|name| (name, topology.find_node(name).ok())));
         shared.scan_lsps(LspId(0), |engine, lsp| {

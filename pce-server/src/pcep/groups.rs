@@ -7,6 +7,7 @@ use pcep_codec::{
     object::{Association, AssociationType, PathProtection},
 };
 
+const MAX_EXTENDED_ID: usize = 256;
 const KINDS: [(GroupKind, AssociationType); 4] = [
     (GroupKind::Protection, AssociationType::PROTECTION),
     (GroupKind::Disjoint, AssociationType::DISJOINT),
@@ -20,6 +21,9 @@ pub(super) fn id(association: &Association) -> Result<Option<GroupId>, ErrorCode
         // A type that has a name and is no group is one of the forms of an SR policy.
         return association.kind.name().map(|_| None).ok_or(ErrorCode::UNSUPPORTED_ASSOCIATION);
     };
+    if association.extended_id().is_some_and(|id| id.len() > MAX_EXTENDED_ID) {
+        return Err(ErrorCode::CANNOT_JOIN_ASSOCIATION);
+    }
     Ok(Some(GroupId {
         kind,
         id: association.id,

@@ -1,13 +1,13 @@
 //! From a state report to the engine's.
 
-use std::net::IpAddr;
+use std::{net::IpAddr, sync::Arc};
 
 use algorithms::{Setup, Waypoint};
 use engine::{BindingSid, Intent, Policy, State};
 use pcep_codec::{
     Binding, ErrorCode, SrPolicy,
     grammar::Report,
-    object::{Association, Body, EndPoints, Lsp, Operational, Srp},
+    object::{Association, Body, EndPoints, Ero, Lsp, Operational, Srp},
 };
 use ted::Topology;
 
@@ -15,6 +15,12 @@ use super::{attributes, groups, hops};
 
 /// A router's name for an LSP is cut to this many characters.
 const MAX_NAME: usize = 512;
+/// A longer route or list of exclusions is not kept, so that an LSP takes bounded memory.
+const MAX_LIST: usize = 512;
+
+fn shorten(name: &str) -> Arc<str> {
+    name.char_indices().nth(MAX_NAME).map_or(name, |(at, _)| &name[..at]).into()
+}
 
 /// The report, and an error to send about a part of it that was left out.
 pub(super) fn from_wire(wire: &Report, topology: &Topology) -> (engine::Report, Option<ErrorCode>) {
@@ -22,9 +28,7 @@ pub(super) fn from_wire(wire: &Report, topology: &Topology) -> (engine::Report, 
     let (lsp, identifiers) = (wire.lsp, wire.lsp.identifiers());
     report.plsp_id = lsp.plsp_id;
     report.srp_id = wire.srp.map_or(0, |srp| srp.id);
-    report.name = lsp
-        .name()
-        .map(|name| name.char_indices().nth(MAX_NAME).map_or(&*name, |(at, _)| &name[..at]).into());
+    report.name = lsp.name().as_deref().map(shorten);
     report.instance = identifiers.map_or(0, |identifiers| identifiers.lsp_id);
     let ends = (identifiers.map(|found| [found.sender, found.endpoint])).or_else(|| {
         wire.objects.first::<EndPoints>().map(|found| [found.source, found.destination])
@@ -44,8 +48,11 @@ pub(super) fn from_wire(wire: &Report, topology: &Topology) -> (engine::Report, 
         _ => State::Down,
     };
     report.error = lsp.error();
-    report.hops = hops::from_wire(wire.ero);
-    report.recorded = hops::from_wire(wire.rro);
+    [report.hops, report.recorded] = [wire.ero, wire.rro].map(|route| match route.len() {
+        ..=MAX_LIST => hops::from_wire(route),
+        _ => vec![Waypoint::Opaque],
+    });
+    report.path_omitted = wire.objects.first::<Ero>().is_none() && wire.rro.is_empty();
     let stated = wire.srp.map(Srp::setup_type);
     report.setup = match report.hops.first() {
         Some(Waypoint::Segment(..) | Waypoint::SidIndex(_)) => Some(Setup::Sr),
@@ -76,7 +83,7 @@ fn read_associations(report: &mut engine::Report, wire: &Report) -> Result<(), E
     let policy = SrPolicy::read(wire.objects).map(|found| {
         let Some(found) = found else { return };
         let mut policy = Policy::new(found.color);
-        (policy.preference, policy.name) = (found.preference, found.name.map(Into::into));
+        (policy.preference, policy.name) = (found.preference, found.name.as_deref().map(shorten));
         report.policy = Some(policy);
         report.ends[1] = report.ends[1].or(found.endpoint.filter(|end| !end.is_unspecified()));
     });
@@ -125,6 +132,9 @@ fn intent(wire: &Report, topology: &Topology) -> Option<Intent> {
             Body::Iro(iro) if !iro.0.is_empty() => intent.unsupported = Some("an IRO".into()),
             _ => {}
         }
+    }
+    if intent.exclusions.len() > MAX_LIST {
+        (intent.exclusions, intent.unsupported) = (Vec::new(), Some("so many exclusions".into()));
     }
     Some(intent)
 }

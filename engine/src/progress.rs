@@ -1,0 +1,200 @@
+//! The instances of an LSP, and what they show of the operation that its router was given.
+
+use std::time::Instant;
+
+use algorithms::{Path, Setup};
+use ted::{Bandwidth, EdgeId};
+
+use crate::{Engine, Lsp, Operation, Origin, Report, State, lsp::Instance};
+
+impl Lsp {
+    /// Whether an instance is what the pending operation asked for.
+    pub(crate) fn fulfils(&self, instance: &Instance) -> bool {
+        let same = |(a, b): (&Path, &Path)| a.edges == b.edges && a.segments == b.segments;
+        self.pending.as_ref().is_some_and(|pending| {
+            (pending.hops == instance.hops
+                || instance.path.as_ref().zip(pending.path.as_ref()).is_some_and(same))
+                && (!self.operator_set || instance.bandwidth == self.intent.constraints.bandwidth)
+        })
+    }
+
+    fn add(&mut self, mut instance: Instance) {
+        let fulfils = self.fulfils(&instance);
+        if let Some(old) = self.instances.iter_mut().find(|old| old.number == instance.number) {
+            instance.displaced = old.displaced && old.hops == instance.hops && !fulfils;
+            *old = instance;
+            return;
+        }
+        // Only RSVP has several instances at once, and 0 is one that was never signalled. Those
+        // that a router forgets to remove go when they are neither the newest nor the best.
+        let several = self.intent.constraints.setup == Setup::Rsvp && instance.number != 0;
+        let best = self.instances.iter().max_by_key(|old| old.state);
+        let kept = [best, self.instances.last()].map(|old| old.map(|old| old.number));
+        self.instances.retain(|old| several && old.number != 0 && kept.contains(&Some(old.number)));
+        self.instances.push(instance);
+    }
+}
+
+impl Engine {
+    /// Stores a reported instance, and ends the LSP's operation if it is done or has failed.
+    pub(crate) fn record(&mut self, lsp: &mut Lsp, report: Report, now: Instant) {
+        if !lsp.operator_set {
+            let setup = report.setup.unwrap_or(lsp.intent.constraints.setup);
+            lsp.intent = report.intent.unwrap_or_else(|| std::mem::take(&mut lsp.intent));
+            lsp.intent.constraints.setup = setup;
+        }
+        if lsp.origin == Origin::Router {
+            for (end, address) in lsp.ends.iter_mut().zip(report.ends) {
+                end.address = address.or(end.address);
+            }
+            self.locate_ends(lsp);
+            lsp.policy = report.policy.map(Box::new).or(lsp.policy.take());
+        }
+        // While an operation is on its way, a report may still have the binding from before it.
+        let answered = lsp.pending.as_ref().is_some_and(|pending| pending.srp_id == report.srp_id);
+        lsp.binding_sid = report
+            .binding_sid
+            .filter(|_| answered || lsp.pending.is_none())
+            .unwrap_or(lsp.binding_sid);
+        // The wire's float is not exact, so our own figure is kept where the router echoes it.
+        // A router that reserves nothing for an SR policy may report 0 for what we have booked.
+        let wanted = lsp.intent.constraints.bandwidth;
+        let differs = |rate: &Bandwidth| {
+            rate.to_wire() != wanted.to_wire() && !(lsp.operator_set && rate.bps() == 0)
+        };
+        let mut instance = Instance {
+            number: report.instance,
+            state: report.state,
+            bandwidth: report.bandwidth.filter(differs).unwrap_or(wanted),
+            hops: report.hops,
+            recorded: report.recorded,
+            ..Instance::default()
+        };
+        let old = lsp.instances.iter().find(|old| old.number == instance.number);
+        if let Some(old) = old.filter(|_| report.path_omitted) {
+            (instance.hops, instance.recorded) = (old.hops.clone(), old.recorded.clone());
+        }
+        let expected = lsp.pending_path().or(lsp.path()).map_or(&[][..], |path| &path.edges);
+        instance.path = self.trace(lsp, &instance, expected);
+        let was_known = old.is_some_and(|old| old.known_sids && old.hops == instance.hops);
+        instance.known_sids = was_known || lsp.origin == Origin::Pce || self.knows_sids(&instance);
+        if let (None, Some(&last)) =
+            (lsp.ends[1].node, instance.path.iter().flat_map(|p| &p.edges).last())
+        {
+            lsp.ends[1].node = Some(self.topology().graph().head(last));
+        }
+        let (fulfils, state) = (lsp.fulfils(&instance), instance.state);
+        lsp.add(instance);
+        match report.error {
+            Some(error) if answered || fulfils => self.refuse(lsp, error, now),
+            Some(error) => self.note_failure(lsp, error, now),
+            None => self.conclude(lsp, answered, fulfils, state),
+        }
+    }
+
+    /// A report with the right SRP-ID may still be of the old path, and RSVP may yet fail to signal
+    /// the new one. Until it is up, the operation stays open and its path stays booked.
+    fn conclude(&mut self, lsp: &mut Lsp, answered: bool, fulfils: bool, state: State) {
+        let delegated = lsp.binding.as_ref().is_some_and(|binding| binding.delegated);
+        let signalled = state >= State::Up
+            || lsp.intent.constraints.setup != Setup::Rsvp
+            || lsp.is_being_cleared();
+        let Some(pending) = &mut lsp.pending else { return };
+        if pending.operation == Operation::Initiate {
+            pending.operation = Operation::Update;
+        }
+        let done = match pending.operation {
+            Operation::Update => fulfils && signalled || !delegated,
+            Operation::Return => answered || !delegated,
+            Operation::Adopt => delegated,
+            _ => false,
+        };
+        if done {
+            self.finish_operation(lsp);
+            self.forgive(lsp);
+            // The reason for taking it down, or for a lesser path, still holds.
+            lsp.reason.take_if(|_| !self.agenda.waiting.contains(&lsp.id));
+        }
+    }
+
+    /// A router does not signal a failed LSP again until it is told to (RFC 8231, section 6.2).
+    fn note_failure(&mut self, lsp: &mut Lsp, error: &str, now: Instant) {
+        lsp.reason = Some(format!("the router reports: {error}"));
+        if lsp.is_delegated()
+            && lsp.state() == State::Down
+            && lsp.pending.is_none()
+            && lsp.retry_at.is_none()
+        {
+            lsp.broken = true;
+            // The first failure may be the network's, and is answered at once.
+            match lsp.failures {
+                0 => lsp.failures = 1,
+                _ => self.back_off(lsp, now),
+            }
+        }
+    }
+
+    /// A router has removed an instance, or with the number 0 the whole LSP.
+    pub(crate) fn record_removal(&mut self, lsp: &mut Lsp, report: &Report, now: Instant) {
+        let is_removed = |instance: &Instance| [0, report.instance].contains(&instance.number);
+        let newest =
+            lsp.instances.last().filter(|newest| is_removed(newest) && lsp.instances.len() > 1);
+        let attempt_failed = newest.is_some_and(|newest| lsp.fulfils(newest));
+        // Some routers break before they make, so an LSP that is being moved may have no instance.
+        let moving = lsp.operation() == Some(Operation::Update) && !lsp.doomed;
+        lsp.instances.retain(|instance| !is_removed(instance));
+        if report.instance == 0 || lsp.instances.is_empty() && !moving {
+            return self.removed_by_router(lsp);
+        } else if attempt_failed {
+            self.refuse(lsp, report.error.unwrap_or("it removed the new path"), now);
+        }
+        self.check_partners(lsp);
+        self.agenda.check(lsp.id);
+    }
+
+    /// Looks up the ends of an LSP. A node that was withdrawn may be back under another ID.
+    pub(crate) fn locate_ends(&mut self, lsp: &mut Lsp) {
+        let (topology, head) = (self.snapshot.topology(), lsp.ends[0].node);
+        let router = lsp.peer().and_then(|peer| self.peer(peer)?.node);
+        for (end, router) in lsp.ends.iter_mut().zip([router, None]) {
+            let present = end.node.filter(|&node| topology.has_node(node));
+            let last = end.node.map(|node| topology.node(node));
+            let mut addresses =
+                end.address.into_iter().chain(last.into_iter().flat_map(ted::Node::own_addresses));
+            end.node = (present.filter(|_| lsp.origin != Origin::Router))
+                .or_else(|| addresses.find_map(|address| topology.node_by_address(address)))
+                .or(router)
+                .or_else(|| topology.node_by_name(&last?.name))
+                .or(end.node);
+        }
+        if let Some((old, new)) = head.zip(lsp.ends[0].node).filter(|(old, new)| old != new)
+            && lsp.origin != Origin::Router
+        {
+            self.names.remove(&(old, lsp.name.clone()));
+            self.names.insert((new, lsp.name.clone()), lsp.id);
+        }
+    }
+
+    /// Whether the TED has every SID of an instance, and they lead where its hops say.
+    pub(crate) fn knows_sids(&mut self, instance: &Instance) -> bool {
+        let listed = instance.path.as_ref().filter(|path| !path.segments.is_empty());
+        listed.is_some_and(|path| self.solver.revisit(self.snapshot.topology(), path).is_some())
+    }
+
+    /// Where an instance goes: by its recorded route if that can be followed, or else by its hops.
+    pub(crate) fn trace(
+        &mut self,
+        lsp: &Lsp,
+        instance: &Instance,
+        expected: &[EdgeId],
+    ) -> Option<Path> {
+        let (topology, ends) = (self.snapshot.topology(), (lsp.ends[0].node?, lsp.ends[1].node));
+        let recorded = &instance.recorded[..];
+        // An SR router may record the labels that it pushes, which leave out the first.
+        let routes = match lsp.intent.constraints.setup {
+            Setup::Rsvp => [recorded, &instance.hops],
+            _ => [&instance.hops, recorded],
+        };
+        routes.into_iter().find_map(|hops| self.solver.trace(topology, ends, hops, expected))
+    }
+}
