@@ -188,3 +188,36 @@ fn the_network_is_learnt_from_gobgp_and_kept_when_the_feed_is_lost() {
     assert_eq!(lab.pce("feeds")["feeds"][0]["up"], false);
     assert_eq!(lab.pce("path r1 r3")["paths"][0]["cost"], 40);
 }
+
+#[test]
+#[ignore = "needs root, FRR and ../shared"]
+fn pathd_signs_its_session_with_tcp_md5() {
+    let lab = Lab::up("sess");
+    // With no topology, pathd's request waits, and pathd is told of an overload.
+    let config = r#"
+        pcep.startup_wait = "1h"
+        pcep.overload = { high = 1, low = 0, after = "0s" }
+        pcep.client = [{ address = "10.0.0.0/24", md5_key = "sesame" }]
+    "#;
+    let server = lab.serve(false, config);
+    server.log("for their TCP-MD5 signatures");
+    assert_eq!(lab.pce("sessions")["total"], 0);
+    let configure = |lines: &[&str]| {
+        let enter = ["vtysh", "r1", "configure", "segment-routing", "traffic-eng", "pcep"];
+        lab.run(&[&enter, lines].concat())
+    };
+    configure(&[
+        "pce SIGNED",
+        "address ip 192.0.2.1",
+        "source-address ip 10.0.0.1",
+        "tcp-md5-auth sesame",
+    ]);
+    configure(&["pcc", "no peer LAB", "peer SIGNED"]);
+    server.log("told the peer of an overload");
+    lab.pce(&format!("topology load {}", shared("lab/topology.json").display()));
+    lab.reported("to-r3-dyn", &["16003"]);
+    server.log("the overload has ended");
+    let session = &lab.pce("sessions")["items"][0];
+    assert_eq!((&session["md5"], &session["dialect"]), (&true.into(), &"frr".into()));
+    assert_eq!(session["last_error"], Value::Null);
+}

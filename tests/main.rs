@@ -3,10 +3,14 @@
 
 mod api;
 mod cli;
+mod decode;
 mod feeds;
 mod frr;
 mod hostile;
 mod requests;
+mod sessions;
 mod stateful;
 mod support;
+mod synchronisation;
+mod tls;
 mod tshark;

@@ -202,3 +202,42 @@ async fn gobgp_holds_sessions_and_reflects_a_network() {
         assert_eq!((feed.up, feed.announcements, feed.withdrawals), (true, 10, 1));
     }
 }
+
+#[tokio::test]
+#[ignore = "needs gobgpd, and a Linux kernel with TCP-MD5"]
+async fn gobgp_signs_sessions_with_tcp_md5() {
+    let gobgp = TcpListener::bind("127.0.0.1:0").await.unwrap().local_addr().unwrap();
+    let start = |listen, passive, key| {
+        let neighbor = json!([{"address": "127.0.0.1", "port": gobgp.port(), "asn": 65001, "passive": passive, "md5_key": key}]);
+        Pce::start(config(listen, 65001, neighbor))
+    };
+    let mut called = start("127.0.0.2:0", true, "sesame").await;
+    let mut calling = start("127.0.0.3:0", false, "sesame").await;
+    let mut wrong = start("127.0.0.4:0", false, "barley").await;
+
+    let mut text = format!(
+        "[global.config]\nas = 65001\nrouter-id = '192.0.2.2'\nport = {}\nlocal-address-list = ['127.0.0.1']\n",
+        gobgp.port()
+    );
+    let active = format!("remote-port = {}, local-address = '127.0.0.1'", called.address.port());
+    for (host, transport) in [(2, &*active), (3, "passive-mode = true"), (4, "passive-mode = true")]
+    {
+        text += &format!(
+            "[[neighbors]]\nconfig = {{ neighbor-address = '127.0.0.{host}', peer-as = 65001, auth-password = 'sesame' }}\n\
+             transport.config = {{ {transport} }}\ntimers.config.connect-retry = 1\n\
+             [[neighbors.afi-safis]]\nconfig.afi-safi-name = 'ls'\n"
+        );
+    }
+    let folder = std::env::temp_dir().join(format!("pce-gobgp-md5-{}", std::process::id()));
+    std::fs::create_dir_all(&folder).unwrap();
+    std::fs::write(folder.join("gobgp.toml"), text).unwrap();
+    let mut command = Command::new("gobgpd");
+    command.args(["-f", "gobgp.toml", "--pprof-disable", "--api-hosts", "127.0.0.1:0"]);
+    let _daemon =
+        Daemon(command.current_dir(&folder).stdout(Stdio::null()).spawn().expect("gobgpd"), folder);
+
+    called.until(|_, feeds| feeds[0].up).await;
+    calling.until(|_, feeds| feeds[0].up).await;
+    let blames_the_key = |feed: &FeedStatus| format!("{:?}", feed.last_error).contains("TCP-MD5");
+    wrong.until(|_, feeds| !feeds[0].up && blames_the_key(&feeds[0])).await;
+}

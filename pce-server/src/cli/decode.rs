@@ -190,7 +190,9 @@ impl Args {
             };
             ensure!(!bytes.is_empty(), "the input is empty");
             let mut splitter = Splitter::default();
-            printer.feed(&mut splitter, &bytes, None)?;
+            if printer.feed(&mut splitter, &bytes, None)? && !bytes.ends_with(&START_TLS) {
+                note("note: the rest is encrypted");
+            }
             printer.flush(&mut splitter, None)?;
         }
         if json {

@@ -95,10 +95,5 @@ pub(super) async fn connect(transport: &mut Transport, tls: rustls::Connection) 
     let answer = Message::decode(&read_message(transport).await?)?;
     ensure!(answer.kind != MessageType::ERROR, "the PCE refused TLS with {}", refusal(&answer));
     ensure!(answer.kind == MessageType::START_TLS, "the PCE does not offer TLS");
-    let finished = transport.start_tls(tls).await;
-    if finished.is_err() {
-        // An alert tells the PCE why.
-        let _ = transport.write(&[]);
-    }
-    Ok(finished?)
+    Ok(transport.start_tls(tls).await?)
 }

@@ -51,9 +51,13 @@ pub(super) fn counted(read: io::Result<usize>) -> io::Result<usize> {
 }
 
 /// Gives TLS what has arrived.
-fn pull(tls: &mut rustls::Connection, stream: &TcpStream) -> io::Result<rustls::IoState> {
+fn pull(tls: &mut rustls::Connection, stream: &TcpStream) -> io::Result<()> {
     counted(tls.read_tls(&mut NonBlocking(stream)))?;
-    tls.process_new_packets().map_err(|error| io::Error::other(super::tls::explain(&error)))
+    tls.process_new_packets().map(drop).map_err(|error| {
+        // An alert tells the peer why.
+        let _ = push(tls, stream);
+        io::Error::other(super::tls::explain(&error))
+    })
 }
 
 /// Writes the records that the socket will take, and returns whether it took any.
