@@ -178,11 +178,16 @@ fn an_operator_resynchronises_one_lsp_or_all() {
     end(&mut router, 5);
     assert_eq!(names(&server), json!(["t1", "t2"]));
 
+    // It never says that this second instance of t2 has gone.
+    router.report(&Tunnel { instance: 2, ..tunnel(2, &VIA_C, 6).toggle(Lsp::SYNC) });
+    router.quiet();
+    assert_eq!(server.booked("ac"), 1.0);
     assert_eq!(server.cli("sessions resync 1").0, 0);
     assert_eq!(first::<Lsp>(&router.expect(MessageType::UPDATE)).plsp_id, 0);
     router.report(&tunnel(2, &VIA_B, 5));
     end(&mut router, 5);
     assert_eq!((names(&server), server.booked("ab")), (json!(["t2"]), 1.0));
+    assert_eq!(server.booked("ac"), 0.0);
 
     let _plain = Router::at(&server, "b");
     assert!(server.cli("sessions resync b").2.contains("has not negotiated"));

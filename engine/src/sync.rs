@@ -88,16 +88,25 @@ impl Engine {
         }
     }
 
-    /// The PLSP-IDs that a router's session has reported, in no order.
-    pub fn plsp_ids(&self, id: PeerId) -> impl Iterator<Item = u32> {
-        self.peer(id).into_iter().flat_map(|peer| peer.by_plsp_id.keys().copied())
+    /// The PLSP-ID and RSVP LSP ID of each instance that a router's session has reported.
+    pub fn reported_instances(&self, id: PeerId) -> impl Iterator<Item = (u32, u16)> {
+        let all = self.peer(id).into_iter().flat_map(|peer| &peer.by_plsp_id);
+        all.flat_map(|(&plsp_id, &lsp)| {
+            let instances = self.lsp(lsp).into_iter().flat_map(|lsp| &lsp.instances);
+            instances.map(move |instance| (plsp_id, instance.number))
+        })
     }
 
-    /// A resynchronisation has left an LSP out, so the router no longer has it.
-    pub fn purge(&mut self, id: PeerId, plsp_id: u32) {
-        if let Some(lsp) = self.reported(id, plsp_id).map(|lsp| lsp.id) {
-            self.edit(lsp, Self::drop_router_state);
-        }
+    /// A resynchronisation has left an instance out, so the router no longer has it. An LSP goes
+    /// with its last instance.
+    pub fn purge(&mut self, id: PeerId, (plsp_id, number): (u32, u16)) {
+        let Some(lsp) = self.reported(id, plsp_id).map(|lsp| lsp.id) else { return };
+        self.edit(lsp, |engine, lsp| {
+            lsp.instances.retain(|instance| instance.number != number);
+            if lsp.instances.is_empty() {
+                engine.drop_router_state(lsp);
+            }
+        });
     }
 
     /// A number for an operation. One sequence serves all sessions, as FRR repeats an SRP-ID from

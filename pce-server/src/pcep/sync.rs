@@ -1,6 +1,6 @@
 //! A router's state synchronisation, and its optimisations (RFC 8232).
 
-use std::collections::HashSet;
+use std::collections::BTreeSet;
 
 use engine::{Engine, LspId, PeerId};
 use pcep_codec::{
@@ -30,8 +30,8 @@ pub(super) struct Synchronisation {
     version: Option<u64>,
     /// A report could not be taken, so they are at no version.
     flawed: bool,
-    /// During a resynchronisation, the PLSP-IDs that have not been reported since it was asked for.
-    stale: Option<HashSet<u32>>,
+    /// During a resynchronisation, the PLSP-IDs and instances that have yet to be reported.
+    stale: Option<BTreeSet<(u32, u16)>>,
 }
 
 fn is_valid(version: u64) -> bool {
@@ -88,7 +88,7 @@ impl Synchronisation {
             self.phase = Phase::Begun;
         }
         if let Some(stale) = &mut self.stale {
-            stale.remove(&lsp.plsp_id);
+            stale.remove(&(lsp.plsp_id, lsp.identifiers().map_or(0, |found| found.lsp_id)));
         }
         Ok(())
     }
@@ -97,7 +97,7 @@ impl Synchronisation {
     pub(super) fn miss(&mut self, lsp: Option<&Lsp>) {
         self.flawed = true;
         if let Some((stale, lsp)) = self.stale.as_mut().zip(lsp) {
-            stale.remove(&lsp.plsp_id);
+            stale.extract_if((lsp.plsp_id, 0)..=(lsp.plsp_id, u16::MAX), |_| true).for_each(drop);
         }
     }
 
@@ -134,7 +134,7 @@ impl Connection {
             let srp_id = engine.next_srp_id();
             let Some(id) = only else {
                 // If one is under way, its marker must not purge what it has reported already.
-                stale.get_or_insert_with(|| engine.plsp_ids(peer).collect());
+                stale.get_or_insert_with(|| engine.reported_instances(peer).collect());
                 return Some(trigger(Srp::new(srp_id, SetupType::RSVP), 0, 0));
             };
             let lsp = engine.lsp(id).filter(|lsp| lsp.peer() == Some(peer))?;
@@ -150,10 +150,9 @@ impl Connection {
     /// Takes the marker that ends a synchronisation.
     pub(super) fn end_sync(&mut self, peer: PeerId) {
         self.sync.phase = Phase::Done;
-        let mut stale = Vec::from_iter(self.sync.stale.take().unwrap_or_default());
-        stale.sort_unstable();
+        let stale = self.sync.stale.take().unwrap_or_default();
         let lsps = self.shared.write(|core, _| {
-            stale.iter().for_each(|&plsp_id| core.engine.purge(peer, plsp_id));
+            stale.iter().for_each(|&instance| core.engine.purge(peer, instance));
             core.engine.synchronised(peer);
             core.engine.peer(peer).map(engine::Peer::lsp_count)
         });
