@@ -3,12 +3,16 @@
 
 mod api;
 mod cli;
+mod decode;
 mod feeds;
 mod frr;
 mod groups;
 mod hostile;
 mod requests;
+mod sessions;
 mod signalling;
 mod stateful;
 mod support;
+mod synchronisation;
+mod tls;
 mod tshark;
