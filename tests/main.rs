@@ -3,10 +3,12 @@
 
 mod api;
 mod cli;
+mod constraints;
 mod feeds;
 mod frr;
 mod hostile;
 mod requests;
+mod sets;
 mod stateful;
 mod support;
 mod tshark;

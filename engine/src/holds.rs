@@ -77,7 +77,12 @@ impl Engine {
 
     /// A router no longer wants the answer to one of its requests.
     pub fn cancel_hold(&mut self, peer: PeerId, request_id: u32) {
-        self.release_first(peer, |hold| hold.request_id == request_id);
+        let ids = self.holds.by_peer.get(&peer).into_iter().flatten().copied();
+        let is_for =
+            |id: &u64| self.holds.all.get(id).is_some_and(|hold| hold.request_id == request_id);
+        for id in ids.filter(is_for).collect::<Vec<_>>() {
+            self.release_hold(id);
+        }
     }
 
     /// Ends the hold that a reported LSP has taken the place of.

@@ -2,7 +2,7 @@
 
 use std::{net::IpAddr, sync::Arc};
 
-use algorithms::{Constraints, Exclusions};
+use algorithms::{Constraints, Exclusions, Place, Via};
 use ted::{EdgeId, NodeId, Topology};
 
 /// The constraints of a request or an LSP, and what its router must be told again with each path.
@@ -13,6 +13,8 @@ pub struct Intent {
     pub constraints: Constraints,
     /// Further exclusions, by address. They are looked up anew for each computation.
     pub exclusions: Vec<Exclusion>,
+    /// Further places to pass, by address, after those of the constraints. Also looked up anew.
+    pub inclusions: Vec<Inclusion>,
     /// RSVP's attributes, if they were given.
     pub signalling: Option<Signalling>,
     /// The router itself named the metric to minimise, so it will understand it in an update.
@@ -43,7 +45,17 @@ pub struct Exclusion {
     pub optional: bool,
 }
 
-/// What an [`Exclusion`] names.
+/// Something to pass (RFC 5440, section 7.12): a router by its own address, or a link by one of
+/// its interfaces. Nothing wider names a place.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Inclusion {
+    /// What names it.
+    pub target: Target,
+    /// It comes directly after the one before.
+    pub strict: bool,
+}
+
+/// What an [`Exclusion`] or an [`Inclusion`] names.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Target {
@@ -58,6 +70,11 @@ pub enum Target {
 }
 
 impl Target {
+    /// One address.
+    pub fn address(address: IpAddr) -> Self {
+        Self::Prefix(address, if address.is_ipv4() { 32 } else { 128 })
+    }
+
     /// Whether looking it up takes a walk over the whole topology.
     pub fn is_wide(self) -> bool {
         match self {
@@ -85,7 +102,7 @@ impl Intent {
         Self { constraints, ..Self::default() }
     }
 
-    /// The constraints in one topology, with the exclusions looked up.
+    /// The constraints in one topology, with the addresses looked up.
     pub fn resolve(&self, topology: &Topology) -> Constraints {
         let mut constraints = self.constraints.clone();
         for exclusion in &self.exclusions {
@@ -93,7 +110,26 @@ impl Intent {
                 if exclusion.optional { &mut constraints.avoid } else { &mut constraints.exclude };
             exclusion.add_to(list, topology);
         }
+        constraints.via.extend(self.inclusions.iter().map(|inclusion| inclusion.find(topology)));
         constraints
+    }
+}
+
+impl Inclusion {
+    fn find(&self, topology: &Topology) -> Via {
+        let link = |edge: EdgeId| Place::Link(edge.link());
+        let place = match self.target {
+            Target::Prefix(address, _) if !self.target.is_wide() => {
+                // Unnumbered interfaces borrow the router's own address.
+                let is_own =
+                    |&node: &NodeId| topology.node(node).own_addresses().any(|own| own == address);
+                let router = topology.node_by_address(address).filter(is_own).map(Place::Node);
+                router.or_else(|| topology.edge_by_address(address).map(link))
+            }
+            Target::Interface(router, id) => topology.edge_by_interface(router, id).map(link),
+            _ => None,
+        };
+        Via { place: place.unwrap_or(Place::Unknown), strict: self.strict }
     }
 }
 

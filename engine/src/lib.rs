@@ -36,7 +36,7 @@ use ted::{Ledger, NodeId, Topology};
 pub use crate::{
     command::{Command, Operation},
     holds::Hold,
-    intent::{Exclusion, Intent, Scope, Signalling, Target},
+    intent::{Exclusion, Inclusion, Intent, Scope, Signalling, Target},
     job::{Error, Job},
     lsp::{End, Lsp, LspId, Origin, State},
     operator::NewLsp,

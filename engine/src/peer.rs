@@ -171,6 +171,11 @@ impl Engine {
         self.peers.at(node)?.1.abilities.msd
     }
 
+    /// The most SRv6 SIDs that a node has announced it can impose.
+    pub fn srv6_msd(&self, node: NodeId) -> Option<u8> {
+        self.peers.at(node)?.1.abilities.srv6_msd
+    }
+
     /// The LSP that a router's present session has reported under a PLSP-ID.
     pub fn reported(&self, peer: PeerId, plsp_id: u32) -> Option<&Lsp> {
         self.lsp(*self.peer(peer)?.by_plsp_id.get(&plsp_id)?)

@@ -52,6 +52,8 @@ pub(crate) struct Pcep {
     pub(crate) startup_wait: Duration,
     #[serde(with = "humantime_serde")]
     pub(crate) write_timeout: Duration,
+    #[serde(with = "humantime_serde")]
+    pub(crate) sync_timer: Duration,
     pub(crate) legacy_sr_capability: bool,
     pub(crate) max_sessions: usize,
     pub(crate) max_lsps_per_peer: usize,
@@ -91,6 +93,7 @@ impl Default for Pcep {
             state_timeout: engine.state_timeout,
             srp_timeout: engine.srp_timeout,
             startup_wait: Duration::from_secs(20),
+            sync_timer: Duration::from_secs(60),
             write_timeout: Duration::from_secs(120),
             legacy_sr_capability: true,
             max_sessions: 20_000,
@@ -235,6 +238,7 @@ impl Config {
             ("pcep.state_timeout", pcep.state_timeout, 0),
             ("pcep.startup_wait", pcep.startup_wait, 0),
             ("pcep.srp_timeout", pcep.srp_timeout, 10),
+            ("pcep.sync_timer", pcep.sync_timer, 10),
             ("pcep.write_timeout", pcep.write_timeout, 10),
             ("pcep.overload.after", pcep.overload.after, 0),
             ("pcep.tls.start_wait", pcep.tls.as_ref().map_or(YEAR, |tls| tls.start_wait), 10),

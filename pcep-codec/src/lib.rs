@@ -38,5 +38,5 @@ pub use capabilities::Capabilities;
 pub use dialect::{Dialect, SrPolicy, UnknownDialect};
 pub use error_code::ErrorCode;
 pub use message::{DecodeError, EncodeError, Message, MessageType};
-pub use subobject::{Hop, Nai, Sid, SrHop, Subobject};
+pub use subobject::{Hop, Nai, Sid, SrHop, Srv6Hop, Subobject};
 pub use tlv::{LspIdentifiers, SetupType, SrCapability, Srv6Capability, Tlv};

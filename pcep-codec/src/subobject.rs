@@ -1,4 +1,4 @@
-//! The subobjects of ERO, RRO, IRO and XRO (RFC 3209, 3477, 5521 and 8664).
+//! The subobjects of ERO, RRO, IRO and XRO (RFC 3209, 3477, 5521, 8664 and 9603).
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
@@ -10,6 +10,8 @@ use crate::{
 const SR: u8 = 36;
 /// The type that drafts of RFC 8664 gave the SR subobject. It is read, and written back as 36.
 const SR_DRAFT: u8 = 5;
+const EXRS: u8 = 33;
+const SRV6: u8 = 40;
 
 /// An entry in a route object.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -38,6 +40,8 @@ pub enum Hop {
     Srlg(u32),
     /// A segment.
     Sr(SrHop),
+    /// An SRv6 segment.
+    Srv6(Srv6Hop),
     /// A subobject of an unknown type, or with a value that does not fit its type.
     Other(u8, Vec<u8>),
 }
@@ -49,6 +53,21 @@ pub struct SrHop {
     pub sid: Option<Sid>,
     /// The node or adjacency that it stands for.
     pub nai: Option<Nai>,
+}
+
+/// A segment of an SRv6 path (RFC 9603, section 4.3.1).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Srv6Hop {
+    /// Its SID.
+    pub sid: Option<Ipv6Addr>,
+    /// The code of its endpoint behaviour; 0xffff is unknown.
+    pub behavior: u16,
+    /// The node or adjacency that it stands for, by IPv6 addresses.
+    pub nai: Option<Nai>,
+    /// The bits of the SID's locator block, locator node, function and argument.
+    pub structure: Option<[u8; 4]>,
+    /// V: the router must verify the SID.
+    pub verify: bool,
 }
 
 /// The SID of a segment.
@@ -82,6 +101,18 @@ impl Hop {
         Self::Prefix { address, length: if address.is_ipv4() { 32 } else { 128 }, flags: 0 }
     }
 
+    /// The exclusions within an EXRS (RFC 5521, section 2.2), if this is a well-formed one. They
+    /// are read only on demand, so that nesting costs nothing.
+    pub fn exclusions(&self) -> Option<Vec<Subobject>> {
+        let Self::Other(EXRS, value) = self else { return None };
+        Subobject::decode_all(&mut Reader(value.get(2..)?))
+    }
+
+    /// The subobject's type.
+    pub fn kind(&self) -> u8 {
+        self.encode(&mut Vec::new())
+    }
+
     #[inline]
     fn decode(kind: u8, value: &mut Reader) -> Option<Self> {
         let hop = match kind {
@@ -103,6 +134,7 @@ impl Hop {
             // Type 5 is now a 4-byte AS number (RFC 7897), which starts with two zero bytes.
             SR_DRAFT if value.0.starts_with(&[0, 0]) => return None,
             SR | SR_DRAFT => Self::Sr(SrHop::decode(value)?),
+            SRV6 => Self::Srv6(Srv6Hop::decode(value)?),
             _ => return None,
         };
         value.end(hop)
@@ -140,6 +172,10 @@ impl Hop {
                 segment.encode(out);
                 SR
             }
+            Self::Srv6(segment) => {
+                segment.encode(out);
+                SRV6
+            }
             Self::Other(kind, ref value) => {
                 out.extend(value);
                 kind & 0x7f
@@ -176,13 +212,7 @@ impl SrHop {
         let nai = match first >> 4 {
             _ if flags & Self::NO_NAI != 0 => None,
             0 => None,
-            kind @ (1 | 2) => Some(Nai::Node(value.ip(kind == 2)?)),
-            kind @ (3 | 4) => Some(Nai::Adjacency(value.ip(kind == 4)?, value.ip(kind == 4)?)),
-            5 => {
-                Some(Nai::Unnumbered((value.ipv4()?, value.u32()?), (value.ipv4()?, value.u32()?)))
-            }
-            6 => Some(Nai::LinkLocal((value.ipv6()?, value.u32()?), (value.ipv6()?, value.u32()?))),
-            _ => return None,
+            kind => Some(Nai::decode(kind, value)?),
         };
         Some(Self { sid, nai })
     }
@@ -197,34 +227,119 @@ impl SrHop {
         };
         out.extend([0, flags | if self.nai.is_none() { Self::NO_NAI } else { 0 }]);
         out.extend(word.into_iter().flat_map(u32::to_be_bytes));
+        out[start] = self.nai.map_or(0, |nai| nai.encode(out)) << 4;
+    }
+}
+
+impl Srv6Hop {
+    const NO_SID: u8 = 1;
+    const NO_NAI: u8 = 2;
+    const STRUCTURE: u8 = 4;
+    const VERIFY: u8 = 8;
+
+    fn decode(value: &mut Reader) -> Option<Self> {
+        let ([first, flags, _, _], behavior) = (value.array()?, value.u16()?);
+        let sid = if flags & Self::NO_SID == 0 { Some(value.ipv6()?) } else { None };
+        let nai = match first >> 4 {
+            _ if flags & Self::NO_NAI != 0 => None,
+            kind @ (2 | 4 | 6) => Some(Nai::decode(kind, value)?),
+            _ => return None,
+        };
+        let structure = match sid.is_some() && flags & Self::STRUCTURE != 0 {
+            true => Some(value.array().filter(|_| value.u32().is_some())?),
+            false => None,
+        };
+        Some(Self { sid, behavior, nai, structure, verify: flags & Self::VERIFY != 0 })
+    }
+
+    fn encode(&self, out: &mut Vec<u8>) {
+        let (start, structure) = (out.len(), self.sid.and(self.structure));
+        let flag = |set: bool, bit| if set { bit } else { 0 };
+        let flags = flag(self.sid.is_none(), Self::NO_SID)
+            | flag(self.nai.is_none(), Self::NO_NAI)
+            | flag(structure.is_some(), Self::STRUCTURE)
+            | flag(self.verify, Self::VERIFY);
+        out.extend([0, flags, 0, 0]);
+        out.extend(self.behavior.to_be_bytes());
+        out.extend(self.sid.iter().flat_map(Ipv6Addr::octets));
+        out[start] = self.nai.map_or(0, |nai| nai.encode(out)) << 4;
+        out.extend(structure.into_iter().flat_map(|lengths| [lengths, [0; 4]]).flatten());
+    }
+
+    /// The checks of RFC 9603, sections 5.2.1 and 5.3.
+    fn check(route: &[Subobject], recorded: bool) -> Result<(), ErrorCode> {
+        let mut segments = 0;
+        for subobject in route {
+            match &subobject.hop {
+                Hop::Srv6(Self { sid: None, nai: None, .. }) if recorded => {
+                    return Err(ErrorCode::EMPTY_SRV6_RRO_HOP);
+                }
+                Hop::Srv6(Self { sid: None, nai: None, .. }) => {
+                    return Err(ErrorCode::EMPTY_SRV6_ERO_HOP);
+                }
+                Hop::Srv6(Self { structure: Some(lengths), .. })
+                    if lengths.map(u16::from).iter().sum::<u16>() > 128 =>
+                {
+                    return Err(ErrorCode::BAD_SID_STRUCTURE);
+                }
+                Hop::Srv6(_) => segments += 1,
+                Hop::Other(SRV6, value)
+                    if value.first().is_some_and(|first| !matches!(first >> 4, 0 | 2 | 4 | 6)) =>
+                {
+                    return Err(ErrorCode::UNSUPPORTED_SRV6_NAI);
+                }
+                Hop::Other(SRV6, _) => return Err(ErrorCode::MALFORMED_OBJECT),
+                _ => {}
+            }
+        }
+        match segments == 0 || segments == route.len() {
+            true => Ok(()),
+            false if recorded => Err(ErrorCode::MIXED_SRV6_RRO),
+            false => Err(ErrorCode::MIXED_SRV6_ERO),
+        }
+    }
+}
+
+impl Nai {
+    #[inline]
+    fn decode(kind: u8, value: &mut Reader) -> Option<Self> {
+        Some(match kind {
+            1 | 2 => Self::Node(value.ip(kind == 2)?),
+            3 | 4 => Self::Adjacency(value.ip(kind == 4)?, value.ip(kind == 4)?),
+            5 => Self::Unnumbered((value.ipv4()?, value.u32()?), (value.ipv4()?, value.u32()?)),
+            6 => Self::LinkLocal((value.ipv6()?, value.u32()?), (value.ipv6()?, value.u32()?)),
+            _ => return None,
+        })
+    }
+
+    /// Writes the value and returns the type.
+    fn encode(self, out: &mut Vec<u8>) -> u8 {
         let mut interfaces = |ends: [(IpAddr, u32); 2]| {
             for (node, interface) in ends {
                 out.ip(node, false);
                 out.u32(interface);
             }
         };
-        let kind = match self.nai {
-            None => 0,
-            Some(Nai::Unnumbered(local, remote)) => {
+        match self {
+            Self::Unnumbered(local, remote) => {
                 interfaces([local, remote].map(|(node, id)| (node.into(), id)));
                 5
             }
-            Some(Nai::LinkLocal(local, remote)) => {
+            Self::LinkLocal(local, remote) => {
                 interfaces([local, remote].map(|(node, id)| (node.into(), id)));
                 6
             }
-            Some(Nai::Node(address)) => {
+            Self::Node(address) => {
                 out.ip(address, false);
                 1 + u8::from(address.is_ipv6())
             }
-            Some(Nai::Adjacency(local, remote)) => {
+            Self::Adjacency(local, remote) => {
                 let v6 = local.is_ipv6() || remote.is_ipv6();
                 out.ip(local, v6);
                 out.ip(remote, v6);
                 3 + u8::from(v6)
             }
-        };
-        out[start] = kind << 4;
+        }
     }
 }
 
@@ -257,8 +372,10 @@ impl Subobject {
         Ok(())
     }
 
-    /// The checks of RFC 8664, sections 5.2.1 and 5.3, on an ERO, or on an RRO if `recorded`.
+    /// The checks of RFC 8664, sections 5.2.1 and 5.3, and their like for SRv6, on an ERO,
+    /// or on an RRO if `recorded`.
     pub(crate) fn check_sr(route: &[Self], recorded: bool) -> Result<(), ErrorCode> {
+        Srv6Hop::check(route, recorded)?;
         let (mut forms, mut others) = (0u8, false);
         for subobject in route {
             match &subobject.hop {

@@ -32,10 +32,10 @@ fn apart(
 }
 
 /// Every way to pick one candidate of each list such that `fits` holds for each start of it.
-fn combinations<'a>(
-    lists: &'a [Vec<Candidate>],
+fn combinations(
+    lists: &[Vec<Candidate>],
     fits: impl Fn(&[&Candidate]) -> bool,
-) -> Vec<Vec<&'a Candidate>> {
+) -> Vec<Vec<&Candidate>> {
     lists.iter().fold(vec![Vec::new()], |starts, list| {
         let longer = starts
             .iter()

@@ -1,6 +1,6 @@
 //! Paths and answers as JSON. They are written straight from the topology's names, with no copy.
 
-use algorithms::{Answer, Path};
+use algorithms::{Answer, Path, RequestSet, Sid};
 use serde::{Serialize, Serializer, ser::SerializeMap};
 use ted::{EdgeId, Metric, Topology};
 
@@ -10,6 +10,18 @@ struct Items<F>(F);
 impl<F: Fn() -> I, I: Iterator<Item: Serialize>> Serialize for Items<F> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_seq(self.0())
+    }
+}
+
+/// A label is a number, and an SRv6 SID is an address.
+struct SidJson(Sid);
+
+impl Serialize for SidJson {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self.0 {
+            Sid::Label(label) => label.serialize(serializer),
+            Sid::Srv6(address, _) => address.serialize(serializer),
+        }
     }
 }
 
@@ -29,15 +41,28 @@ impl Serialize for PathJson<'_> {
             &Items(|| path.nodes(topology).map(|id| &*topology.node(id).name)),
         )?;
         map.serialize_entry("links", &Items(|| path.edges.iter().map(link)))?;
-        map.serialize_entry("cost", &path.metric(minimize))?;
+        let loss = || Metric::loss_to_percent(path.metric(Metric::Loss));
+        match minimize {
+            Metric::Loss => map.serialize_entry("cost", &loss())?,
+            _ => map.serialize_entry("cost", &path.metric(minimize))?,
+        }
         map.serialize_entry("te_metric", &path.metric(Metric::Te))?;
         map.serialize_entry("igp_metric", &path.metric(Metric::Igp))?;
         map.serialize_entry("delay_us", &path.metric(Metric::Delay))?;
         map.serialize_entry("hops", &path.metric(Metric::Hops))?;
+        if path.metric(Metric::DelayVariation) > 0 {
+            map.serialize_entry("delay_variation_us", &path.metric(Metric::DelayVariation))?;
+        }
+        if path.metric(Metric::Loss) > 0 {
+            map.serialize_entry("loss_percent", &loss())?;
+        }
+        if let Some(share) = path.share {
+            map.serialize_entry("bandwidth", &share)?;
+        }
         if !path.segments.is_empty() {
             map.serialize_entry(
                 "sids",
-                &Items(|| path.segments.iter().filter_map(|segment| segment.label())),
+                &Items(|| path.segments.iter().map(|segment| SidJson(segment.sid))),
             )?;
         }
         if !path.branches.is_empty() {
@@ -55,17 +80,40 @@ pub(crate) struct AnswerJson<'a> {
 
 impl Serialize for AnswerJson<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let Self { topology, answer, minimize } = *self;
-        let paths = answer.paths().unwrap_or_default();
-        let mut map = serializer.serialize_map(None)?;
-        map.serialize_entry(
-            "paths",
-            &Items(|| paths.iter().map(|path| PathJson { topology, path, minimize })),
-        )?;
-        if let Err(reason) = answer.paths() {
-            map.serialize_entry("reason", &format_args!("{reason}"))?;
-        }
-        map.serialize_entry("optimal", &answer.is_optimal())?;
-        map.end()
+        write_answer(serializer, self.topology, self.answer, |_| self.minimize)
     }
+}
+
+pub(crate) struct SetAnswerJson<'a> {
+    pub(crate) topology: &'a Topology,
+    pub(crate) answer: &'a Answer,
+    pub(crate) set: &'a RequestSet,
+}
+
+impl Serialize for SetAnswerJson<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let minimize = |position: usize| self.set.members[position].request.constraints.minimize;
+        write_answer(serializer, self.topology, self.answer, minimize)
+    }
+}
+
+/// `minimize` gives the metric that is the cost of the path at a position.
+fn write_answer<S: Serializer>(
+    serializer: S,
+    topology: &Topology,
+    answer: &Answer,
+    minimize: impl Fn(usize) -> Metric,
+) -> Result<S::Ok, S::Error> {
+    let paths = answer.paths().unwrap_or_default();
+    let path = |(position, path)| PathJson { topology, path, minimize: minimize(position) };
+    let mut map = serializer.serialize_map(None)?;
+    map.serialize_entry("paths", &Items(|| paths.iter().enumerate().map(path)))?;
+    if let Err(reason) = answer.paths() {
+        map.serialize_entry("reason", &format_args!("{reason}"))?;
+    }
+    if let Some(position) = answer.culprit() {
+        map.serialize_entry("request", &position)?;
+    }
+    map.serialize_entry("optimal", &answer.is_optimal())?;
+    map.end()
 }

@@ -2,8 +2,11 @@
 
 mod answer;
 mod lsp;
+mod set;
 mod spec;
+mod terms;
 
-pub(crate) use answer::AnswerJson;
+pub(crate) use answer::{AnswerJson, SetAnswerJson};
 pub(crate) use lsp::{LspJson, PathsJson, end_name};
+pub(crate) use set::SetSpec;
 pub(crate) use spec::{Name, Spec};

@@ -2,10 +2,12 @@
 
 use std::{fmt, ops::Deref, str::FromStr};
 
-use algorithms::{Constraints, Request, Setup};
+use algorithms::{Constraints, Exclusions, Objective, Percent, Request, Setup, Split};
 use serde::{Deserialize, Deserializer, Serialize, de};
-use ted::{Bandwidth, Layer, Metric, Topology};
+use ted::{Bandwidth, Layer, Metric, Topology, UnknownName};
 use ted_sync::strict::{self, Error};
+
+use super::terms::{Protection, Waypoint, find_link};
 
 /// The name of a node or a link. JSON may give it as a number, as NetworkX does.
 #[derive(Clone, Debug, Serialize)]
@@ -59,9 +61,26 @@ fn nullable<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
 }
 
 /// Reads a flag's value as JSON would read the same word.
-fn word<T: de::DeserializeOwned>(text: &str) -> Result<T, String> {
+pub(super) fn word<T: de::DeserializeOwned>(text: &str) -> Result<T, String> {
     T::deserialize(de::value::StrDeserializer::<de::value::Error>::new(text))
         .map_err(|error| strict::suggest(&error.to_string()))
+}
+
+/// Replaces a list with what some names stand for, if they are given.
+fn look_up<N, T>(
+    key: &str,
+    names: &Option<Vec<N>>,
+    list: &mut Vec<T>,
+    find: impl Fn(&N) -> Result<T, UnknownName>,
+) -> Result<(), Error> {
+    if let Some(names) = names {
+        *list = names
+            .iter()
+            .map(find)
+            .collect::<Result<_, _>>()
+            .map_err(|error| Error::new(key, error))?;
+    }
+    Ok(())
 }
 
 /// Every key of a request for a path, a new LSP or a change to one. What is left out stays as it is.
@@ -81,12 +100,17 @@ pub(crate) struct Spec {
     pub(crate) color: Option<u32>,
     #[arg(skip)]
     pub(crate) delegated: Option<bool>,
+    #[arg(skip)]
+    pub(crate) shortest_first: Option<bool>,
     /// Bandwidth that must be free, such as 10G
     #[arg(short, long)]
     pub(crate) bandwidth: Option<Bandwidth>,
-    /// The metric to minimise: te (default), igp, delay or hops
+    /// The metric to minimise: te (default), igp, delay, hops, delay_variation or loss
     #[arg(long, value_name = "METRIC", value_parser = word::<Metric>)]
     pub(crate) minimize: Option<Metric>,
+    /// What comes before the metric: cost (default), load, free_bandwidth, utilization or reserved_utilization
+    #[arg(long, value_name = "NAME", value_parser = word::<Objective>)]
+    objective: Option<Objective>,
     /// The most delay, in microseconds
     #[arg(long, value_name = "N")]
     #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
@@ -103,6 +127,22 @@ pub(crate) struct Spec {
     #[arg(long, value_name = "N")]
     #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
     max_igp_metric: Option<Option<u64>>,
+    /// The most delay variation, in microseconds
+    #[arg(long, value_name = "N")]
+    #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
+    max_delay_variation_us: Option<Option<u64>>,
+    /// The most packet loss
+    #[arg(long, value_name = "PERCENT")]
+    #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
+    max_loss_percent: Option<Option<f64>>,
+    /// The most measured traffic on any link
+    #[arg(long, value_name = "PERCENT")]
+    #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
+    max_utilization_percent: Option<Option<f64>>,
+    /// The most measured RSVP traffic on any link
+    #[arg(long, value_name = "PERCENT")]
+    #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
+    max_reserved_utilization_percent: Option<Option<f64>>,
     /// Admin groups that no link may have
     #[arg(long, value_name = "BITS", value_delimiter = ',')]
     exclude_any: Option<Vec<u8>>,
@@ -121,17 +161,42 @@ pub(crate) struct Spec {
     /// Shared risk link groups to stay away from
     #[arg(long, alias = "exclude-srlg", value_name = "SRLGS", value_delimiter = ',')]
     exclude_srlgs: Option<Vec<u32>>,
-    /// How the path is set up: rsvp (default) or sr
+    /// Nodes to stay away from where possible
+    #[arg(long, alias = "avoid-node", value_name = "NODES", value_delimiter = ',')]
+    pub(crate) avoid_nodes: Option<Vec<Name>>,
+    /// Links to stay away from where possible
+    #[arg(long, alias = "avoid-link", value_name = "LINKS", value_delimiter = ',')]
+    pub(crate) avoid_links: Option<Vec<Name>>,
+    /// Shared risk link groups to stay away from where possible
+    #[arg(long, alias = "avoid-srlg", value_name = "SRLGS", value_delimiter = ',')]
+    avoid_srlgs: Option<Vec<u32>>,
+    /// How the path is set up: rsvp (default), sr or srv6
     #[arg(long, value_name = "TYPE", value_parser = word::<Setup>)]
     setup: Option<Setup>,
     /// The longest SID list
     #[arg(long, value_name = "N")]
     #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
     max_sids: Option<Option<u8>>,
-    #[arg(skip)]
-    via: Option<Vec<Name>>,
-    #[arg(skip)]
-    protection: Option<serde_json::Value>,
+    /// Put a short SID list before a low metric
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    fewest_sids: Option<bool>,
+    /// What to pass, in order: NODE or link:LINK, after strict: if it is the very next
+    #[arg(long, value_name = "PLACES", value_delimiter = ',')]
+    pub(crate) via: Option<Vec<Waypoint>>,
+    /// The way back over the same links must meet the constraints too
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    bidirectional: Option<bool>,
+    /// Two disjoint paths: link, node, srlg or node_srlg
+    #[arg(long, alias = "disjoint", value_name = "KIND")]
+    #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
+    protection: Option<Option<Protection>>,
+    /// Split the bandwidth over up to this many paths if no single one has it
+    #[arg(long, value_name = "N")]
+    #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
+    max_paths: Option<Option<u8>>,
+    /// The least bandwidth on each of those paths
+    #[arg(long, value_name = "BANDWIDTH")]
+    min_path_bandwidth: Option<Bandwidth>,
     #[arg(skip)]
     layer: Option<Layer>,
     #[arg(skip)]
@@ -147,6 +212,7 @@ impl Spec {
             ("name", self.name.is_some()),
             ("install", self.install.is_some()),
             ("color", self.color.is_some()),
+            ("shortest_first", self.shortest_first.is_some()),
             ("delegated", self.delegated.is_some()),
         ];
         match given.iter().find(|(key, given)| *given && !allowed.contains(key)) {
@@ -179,21 +245,20 @@ impl Spec {
         topology: &Topology,
     ) -> Result<(), Error> {
         self.apply_unnamed(constraints)?;
-        if let Some(names) = &self.exclude_nodes {
-            let nodes = names.iter().map(|name| topology.find_node(name)).collect::<Result<_, _>>();
-            constraints.exclude.nodes =
-                nodes.map_err(|error| Error::new("exclude_nodes", error))?;
+        let Constraints { exclude, avoid, via, .. } = constraints;
+        for (key, names, nodes) in [
+            ("exclude_nodes", &self.exclude_nodes, &mut exclude.nodes),
+            ("avoid_nodes", &self.avoid_nodes, &mut avoid.nodes),
+        ] {
+            look_up(key, names, nodes, |name| topology.find_node(name))?;
         }
-        if let Some(names) = &self.exclude_links {
-            let find =
-                |name: &Name| match name.parse().ok().and_then(|ip| topology.edge_by_address(ip)) {
-                    Some(edge) => Ok(edge.link()),
-                    None => topology.find_link(name),
-                };
-            let links = names.iter().map(find).collect::<Result<_, _>>();
-            constraints.exclude.links =
-                links.map_err(|error| Error::new("exclude_links", error))?;
+        for (key, names, links) in [
+            ("exclude_links", &self.exclude_links, &mut exclude.links),
+            ("avoid_links", &self.avoid_links, &mut avoid.links),
+        ] {
+            look_up(key, names, links, |name| find_link(topology, name))?;
         }
+        look_up("via", &self.via, via, |waypoint| waypoint.find(topology))?;
         Ok(())
     }
 
@@ -202,10 +267,9 @@ impl Spec {
         for (key, refused, cause) in [
             (
                 "via",
-                self.via.as_ref().is_some_and(|via| !via.is_empty()),
-                "waypoints are not supported",
+                self.via.as_ref().is_some_and(|via| via.len() > Constraints::MAX_VIA),
+                "at most 64 places can be given",
             ),
-            ("protection", self.protection.is_some(), "protection is not supported"),
             (
                 "layer",
                 self.layer.is_some_and(|layer| layer != Layer::Psc),
@@ -221,8 +285,20 @@ impl Spec {
                 return Err(Error::new(key, cause));
             }
         }
+        for (key, value) in [
+            ("max_loss_percent", self.max_loss_percent),
+            ("max_utilization_percent", self.max_utilization_percent),
+            ("max_reserved_utilization_percent", self.max_reserved_utilization_percent),
+        ] {
+            if value.flatten().is_some_and(|value| !(0.0..=100.0).contains(&value)) {
+                return Err(Error::new(key, "must be between 0 and 100"));
+            }
+        }
         constraints.bandwidth = self.bandwidth.unwrap_or(constraints.bandwidth);
         constraints.minimize = self.minimize.unwrap_or(constraints.minimize);
+        constraints.objective = self.objective.unwrap_or(constraints.objective);
+        constraints.fewest_sids = self.fewest_sids.unwrap_or(constraints.fewest_sids);
+        constraints.bidirectional = self.bidirectional.unwrap_or(constraints.bidirectional);
         constraints.setup = self.setup.unwrap_or(constraints.setup);
         constraints.max_sids = self.max_sids.unwrap_or(constraints.max_sids);
         for (metric, bound) in [
@@ -230,8 +306,20 @@ impl Spec {
             (Metric::Hops, self.max_hops),
             (Metric::Te, self.max_te_metric),
             (Metric::Igp, self.max_igp_metric),
+            (Metric::DelayVariation, self.max_delay_variation_us),
+            (
+                Metric::Loss,
+                self.max_loss_percent
+                    .map(|most| most.map(|most| Metric::loss_from_percent(most).into())),
+            ),
         ] {
             constraints.set_bound(metric, bound.unwrap_or(constraints.bound(metric)));
+        }
+        for (ours, most) in [
+            (&mut constraints.max_utilization, self.max_utilization_percent),
+            (&mut constraints.max_reserved_utilization, self.max_reserved_utilization_percent),
+        ] {
+            *ours = most.map_or(*ours, |most| most.and_then(Percent::new));
         }
         let rules = &mut constraints.affinities;
         for (groups, bits) in [
@@ -243,10 +331,40 @@ impl Spec {
                 *groups = bits.iter().copied().collect();
             }
         }
-        if let Some(srlgs) = &self.exclude_srlgs {
-            constraints.exclude.srlgs.clone_from(srlgs);
+        for (list, srlgs) in [
+            (&mut constraints.exclude, &self.exclude_srlgs),
+            (&mut constraints.avoid, &self.avoid_srlgs),
+        ] {
+            if let Some(srlgs) = srlgs {
+                list.srlgs.clone_from(srlgs);
+            }
         }
-        Ok(())
+        self.apply_several(constraints)
+    }
+
+    /// Sets the constraints that give an answer several paths.
+    fn apply_several(&self, constraints: &mut Constraints) -> Result<(), Error> {
+        if let Some(protection) = self.protection {
+            constraints.protection = protection.map(|protection| protection.disjoint.into());
+        }
+        let before = constraints.split;
+        let min_bandwidth =
+            self.min_path_bandwidth.or(before.map(|split| split.min_bandwidth)).unwrap_or_default();
+        let max_paths = self.max_paths.unwrap_or(before.map(|split| split.max_paths));
+        constraints.split = max_paths.map(|max_paths| Split { max_paths, min_bandwidth });
+        match max_paths {
+            None if self.min_path_bandwidth.is_some() => {
+                Err(Error::new("min_path_bandwidth", "this needs max_paths"))
+            }
+            Some(0) => Err(Error::new("max_paths", "must be at least 1")),
+            Some(_) if constraints.protection.is_some() => {
+                Err(Error::new("max_paths", "cannot be combined with protection"))
+            }
+            Some(_) if constraints.objective != Objective::Cost => {
+                Err(Error::new("max_paths", "cannot be combined with an objective other than cost"))
+            }
+            _ => Ok(()),
+        }
     }
 
     /// The keys that would give these constraints, without those that are at their defaults.
@@ -254,7 +372,14 @@ impl Spec {
         fn list<T>(items: impl Iterator<Item = T>) -> Option<Vec<T>> {
             Some(items.collect::<Vec<_>>()).filter(|items| !items.is_empty())
         }
-        let (rules, exclude) = (constraints.affinities, &constraints.exclude);
+        let (rules, exclude, avoid) =
+            (constraints.affinities, &constraints.exclude, &constraints.avoid);
+        let nodes = |of: &Exclusions| {
+            list(of.nodes.iter().map(|&id| Name(topology.node(id).name.to_string())))
+        };
+        let links = |of: &Exclusions| {
+            list(of.links.iter().map(|&id| Name(topology.link(id).id.to_string())))
+        };
         let spec = Self {
             minimize: Some(constraints.minimize),
             max_delay_us: constraints.bound(Metric::Delay).map(Some),
@@ -265,12 +390,31 @@ impl Spec {
             exclude_any: list(rules.exclude_any.iter()),
             include_any: list(rules.include_any.iter()),
             include_all: list(rules.include_all.iter()),
-            exclude_nodes: list(
-                exclude.nodes.iter().map(|&id| Name(topology.node(id).name.to_string())),
-            ),
-            exclude_links: list(
-                exclude.links.iter().map(|&id| Name(topology.link(id).id.to_string())),
-            ),
+            objective: Some(constraints.objective)
+                .filter(|&objective| objective != Objective::Cost),
+            max_delay_variation_us: constraints.bound(Metric::DelayVariation).map(Some),
+            max_loss_percent: constraints
+                .bound(Metric::Loss)
+                .map(Metric::loss_to_percent)
+                .map(Some),
+            max_utilization_percent: constraints.max_utilization.map(Percent::get).map(Some),
+            max_reserved_utilization_percent: constraints
+                .max_reserved_utilization
+                .map(Percent::get)
+                .map(Some),
+            fewest_sids: constraints.fewest_sids.then_some(true),
+            bidirectional: constraints.bidirectional.then_some(true),
+            via: list(constraints.via.iter().map(|&via| Waypoint::describe(via, topology))),
+            protection: constraints
+                .protection
+                .map(|kind| Some(Protection { disjoint: kind.into() })),
+            max_paths: constraints.split.map(|split| Some(split.max_paths)),
+            min_path_bandwidth: constraints.split.map(|split| split.min_bandwidth),
+            avoid_nodes: nodes(avoid),
+            avoid_links: links(avoid),
+            avoid_srlgs: list(avoid.srlgs.iter().copied()),
+            exclude_nodes: nodes(exclude),
+            exclude_links: links(exclude),
             exclude_srlgs: list(exclude.srlgs.iter().copied()),
             ..Self::default()
         };

@@ -1,4 +1,4 @@
-//! `pce path --requests`: one answer for each line, in order.
+//! Requests from a file: one on each line, answered in order, or a set.
 
 use std::{
     fs::File,
@@ -12,19 +12,29 @@ use serde_json::json;
 use ted_sync::strict;
 
 use super::{Outcome, output};
-use crate::api::{AnswerJson, Spec};
+use crate::api::{AnswerJson, SetSpec, Spec};
 
 const MAX_LINE: u64 = 1 << 20;
 const BUFFER: usize = 64 << 10;
 
+fn open(file: &Path) -> Result<Box<dyn Read>> {
+    Ok(match file.to_str() {
+        Some("-") => Box::new(io::stdin()),
+        _ => Box::new(File::open(file).with_context(|| file.display().to_string())?),
+    })
+}
+
+pub(super) fn read_set(file: &Path) -> Result<SetSpec> {
+    let name = || file.display().to_string();
+    let text = io::read_to_string(open(file)?.take(MAX_LINE + 1)).with_context(name)?;
+    ensure!(text.len() as u64 <= MAX_LINE, "{}: a set can be at most 1 MiB", name());
+    strict::from_json(&text).with_context(name)
+}
+
 /// A line that cannot be read gets an error in place of its answer, and the rest go on.
 pub(super) fn run(snapshot: &Snapshot, file: &Path, as_json: bool) -> Result<Outcome> {
     let name = file.display();
-    let input: Box<dyn Read> = match file.to_str() {
-        Some("-") => Box::new(io::stdin()),
-        _ => Box::new(File::open(file).with_context(|| name.to_string())?),
-    };
-    let mut input = BufReader::with_capacity(BUFFER, input);
+    let mut input = BufReader::with_capacity(BUFFER, open(file)?);
     let utf16 =
         input.fill_buf().with_context(|| name.to_string())?.iter().take(4).any(|&byte| byte == 0);
     ensure!(!utf16, "{name}: requests must be in UTF-8, and this looks like UTF-16");

@@ -6,6 +6,7 @@ mod decode;
 mod operate;
 pub(crate) mod output;
 mod path;
+mod reply;
 mod request;
 mod security;
 mod serve;

@@ -99,15 +99,24 @@ pub(super) fn describe(answer: &Value) -> String {
         }
         figures
             .extend(path["delay_us"].as_f64().map(|delay| format!("delay {} ms", delay / 1000.0)));
+        figures.extend(
+            path["delay_variation_us"].as_f64().map(|us| format!("variation {} ms", us / 1000.0)),
+        );
+        figures.extend(path.get("loss_percent").map(|loss| format!("loss {loss}%")));
+        figures.extend(path.get("bandwidth").map(|share| format!("carries {}", rate(share))));
         lines.extend((!figures.is_empty()).then(|| format!("  {}", figures.join(", "))));
         for (key, label) in [("links", "links"), ("sids", "SIDs"), ("ecmp_links", "also over")] {
             lines.extend(path.get(key).map(|list| format!("  {label}: {}", cell(list))));
         }
     }
     if lines.is_empty() {
-        lines.push(format!("no path: {}", cell(&answer["reason"])));
+        let member = answer.get("request").map(|position| format!(" for requests[{position}]"));
+        lines.push(format!("no path{}: {}", member.unwrap_or_default(), cell(&answer["reason"])));
     } else if answer["optimal"] == false {
-        lines.push("  not proven to be the best: the search reached its work limit".into());
+        lines.push(
+            "  not proven to be the best: the search was heuristic or reached its work limit"
+                .into(),
+        );
     }
     lines.join("\n")
 }

@@ -7,15 +7,15 @@ use anyhow::Result;
 use ted::{Ledger, Topology};
 
 use super::{Outcome, batch, client::Server, output, topology};
-use crate::api::{AnswerJson, Name, Spec};
+use crate::api::{AnswerJson, Name, SetAnswerJson, Spec};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
     /// The head end: a name, a router ID or an address
-    #[arg(required_unless_present = "requests")]
+    #[arg(required_unless_present_any = ["requests", "set"])]
     from: Option<Name>,
     /// The tail end
-    #[arg(required_unless_present = "requests")]
+    #[arg(required_unless_present_any = ["requests", "set"])]
     to: Option<Name>,
     /// Compute from this file, with no server
     #[arg(long, value_name = "FILE")]
@@ -23,6 +23,9 @@ pub(super) struct Args {
     /// Answer each line of this file (- is stdin), a JSON path request, with a line
     #[arg(long, value_name = "FILE", requires = "topology", conflicts_with_all = ["from", "Spec"])]
     requests: Option<PathBuf>,
+    /// Compute the set of requests in this JSON file (- is stdin) together
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["from", "requests", "Spec"])]
+    set: Option<PathBuf>,
     #[command(flatten)]
     server: Server,
     #[command(flatten)]
@@ -32,13 +35,24 @@ pub(super) struct Args {
 impl Args {
     pub(super) fn run(mut self, json: bool) -> Result<Outcome> {
         (self.spec.from, self.spec.to) = (self.from, self.to);
+        let set = self.set.as_deref().map(batch::read_set).transpose()?;
         let Some(file) = self.topology else {
-            return output::answer(&self.server.call("POST", "paths", &self.spec)?, json);
+            let answer = match &set {
+                Some(set) => self.server.call("POST", "path-sets", set)?,
+                None => self.server.call("POST", "paths", &self.spec)?,
+            };
+            return output::answer(&answer, json);
         };
         let topology = Arc::new(Topology::new(topology::load(&file)?.network)?);
         let snapshot = Snapshot::new(topology.clone(), &Ledger::new(&topology));
         if let Some(requests) = self.requests {
             return batch::run(&snapshot, &requests, json);
+        }
+        if let Some(set) = set {
+            let set = set.to_set(&topology)?;
+            let answer = Solver::default().compute_set(&snapshot, &set);
+            let answer = SetAnswerJson { topology: &topology, answer: &answer, set: &set };
+            return output::answer(&serde_json::to_value(answer)?, json);
         }
         let request = self.spec.to_query(&topology)?;
         let answer = Solver::default().compute(&snapshot, &request);

@@ -6,30 +6,35 @@ use std::{
     time::Duration,
 };
 
-use algorithms::{Setup, Solver, Waypoint};
+use algorithms::{Disjoint, Objective, SetObjective};
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use engine::Intent;
+use engine::{Exclusion, Inclusion, Intent, Scope, Target};
 use pcep_codec::{
-    Capabilities, Hop, Message, MessageType, SetupType, Subobject, Tlv,
-    grammar::{Objects, Reply},
-    object::{Body, EndPoints, Metric, NoPath, Object, PcepError, Rp, Xro},
+    Capabilities, Message, MessageType, SetupType,
+    grammar::Objects,
+    object::{Body, EndPoints, LoadBalancing, Metric, Object, PcepError, Rp, Svec},
 };
-use serde_json::{Value, json};
-use ted::{Bandwidth, Topology};
+use serde_json::json;
+use ted::Topology;
 
-use super::{Outcome, block_on, output, security, socket_address, topology};
+use super::{Outcome, batch, block_on, output, reply, security, socket_address, topology};
 use crate::{
     api::{Name, Spec},
     config::PCEP_PORT,
-    pcep::{Client, attributes, hops},
+    pcep::{Client, attributes},
 };
 
 #[derive(clap::Args)]
 pub(super) struct Args {
     /// The head end's address
-    from: Name,
+    #[arg(required_unless_present = "set")]
+    from: Option<Name>,
     /// The tail end's address
-    to: Name,
+    #[arg(required_unless_present = "set")]
+    to: Option<Name>,
+    /// Ask for the set of requests in this JSON file (- is stdin)
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["from", "Spec"])]
+    set: Option<PathBuf>,
     /// The PCE
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:4189", value_parser = socket_address::<PCEP_PORT>)]
     pce: SocketAddr,
@@ -48,190 +53,222 @@ pub(super) struct Args {
     security: security::Args,
 }
 
-/// The address of a node or, for a `link`, of one of its interfaces.
-fn address(name: &str, link: bool, topology: Option<&Topology>) -> Result<IpAddr> {
+/// What PCEP calls a node or a link.
+fn target(name: &str, scope: Scope, topology: Option<&Topology>) -> Result<Target> {
     if let Ok(address) = name.parse() {
-        return Ok(address);
+        return Ok(Target::address(address));
     }
     let topology = topology.with_context(|| {
         format!("{name:?} is not an IP address; PCEP has no names, so give addresses or --topology")
     })?;
-    let found = match link {
-        true => topology.edge(topology.find_link(name)?.edges()[0]).local_ips.first().copied(),
-        false => topology.node(topology.find_node(name)?).own_addresses().next(),
+    let found = if scope == Scope::Link {
+        topology.find_link(name)?.edges().into_iter().find_map(|edge| {
+            let (out, router) = (topology.edge(edge), topology.node(topology.graph().tail(edge)));
+            let unnumbered = router.own_addresses().find(IpAddr::is_ipv4).zip(out.local_interface);
+            let numbered = out.local_ips.first().copied().map(Target::address);
+            numbered.or(unnumbered.map(|(router, id)| Target::Interface(router, id)))
+        })
+    } else {
+        topology.node(topology.find_node(name)?).own_addresses().next().map(Target::address)
     };
     found.with_context(|| format!("{name:?} has no address in the topology"))
 }
 
-impl Args {
-    pub(super) fn run(self, json: bool) -> Result<Outcome> {
-        let load = |file: &PathBuf| anyhow::Ok(Topology::new(topology::load(file)?.network)?);
-        let topology = self.topology.as_ref().map(load).transpose()?;
-        let topology = topology.as_ref();
+/// One request, in the terms that PCEP has.
+#[derive(Clone)]
+struct Question {
+    ends: EndPoints,
+    intent: Intent,
+}
+
+impl Question {
+    fn new(spec: &Spec, topology: Option<&Topology>) -> Result<Self> {
+        spec.allow_only(&["from", "to"])?;
         let mut intent = Intent::default();
-        self.spec.apply_unnamed(&mut intent.constraints)?;
-        let ends = EndPoints {
-            source: address(&self.from, false, topology)?,
-            destination: address(&self.to, false, topology)?,
+        spec.apply_unnamed(&mut intent.constraints)?;
+        for (names, scope, optional) in [
+            (&spec.exclude_nodes, Scope::Node, false),
+            (&spec.exclude_links, Scope::Link, false),
+            (&spec.avoid_nodes, Scope::Node, true),
+            (&spec.avoid_links, Scope::Link, true),
+        ] {
+            for name in names.iter().flatten() {
+                intent.exclusions.push(Exclusion {
+                    target: target(name, scope, topology)?,
+                    scope,
+                    optional,
+                });
+            }
+        }
+        for place in spec.via.iter().flatten() {
+            let target = target(
+                &place.name,
+                if place.is_link { Scope::Link } else { Scope::Node },
+                topology,
+            )?;
+            intent.inclusions.push(Inclusion { target, strict: place.strict });
+        }
+        let end = |name: &Option<Name>| match target(
+            name.as_ref().context("a request needs from and to")?,
+            Scope::Node,
+            topology,
+        )? {
+            Target::Prefix(address, _) => Ok(address),
+            _ => bail!("an end must be a node"),
         };
+        let ends = EndPoints { source: end(&spec.from)?, destination: end(&spec.to)? };
         ensure!(
             ends.source.is_ipv4() == ends.destination.is_ipv4(),
             "one end is IPv4 and the other IPv6"
         );
-        let request = self.request(&intent, ends, topology)?;
-        let message = block_on(async {
-            let exchange =
-                tokio::time::timeout(self.timeout, self.exchange(&intent, &request)).await;
-            exchange
-                .map_err(|_| anyhow!("{} did not answer within {:?}", self.pce, self.timeout))?
-        })?;
-        let reply = message.replies().next().context("the reply is empty")?;
-        let reply = reply.map_err(|refusal| anyhow!("the reply is invalid: {}", refusal.code))?;
-        output::answer(&answer(reply, intent.constraints.minimize, ends, topology), json)
+        Ok(Self { ends, intent })
     }
 
-    fn request(
-        &self,
-        intent: &Intent,
-        ends: EndPoints,
-        topology: Option<&Topology>,
-    ) -> Result<Message> {
-        let constraints = &intent.constraints;
-        let mut bodies: Vec<Body> =
-            vec![Rp::new(1, attributes::setup_type(constraints.setup)).into(), ends.into()];
+    fn setup_type(&self) -> SetupType {
+        attributes::setup_type(self.intent.constraints.setup)
+    }
+
+    fn objects(&self, id: u32) -> Result<Vec<Body>> {
+        let (intent, constraints) = (&self.intent, &self.intent.constraints);
+        let mut rp = Rp::new(id, self.setup_type());
+        rp.flags |= if constraints.bidirectional { Rp::BIDIRECTIONAL } else { 0 };
+        let mut bodies: Vec<Body> = vec![rp.into(), self.ends.into()];
         let lspa = attributes::write_lspa(intent)
             .map_err(|_| anyhow!("PCEP carries only admin groups 0 to 31"))?;
         bodies.extend(lspa.map(Body::from));
-        bodies.extend(self.spec.bandwidth.map(|rate| attributes::bandwidth(rate).into()));
-        // Only the objective is asked for, as another PCE might try to minimise any further metric.
-        bodies.push(
-            Metric {
-                flags: Metric::COMPUTED,
-                kind: attributes::type_of(constraints.minimize),
-                value: 0.0,
-            }
-            .into(),
-        );
-        let bounds = attributes::write_bounds(intent);
         bodies.extend(
-            bounds.map(|bound| Metric { flags: bound.flags | Metric::COMPUTED, ..bound }.into()),
+            (constraints.bandwidth.bps() > 0)
+                .then(|| attributes::bandwidth(constraints.bandwidth).into()),
         );
-        let mut route: Vec<_> = constraints
-            .exclude
-            .srlgs
-            .iter()
-            .map(|&group| Subobject::strict(Hop::Srlg(group)))
-            .collect();
-        for (names, link) in [(&self.spec.exclude_nodes, false), (&self.spec.exclude_links, true)] {
-            for name in names.iter().flatten() {
-                let address = address(name, link, topology)?;
-                let length = if address.is_ipv4() { 32 } else { 128 };
-                route.push(Subobject::strict(Hop::Prefix {
-                    address,
-                    length,
-                    flags: u8::from(!link),
-                }));
+        bodies.extend(attributes::write_utilization(intent).map(Body::from));
+        // Only the objective is asked for, as another PCE might try to minimise any further metric.
+        let depth = constraints.fewest_sids.then_some(pcep_codec::object::MetricType::SID_DEPTH);
+        let objectives = depth.into_iter().chain([attributes::type_of(constraints.minimize)]);
+        let objectives = objectives.map(|kind| Metric { flags: 0, kind, value: 0.0 });
+        let metrics = objectives.chain(attributes::write_bounds(intent));
+        bodies.extend(
+            metrics
+                .map(|metric| Metric { flags: metric.flags | Metric::COMPUTED, ..metric }.into()),
+        );
+        if constraints.objective != Objective::Cost {
+            bodies.push(attributes::write_objective(constraints).into());
+        }
+        bodies.extend(attributes::write_iro(intent).map(Body::from));
+        bodies.extend(constraints.split.map(|split| {
+            LoadBalancing {
+                max_lsps: split.max_paths,
+                min_bandwidth: split.min_bandwidth.to_wire(),
+            }
+            .into()
+        }));
+        bodies.extend(attributes::write_xro(intent).map(Body::from));
+        Ok(bodies)
+    }
+}
+
+/// A PCReq whose requests are numbered from 1, and are a set if there is a rule for one.
+fn message(questions: &[Question], set: Option<(Disjoint, SetObjective)>) -> Result<Message> {
+    let mut bodies = Vec::<Body>::new();
+    if let Some((disjoint, objective)) = set {
+        let request_ids = (1..).take(questions.len()).collect();
+        bodies.push(Svec { flags: attributes::write_diversity(disjoint), request_ids }.into());
+        bodies.extend(
+            (objective != SetObjective::Cost)
+                .then(|| attributes::write_set_objective(objective).into()),
+        );
+    }
+    for (question, id) in questions.iter().zip(1..) {
+        bodies.extend(question.objects(id)?);
+    }
+    Ok(Message::new(MessageType::REQUEST, bodies.into_iter().map(Object::mandatory)))
+}
+
+impl Args {
+    pub(super) fn run(mut self, json: bool) -> Result<Outcome> {
+        let load = |file: &PathBuf| anyhow::Ok(Topology::new(topology::load(file)?.network)?);
+        let topology = self.topology.as_ref().map(load).transpose()?;
+        let topology = topology.as_ref();
+        (self.spec.from, self.spec.to) = (self.from.take(), self.to.take());
+        let (questions, set) = match self.set.as_deref().map(batch::read_set).transpose()? {
+            Some(set) => {
+                let questions = set.members(|spec| {
+                    Question::new(spec, topology)
+                        .map_err(|error| ted_sync::strict::Error::new("", error))
+                })?;
+                (questions, Some((set.disjoint(), set.objective)))
+            }
+            None => {
+                let question = Question::new(&self.spec, topology)?;
+                let pair =
+                    question.intent.constraints.protection.map(|kind| (kind, SetObjective::Cost));
+                (vec![question; 1 + usize::from(pair.is_some())], pair)
+            }
+        };
+        let request = message(&questions, set)?;
+        let messages = block_on(async {
+            let exchange =
+                tokio::time::timeout(self.timeout, self.exchange(&questions, &request)).await;
+            exchange
+                .map_err(|_| anyhow!("{} did not answer within {:?}", self.pce, self.timeout))?
+        })?;
+        let replies = messages.iter().flat_map(Message::replies).collect::<Result<Vec<_>, _>>();
+        let replies =
+            replies.map_err(|refusal| anyhow!("the reply is invalid: {}", refusal.code))?;
+        let (mut paths, mut reasons) = (Vec::new(), Vec::new());
+        for (question, id) in questions.iter().zip(1..) {
+            let reply = replies.iter().find(|reply| reply.rp.request_id == id);
+            let reply = *reply.with_context(|| format!("the PCE did not answer request {id}"))?;
+            match reply::paths(reply, (&question.intent.constraints, question.ends), topology) {
+                Ok(found) => paths.extend(found),
+                Err(reason) => reasons.push(reason),
             }
         }
-        bodies.extend((!route.is_empty()).then(|| Xro { flags: 0, route }.into()));
-        Ok(Message::new(MessageType::REQUEST, bodies.into_iter().map(Object::mandatory)))
+        if !reasons.is_empty() {
+            let reason =
+                reasons.iter().flatten().next().map_or("the PCE gave no reason", String::as_str);
+            return output::answer(&json!({"paths": [], "reason": reason}), json);
+        }
+        if self.set.is_none() && set.is_some() {
+            let cost = |path: &serde_json::Value| path["cost"].as_f64().unwrap_or(0.0);
+            paths.sort_by(|a, b| cost(a).total_cmp(&cost(b)));
+        }
+        output::answer(&json!({"paths": paths}), json)
     }
 
-    async fn exchange(&self, intent: &Intent, request: &Message) -> Result<Message> {
-        let sr = intent.constraints.setup == Setup::Sr;
+    /// Sends a request, and returns the messages that hold a reply for each of its questions.
+    async fn exchange(&self, questions: &[Question], request: &Message) -> Result<Vec<Message>> {
         let mut ours = Capabilities::default();
-        ours.setup_types =
-            [SetupType::RSVP].into_iter().chain(sr.then_some(SetupType::SR)).collect();
-        ours.msd = intent.constraints.max_sids;
+        let is_used =
+            |setup: &SetupType| questions.iter().any(|question| question.setup_type() == *setup);
+        let segments: Vec<_> =
+            [SetupType::SR, SetupType::SRV6].into_iter().filter(is_used).collect();
+        ours.setup_types = [&[SetupType::RSVP], &segments[..]].concat();
+        let depths = questions.iter().map(|question| question.intent.constraints.max_sids);
+        ours.msd = depths.collect::<Option<Vec<_>>>().and_then(|depths| depths.into_iter().max());
+        ours.srv6_msd = ours.msd;
         // Its own identity keeps this session apart from any other from the same host.
         ours.speaker_id = Some(format!("pce-request-{:08x}", fastrand::u32(..)).into());
         let security = self.security.load(self.pce)?;
         let mut client = Client::connect_with(self.pce, self.source, &ours, security).await?;
-        ensure!(
-            !sr || client.pce.supports(SetupType::SR),
-            "the PCE has not announced segment routing"
-        );
+        if let Some(&setup) = segments.iter().find(|&&setup| !client.pce.supports(setup)) {
+            bail!(
+                "the PCE has not announced {}",
+                if setup == SetupType::SR { "segment routing" } else { "SRv6" }
+            );
+        }
         client.send(request)?;
-        loop {
+        let (mut messages, mut replies) = (Vec::new(), 0);
+        while replies < questions.len() {
             let message = client.receive().await?;
             if message.kind == MessageType::REPLY {
-                let _ = client.close().await;
-                return Ok(message);
+                replies += message.replies().count();
+                messages.push(message);
             } else if let Some(error) = Objects(&message.objects).first::<PcepError>() {
                 let _ = client.close().await;
                 bail!("the PCE answered {}", error.code);
             }
         }
+        let _ = client.close().await;
+        Ok(messages)
     }
-}
-
-/// The reply in the shape of the API's answer, as far as PCEP tells it.
-fn answer(
-    reply: Reply,
-    minimize: ted::Metric,
-    ends: EndPoints,
-    topology: Option<&Topology>,
-) -> Value {
-    if let Some(no_path) = reply.no_path {
-        return json!({"paths": [], "reason": reason(no_path, reply.objects)});
-    }
-    let paths = reply.paths().map(|(ero, objects)| {
-        let route = hops::from_wire(&ero.0);
-        let mut path = json!({"ero": route.iter().map(Waypoint::to_string).collect::<Vec<_>>()});
-        let label =
-            |hop: &Waypoint| if let Waypoint::Segment(label, _) = hop { *label } else { None };
-        if route.iter().any(|hop| label(hop).is_some()) {
-            path["sids"] = route.iter().filter_map(label).collect();
-        }
-        for metric in objects.all::<Metric>() {
-            let Some(ours) = attributes::metric_of(metric.kind) else { continue };
-            let key = ["te_metric", "igp_metric", "delay_us", "hops"][ours.index()];
-            for key in [key].into_iter().chain((ours == minimize).then_some("cost")) {
-                path[key] = (metric.value as u64).into();
-            }
-        }
-        if let Some(topology) = topology
-            && let Some(from) = topology.node_by_address(ends.source)
-            && let Some(traced) = Solver::default().trace(topology, (from, None), &route, &[])
-        {
-            path["nodes"] = traced.nodes(topology).map(|node| &*topology.node(node).name).collect();
-            path["links"] =
-                traced.edges.iter().map(|edge| &*topology.link(edge.link()).id).collect();
-        }
-        path
-    });
-    json!({"paths": paths.collect::<Vec<_>>()})
-}
-
-fn reason(no_path: &NoPath, objects: Objects) -> String {
-    let mut parts = Vec::new();
-    for tlv in &no_path.tlvs {
-        let Tlv::NoPathVector(bits) = tlv else { continue };
-        let all = [
-            (Tlv::PCE_UNAVAILABLE, "the PCE is unavailable"),
-            (Tlv::UNKNOWN_SOURCE, "unknown source"),
-            (Tlv::UNKNOWN_DESTINATION, "unknown destination"),
-        ];
-        parts.extend(
-            all.iter().filter(|(bit, _)| bits & bit != 0).map(|(_, text)| (*text).to_owned()),
-        );
-    }
-    parts.extend((no_path.nature == 1).then(|| "the chain of PCEs is broken".to_owned()));
-    for object in objects
-        .0
-        .iter()
-        .filter(|object| no_path.flags & NoPath::CONSTRAINTS != 0 && !object.ignored)
-    {
-        parts.extend(match &object.body {
-            Body::Bandwidth(rate) => Bandwidth::from_wire(rate.bytes_per_second)
-                .map(|rate| format!("not enough bandwidth (the PCE gives {rate})")),
-            Body::Metric(bound) => {
-                Some(format!("the bound on {} (the PCE gives {})", bound.kind, bound.value))
-            }
-            Body::Lspa(_) => Some("the affinities cannot be met".into()),
-            Body::Xro(_) => Some("the exclusions cannot be met".into()),
-            _ => None,
-        });
-    }
-    if parts.is_empty() { "the PCE gave no reason".into() } else { parts.join("; ") }
 }

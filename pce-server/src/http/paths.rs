@@ -1,5 +1,6 @@
 //! Computing a path, and changing nothing.
 
+use algorithms::{Request, Setup};
 use axum::{
     Json,
     extract::State,
@@ -8,20 +9,37 @@ use axum::{
 
 use super::{App, Result, extract::Body};
 use crate::{
-    api::{AnswerJson, Spec},
-    server::Via,
+    api::{AnswerJson, SetAnswerJson, SetSpec, Spec},
+    server::{Shared, Via},
 };
 
 pub(super) async fn compute(State(shared): App, Body(spec): Body<Spec>) -> Result<Response> {
     let snapshot = shared.snapshot();
     let topology = snapshot.topology();
     let mut request = spec.to_query(topology)?;
-    let constraints = &mut request.constraints;
-    if constraints.setup != algorithms::Setup::Rsvp {
-        let announced = shared.read(|core| core.engine.msd(request.from));
-        constraints.max_sids = constraints.max_sids.into_iter().chain(announced).min();
-    }
+    keep_to_msd(&shared, &mut request);
     let answer = shared.compute(Via::Http, &snapshot, &request).await;
     let minimize = request.constraints.minimize;
     Ok(Json(AnswerJson { topology, answer: &answer, minimize }).into_response())
+}
+
+pub(super) async fn compute_set(State(shared): App, Body(spec): Body<SetSpec>) -> Result<Response> {
+    let snapshot = shared.snapshot();
+    let topology = snapshot.topology();
+    let mut set = spec.to_set(topology)?;
+    set.members.iter_mut().for_each(|member| keep_to_msd(&shared, &mut member.request));
+    let answer = shared.compute(Via::Http, &snapshot, &set).await;
+    Ok(Json(SetAnswerJson { topology, answer: &answer, set: &set }).into_response())
+}
+
+/// Limits a SID list to the depth that its head end has announced.
+fn keep_to_msd(shared: &Shared, request: &mut Request) {
+    let constraints = &mut request.constraints;
+    if constraints.setup != Setup::Rsvp {
+        let announced = shared.read(|core| match constraints.setup {
+            Setup::Srv6 => core.engine.srv6_msd(request.from),
+            _ => core.engine.msd(request.from),
+        });
+        constraints.max_sids = constraints.max_sids.into_iter().chain(announced).min();
+    }
 }

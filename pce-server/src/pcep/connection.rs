@@ -16,17 +16,13 @@ use algorithms::Answer;
 use engine::{Abilities, PeerId};
 use pcep_codec::{
     Capabilities, Dialect, Message, MessageType,
-    object::{CloseReason, Object, Rp},
+    object::{CloseReason, Object},
     session::{self, Event, Session},
 };
 use tokio::sync::mpsc;
 
 use super::{
-    command,
-    notify::{self, Backlog},
-    open,
-    query::Query,
-    sync::Synchronisation,
+    command, notify::Backlog, open, query::Query, svec::Sets, sync::Synchronisation,
     transport::Transport,
 };
 use crate::server::{Order, SessionStats, Shared};
@@ -54,11 +50,12 @@ pub(super) struct Connection {
     pub(super) sync: Synchronisation,
     pub(super) stats: Arc<SessionStats>,
     pub(super) orders: Option<mpsc::Receiver<Order>>,
-    /// The objects of each request that waits for its answer.
+    /// The objects of each request, or whole set, that waits for its answer.
     pub(super) queue: VecDeque<Vec<Object>>,
     pub(super) search: Option<LongSearch>,
-    /// The request that the search is for.
-    pub(super) searching: Option<Rp>,
+    /// The entry of the queue that the search is for.
+    pub(super) searching: Vec<Object>,
+    pub(super) sets: Sets,
     pub(super) backlog: Backlog,
 }
 
@@ -110,7 +107,8 @@ impl Connection {
             orders: None,
             queue: VecDeque::new(),
             search: None,
-            searching: None,
+            searching: Vec::new(),
+            sets: Sets::default(),
             backlog: Backlog::default(),
         }
     }
@@ -137,6 +135,7 @@ impl Connection {
                     event => self.handle(event),
                 }
             }
+            self.expire_sets();
             let up = self.session.state() == session::State::Up;
             // FRR does not ask again after a NO-PATH, so early requests wait for the TED. So do
             // the reports of a router that lets us choose when it synchronises.
@@ -155,7 +154,6 @@ impl Connection {
                     && !this.queue.is_empty()
             };
             while can_answer(self) && self.now.elapsed() < TURN {
-                self.searching = self.queue.front().and_then(|request| notify::reference(request));
                 self.answer_next();
             }
             let overload_due = self.watch_load(&mut overloaded);
@@ -171,10 +169,16 @@ impl Connection {
                 return Err(io::Error::new(ErrorKind::TimedOut, "the peer has stopped reading"));
             }
             // The timer may fire early, but is moved only if it would be late: moving it is slow.
-            let deadline = [self.session.deadline(), stalled_at, held_until, overload_due]
-                .into_iter()
-                .flatten()
-                .min();
+            let deadline = [
+                self.session.deadline(),
+                stalled_at,
+                held_until,
+                overload_due,
+                self.sets.deadline(),
+            ]
+            .into_iter()
+            .flatten()
+            .min();
             if let Some(deadline) =
                 deadline.filter(|&at| timer.is_elapsed() || at < timer.deadline().into_std())
             {

@@ -3,8 +3,8 @@
 use std::net::IpAddr;
 
 use algorithms::{SegmentId, Waypoint};
-use engine::{Exclusion, Scope, Target};
-use pcep_codec::{Hop, Nai, Sid, SrHop, Subobject, object::Ero};
+use engine::{Exclusion, Inclusion, Scope, Target};
+use pcep_codec::{Hop, Nai, Sid, SrHop, Srv6Hop, Subobject, object::Ero};
 
 /// The hops of an ERO or an RRO. Labels, which follow the hop that they belong to, are left out.
 pub(crate) fn from_wire(route: &[Subobject]) -> Vec<Waypoint> {
@@ -28,6 +28,9 @@ pub(crate) fn from_wire(route: &[Subobject]) -> Vec<Waypoint> {
             Hop::Sr(SrHop { sid: Some(Sid::Index(index)), nai: None }) => Waypoint::SidIndex(index),
             Hop::Sr(segment) => {
                 Waypoint::Segment(segment.label(), segment.nai.and_then(segment_id))
+            }
+            Hop::Srv6(Srv6Hop { sid, behavior, nai, .. }) => {
+                Waypoint::Srv6(sid, behavior, nai.and_then(segment_id))
             }
             _ => Waypoint::Opaque,
         })
@@ -55,6 +58,13 @@ pub(crate) fn to_wire(hops: &[Waypoint]) -> Option<Ero> {
                 Hop::Sr(SrHop { sid: label.map(Sid::Label), nai: id.and_then(nai) })
             }
             Waypoint::SidIndex(index) => Hop::Sr(SrHop { sid: Some(Sid::Index(index)), nai: None }),
+            Waypoint::Srv6(sid, behavior, id) => Hop::Srv6(Srv6Hop {
+                sid,
+                behavior,
+                nai: id.and_then(nai),
+                structure: None,
+                verify: false,
+            }),
             _ => return None,
         };
         Some(Subobject { loose: matches!(waypoint, Waypoint::Loose(_)), hop })
@@ -75,4 +85,42 @@ pub(crate) fn exclusion(subobject: &Subobject) -> Option<Exclusion> {
     };
     let scope = *[Scope::Link, Scope::Node, Scope::Risks].get(usize::from(attribute))?;
     Some(Exclusion { target, scope, optional: subobject.loose })
+}
+
+/// What a subobject of an IRO names, if that is one router or link.
+pub(super) fn inclusion(subobject: &Subobject) -> Option<Inclusion> {
+    let target = match subobject.hop {
+        Hop::Prefix { address, length, .. } => Target::Prefix(address, length),
+        Hop::Unnumbered { router_id, interface, .. } => {
+            Target::Interface(router_id.into(), interface)
+        }
+        Hop::Sr(SrHop { nai: Some(nai), .. }) | Hop::Srv6(Srv6Hop { nai: Some(nai), .. }) => {
+            match nai {
+                Nai::Node(address) | Nai::Adjacency(address, _) => Target::address(address),
+                Nai::Unnumbered((router, id), _) => Target::Interface(router.into(), id),
+                Nai::LinkLocal((router, id), _) => Target::Interface(router.into(), id),
+                _ => return None,
+            }
+        }
+        _ => return None,
+    };
+    (!target.is_wide()).then_some(Inclusion { target, strict: !subobject.loose })
+}
+
+/// The hop of an IRO or, with a scope, of an XRO.
+pub(super) fn hop_of(target: Target, scope: Scope) -> Option<Hop> {
+    let flags = match scope {
+        Scope::Link => 0,
+        Scope::Node => 1,
+        Scope::Risks => 2,
+    };
+    Some(match target {
+        Target::Prefix(address, length) => Hop::Prefix { address, length, flags },
+        Target::Interface(IpAddr::V4(router_id), interface) => {
+            Hop::Unnumbered { router_id, interface, flags: flags.into() }
+        }
+        Target::Domain(number) => Hop::As(number.try_into().ok()?),
+        Target::Srlg(group) => Hop::Srlg(group),
+        _ => return None,
+    })
 }

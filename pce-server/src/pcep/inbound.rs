@@ -5,8 +5,8 @@ use std::sync::atomic::Ordering;
 use engine::{Abilities, PeerId, ReportError};
 use pcep_codec::{
     ErrorCode, Message, MessageType,
-    grammar::{self, Objects},
-    object::{Body, CloseReason, Lsp, Notification, Object, PcepError, Rp, Srp, Svec},
+    grammar::Objects,
+    object::{Body, CloseReason, Lsp, Notification, Object, PcepError, Rp, Srp},
     session::Event,
 };
 
@@ -55,7 +55,7 @@ impl Connection {
         }
     }
 
-    fn note_error(&self, error: String) {
+    pub(super) fn note_error(&self, error: String) {
         tracing::warn!("{error}");
         *self.stats.last_error.lock() = Some(error);
     }
@@ -79,30 +79,25 @@ impl Connection {
     }
 
     fn enqueue(&mut self, message: &Message) {
-        // Sets are not computed together, so a request in one that must be is refused.
-        let preamble = message.preamble();
-        let sets =
-            || preamble.0.iter().filter(|object| object.process).filter_map(Object::get::<Svec>);
-        let unknown = preamble.0.iter().find_map(grammar::unknown_but_mandatory);
-        let others =
-            preamble.0.iter().any(|object| object.process && object.get::<Svec>().is_none());
+        let stray = self.open_sets(message);
         for request in message.requests() {
             let (objects, refusal) = match request {
-                Ok(request) => {
-                    let in_set = others
-                        || sets().any(|set| set.request_ids.contains(&request.rp.request_id));
-                    (request.objects, unknown.or(in_set.then_some(ErrorCode::UNSUPPORTED_CLASS)))
-                }
+                Ok(request) => (request.objects, stray),
                 Err(refusal) => (refusal.objects, Some(refusal.code)),
             };
             match (refusal, objects.first::<Rp>()) {
+                (None, _) if self.join_set(objects, false) => continue,
                 (None, _) => self.queue.push_back(objects.0.to_vec()),
                 (Some(ErrorCode::UNKNOWN_REQUEST), Some(rp)) => {
                     self.session.unknown_request(rp, self.now)
                 }
                 (Some(code), rp) => self.complain(code, rp.cloned().map(Body::from)),
             }
+            if refusal.is_some() {
+                self.join_set(objects, true);
+            }
         }
+        self.expire_sets();
     }
 
     fn take_reports(&mut self, peer: PeerId, message: &Message) {

@@ -59,9 +59,9 @@ pub(super) fn notification(code: (u8, u8), about: &[Rp]) -> Message {
     Message::new(MessageType::NOTIFICATION, about.chain([notice]))
 }
 
-/// What names a request in a PCNtf.
-pub(super) fn reference(request: &[Object]) -> Option<Rp> {
-    Objects(request).first().map(|rp: &Rp| Rp::new(rp.request_id, rp.setup_type()))
+/// What names each request among some objects in a PCNtf.
+fn references(objects: &[Object]) -> impl Iterator<Item = Rp> + '_ {
+    Objects(objects).all().map(|rp: &Rp| Rp::new(rp.request_id, rp.setup_type()))
 }
 
 impl Connection {
@@ -104,19 +104,20 @@ impl Connection {
         };
         for cancelled in message.notices().filter(cancels).flat_map(Objects::all::<Rp>) {
             let is_it = |rp: &Rp| rp.request_id == cancelled.request_id;
-            self.queue.retain(|request| !Objects(request).first().is_some_and(is_it));
-            if self.searching.take_if(|rp| is_it(rp)).is_some() {
-                self.search = None;
+            if self.search.take_if(|_| Objects(&self.searching).all().any(is_it)).is_some() {
+                self.queue.push_front(std::mem::take(&mut self.searching));
             }
+            self.leave_set(cancelled.request_id);
+            self.queue.retain(|request| !Objects(request).first().is_some_and(is_it));
             self.shared.write(|core, _| core.engine.cancel_hold(peer, cancelled.request_id));
         }
     }
 
     /// Tells the router that its waiting requests will get no answer, so that it can ask elsewhere.
     pub(super) fn cancel_requests(&mut self) {
-        let searching = self.search.take().and(self.searching.take());
-        let queued = self.queue.drain(..).filter_map(|request| reference(&request));
-        let cancelled: Vec<_> = searching.into_iter().chain(queued).collect();
+        let searching = self.search.take().map(|_| std::mem::take(&mut self.searching));
+        let waiting = searching.into_iter().chain(self.queue.drain(..)).chain(self.sets.drain());
+        let cancelled: Vec<_> = references(&waiting.flatten().collect::<Vec<_>>()).collect();
         for some in cancelled.chunks(RPS_PER_MESSAGE) {
             self.send(&notification(Notification::PCE_CANCELS, some));
         }

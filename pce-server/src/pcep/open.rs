@@ -10,14 +10,11 @@ use pcep_codec::{
 };
 use tokio::sync::mpsc;
 
-use super::{connection::Connection, sync::Synchronisation};
+use super::{attributes, connection::Connection, sync::Synchronisation};
 use crate::{
     config::Pcep,
     server::{Core, Order, SessionEntry},
 };
-
-/// MCP, MLP, MBP, MCC (RFC 5541); MPLP, MUP and MRUP (RFC 8233).
-const OBJECTIVE_FUNCTIONS: [u16; 7] = [1, 2, 3, 6, 9, 10, 11];
 
 pub(super) fn capabilities(optimised_sync: bool, db_version: Option<u64>) -> Capabilities {
     let mut ours = Capabilities::default();
@@ -34,7 +31,7 @@ pub(super) fn capabilities(optimised_sync: bool, db_version: Option<u64>) -> Cap
         AssociationType::DOUBLE_SIDED,
         AssociationType::SR_POLICY,
     ];
-    ours.objective_functions = OBJECTIVE_FUNCTIONS.into();
+    ours.objective_functions = attributes::objective_functions();
     ours.sr_policy = Some(Tlv::STATELESS_POLICIES);
     ours
 }

@@ -2,49 +2,45 @@
 
 use std::sync::Arc;
 
-use algorithms::{Answer, NoPath, Path, Request, Snapshot};
-use engine::{Abilities, Error, Intent};
+use algorithms::{Answer, Constraints, NoPath, Objective, Path, Request, Snapshot, Split};
+use engine::{Abilities, Engine, Error, Intent, PeerId};
 use pcep_codec::{
-    ErrorCode, Message, MessageType, Tlv,
+    ErrorCode,
     grammar::Objects,
-    object::{
-        self, Body, EndPoints, Lsp, Lspa, Metric, MetricType, Object, ObjectiveFunction, Rp, Rro,
-        Xro,
-    },
+    object::{self, Body, LoadBalancing, Lsp, Lspa, Object, ObjectiveFunction, Rp, Rro, Svec, Xro},
 };
 use ted::{Bandwidth, EdgeId, Topology};
 
-use super::{attributes, connection::Connection, hops};
-use crate::server::{Via, with_solver};
+use super::{attributes, connection::Connection, hops, reply::Asked, set::SetQuery};
+use crate::server::{Problem, Via, with_solver};
 
-/// A request that has been understood.
+/// Something that has been understood, and waits for its answer.
 pub(super) struct Query {
-    asked: Asked,
     snapshot: Arc<Snapshot>,
-    request: Request,
+    subject: Subject,
 }
 
-/// What the reply needs to know of a request.
-struct Asked {
-    objects: Vec<Object>,
-    rp: Rp,
-    ends: EndPoints,
-    /// The optional objects that were not taken into account.
-    ignored: Vec<Object>,
+pub(super) enum Subject {
+    One(Asked, Box<Request>),
+    Set(SetQuery),
 }
 
 /// Reads the constraints. One that is mandatory and cannot be honoured is an error.
-fn understand(
+pub(super) fn understand(
     asked: &mut Asked,
-    abilities: Abilities,
+    (abilities, in_set): (Abilities, bool),
     topology: &Topology,
 ) -> Result<Intent, ErrorCode> {
     let mut intent = Intent::default();
-    intent.constraints.setup =
+    let setup =
         attributes::setup_of(asked.rp.setup_type()).ok_or(ErrorCode::UNSUPPORTED_SETUP_TYPE)?;
-    if asked.rp.flags & Rp::BIDIRECTIONAL != 0 {
-        return Err(ErrorCode::UNSUPPORTED_CAPABILITY);
-    }
+    let msd = match setup {
+        algorithms::Setup::Srv6 if !abilities.srv6 => return Err(ErrorCode::SRV6_NOT_NEGOTIATED),
+        algorithms::Setup::Srv6 => abilities.srv6_msd,
+        _ => abilities.msd,
+    };
+    intent.constraints.setup = setup;
+    intent.constraints.bidirectional = asked.rp.flags & Rp::BIDIRECTIONAL != 0;
     let objects = Objects(&asked.objects);
     if let Some(rate) = objects.bandwidth(false).or(objects.bandwidth(true)) {
         intent.constraints.bandwidth =
@@ -53,6 +49,7 @@ fn understand(
     if let Some(lspa) = objects.first::<Lspa>() {
         attributes::read_lspa(&mut intent, lspa);
     }
+    let (mut has_xro, mut has_function) = (false, false);
     let with = |process| asked.objects.iter().filter(move |object| object.process == process);
     for object in with(true).chain(with(false)) {
         let taken = match &object.body {
@@ -63,14 +60,18 @@ fn understand(
             | Body::Lsp(_)
             | Body::Rro(_) => Ok(()),
             Body::Metric(metric) => attributes::read_metric(&mut intent, metric),
+            // Only one XRO counts (RFC 5521, section 2.1.2).
+            Body::Xro(_) if std::mem::replace(&mut has_xro, true) => Ok(()),
             Body::Xro(xro) => attributes::read_xro(&mut intent, xro),
-            Body::Iro(iro) if iro.0.is_empty() => Ok(()),
-            Body::ObjectiveFunction(function)
-                if function.code == ObjectiveFunction::MINIMUM_COST =>
-            {
-                Ok(())
+            Body::Iro(iro) => attributes::read_iro(&mut intent, iro),
+            Body::Utilization(limit) => attributes::read_utilization(&mut intent, limit),
+            Body::ObjectiveFunction(_) if has_function => Err(ErrorCode::UNSUPPORTED_PARAMETER),
+            Body::ObjectiveFunction(function) => {
+                read_function(&mut intent, function, in_set).inspect(|()| has_function = true)
             }
-            Body::ObjectiveFunction(_) | Body::Vendor(_) => Err(ErrorCode::UNSUPPORTED_PARAMETER),
+            Body::LoadBalancing(_) if in_set => Err(ErrorCode::UNSUPPORTED_PARAMETER),
+            Body::LoadBalancing(limits) => read_split(&mut intent.constraints, limits, topology),
+            Body::Vendor(_) => Err(ErrorCode::UNSUPPORTED_PARAMETER),
             Body::Unknown(_) => continue,
             _ => Err(ErrorCode::UNSUPPORTED_CLASS),
         };
@@ -81,63 +82,129 @@ fn understand(
         }
     }
     let max_sids = &mut intent.constraints.max_sids;
-    if max_sids.zip(abilities.msd).is_some_and(|(asked, announced)| asked > announced) {
+    if max_sids.zip(msd).is_some_and(|(asked, announced)| asked > announced) {
         return Err(ErrorCode::MSD_EXCEEDED);
     }
-    *max_sids = max_sids.or(abilities.msd);
+    *max_sids = max_sids.or(msd);
     Ok(intent)
 }
 
+/// Where there are several paths, each can only minimise a sum.
+fn read_function(
+    intent: &mut Intent,
+    function: &ObjectiveFunction,
+    in_set: bool,
+) -> Result<(), ErrorCode> {
+    attributes::read_objective(intent, function)?;
+    let several = in_set || intent.constraints.split.is_some();
+    if several && std::mem::take(&mut intent.constraints.objective) != Objective::Cost {
+        return Err(ErrorCode::UNSUPPORTED_PARAMETER);
+    }
+    Ok(())
+}
+
+fn read_split(
+    constraints: &mut Constraints,
+    limits: &LoadBalancing,
+    topology: &Topology,
+) -> Result<(), ErrorCode> {
+    if constraints.objective != Objective::Cost {
+        return Err(ErrorCode::UNSUPPORTED_PARAMETER);
+    }
+    let min_bandwidth =
+        topology.bandwidth_from_wire(limits.min_bandwidth).ok_or(ErrorCode::MALFORMED_OBJECT)?;
+    constraints.split.get_or_insert(Split { max_paths: limits.max_lsps, min_bandwidth });
+    Ok(())
+}
+
+/// Keeps the bandwidth of a path, in each direction that it is for.
+pub(super) fn hold(
+    engine: &mut Engine,
+    who: (PeerId, u32),
+    (snapshot, request): (&Snapshot, &Request),
+    path: &Path,
+    now: std::time::Instant,
+) -> Result<(), Error> {
+    let mut request = request.clone();
+    request.constraints.bandwidth = path.share.unwrap_or(request.constraints.bandwidth);
+    if request.constraints.bandwidth == Bandwidth::ZERO {
+        return Ok(());
+    }
+    engine.hold(who, (snapshot, &request), path.clone(), now)?;
+    if request.constraints.bidirectional {
+        let mut back = Request::new(request.to, request.from, Constraints::default());
+        (back.constraints.bandwidth, back.replaces) =
+            (request.constraints.bandwidth, request.replaces);
+        engine.hold(who, (snapshot, &back), path.reversed(snapshot.topology()), now)?;
+    }
+    Ok(())
+}
+
 impl Connection {
-    /// Answers the first request in the queue, or starts the long search that it needs.
+    /// Answers the first request or set in the queue, or starts the long search that it needs.
     pub(super) fn answer_next(&mut self) {
         let Some(objects) = self.queue.pop_front() else { return };
-        let (Some(rp), Some(&ends)) =
-            (Objects(&objects).first().cloned(), Objects(&objects).first())
-        else {
-            return;
-        };
-        let mut asked = Asked { objects, rp, ends, ignored: Vec::new() };
         let snapshot = self.shared.snapshot();
-        let topology = snapshot.topology();
-        let intent = match understand(&mut asked, self.abilities, topology) {
+        if objects.first().and_then(Object::get::<Svec>).is_some() {
+            return self.answer_set(objects, snapshot);
+        }
+        let Some(mut asked) = Asked::new(objects) else { return };
+        let intent = match understand(&mut asked, (self.abilities, false), snapshot.topology()) {
             Ok(intent) => intent,
-            Err(code) => {
-                self.complain(code, Some(asked.rp.into()));
-                if code == ErrorCode::UNSUPPORTED_SETUP_TYPE {
-                    self.session.close(object::CloseReason::UNEXPLAINED, self.now);
-                }
-                return;
+            Err(code) => return self.refuse(&asked, code),
+        };
+        let request = match self.locate(&asked, &intent, &snapshot) {
+            Ok(request) => request,
+            Err(reason) => {
+                return self.send(&asked.decline(snapshot.topology(), &Error::NoPath(reason)));
             }
         };
-        let found =
-            [ends.source, ends.destination].map(|address| topology.node_by_address(address));
-        let [Some(from), Some(to)] = found else {
-            let bit = |end: usize, bit| if found[end].is_none() { bit } else { 0 };
-            let reason =
-                if found[0].is_none() { NoPath::UnknownSource } else { NoPath::UnknownDestination };
-            let vector = bit(0, Tlv::UNKNOWN_SOURCE) | bit(1, Tlv::UNKNOWN_DESTINATION);
-            return self.decline(&asked, &Error::NoPath(reason), vector);
-        };
-        let mut request = Request::new(from, to, intent.resolve(topology));
-        request.replaces = self.replaced(&asked, &snapshot, &request);
-        let answer = self.shared.compute_quickly(Via::Pcep, &snapshot, &request);
-        let query = Query { asked, snapshot, request };
-        match answer {
-            Some(answer) => self.finish(query, answer),
+        match self.shared.compute_quickly(Via::Pcep, &snapshot, &request) {
+            Some(answer) => self.finish_one(&snapshot, asked, &request, &answer),
             None => {
-                let shared = self.shared.clone();
-                self.search = Some(Box::pin(async move {
-                    let answer = shared.compute_slowly(
-                        Via::Pcep,
-                        query.snapshot.clone(),
-                        query.request.clone(),
-                    );
-                    let answer = answer.await;
-                    (query, answer)
-                }));
+                self.search_slowly(snapshot, request.clone(), Subject::One(asked, request.into()))
             }
         }
+    }
+
+    pub(super) fn search_slowly(
+        &mut self,
+        snapshot: Arc<Snapshot>,
+        problem: impl Problem,
+        subject: Subject,
+    ) {
+        self.searching = match &subject {
+            Subject::One(asked, _) => asked.objects.clone(),
+            Subject::Set(query) => query.objects(),
+        };
+        let shared = self.shared.clone();
+        self.search = Some(Box::pin(async move {
+            let answer = shared.compute_slowly(Via::Pcep, snapshot.clone(), problem).await;
+            (Query { snapshot, subject }, answer)
+        }));
+    }
+
+    pub(super) fn refuse(&mut self, asked: &Asked, code: ErrorCode) {
+        self.complain(code, Some(asked.rp.clone().into()));
+        if code == ErrorCode::UNSUPPORTED_SETUP_TYPE {
+            self.session.close(object::CloseReason::UNEXPLAINED, self.now);
+        }
+    }
+
+    /// The request in the terms of one topology.
+    pub(super) fn locate(
+        &self,
+        asked: &Asked,
+        intent: &Intent,
+        snapshot: &Snapshot,
+    ) -> Result<Request, NoPath> {
+        let topology = snapshot.topology();
+        let from = topology.node_by_address(asked.ends.source).ok_or(NoPath::UnknownSource)?;
+        let to =
+            topology.node_by_address(asked.ends.destination).ok_or(NoPath::UnknownDestination)?;
+        let mut request = Request::new(from, to, intent.resolve(topology));
+        request.replaces = self.replaced(asked, snapshot, &request);
+        Ok(request)
     }
 
     /// What the LSP that the request is for holds now, by its LSP object or else its RRO.
@@ -153,7 +220,10 @@ impl Connection {
                 .read(|core| Some(core.engine.reported(peer, lsp.plsp_id)?.holdings().collect()))
         });
         let recorded = || {
-            let rro = objects.first::<Rro>().filter(|_| asked.rp.flags & Rp::REOPTIMISE != 0)?;
+            let failed = objects.first::<Xro>().is_some_and(|xro| xro.flags & Xro::FAILED != 0);
+            let rro = objects
+                .first::<Rro>()
+                .filter(|_| failed || asked.rp.flags & Rp::REOPTIMISE != 0)?;
             let existing = topology
                 .bandwidth_from_wire(objects.bandwidth(true).or(objects.bandwidth(false))?)?;
             let ends = (request.from, Some(request.to));
@@ -170,120 +240,43 @@ impl Connection {
         known.or_else(recorded).unwrap_or_default()
     }
 
-    pub(super) fn finish(&mut self, Query { asked, snapshot, request }: Query, answer: Answer) {
+    pub(super) fn finish(&mut self, Query { snapshot, subject }: Query, answer: Answer) {
+        match subject {
+            Subject::One(asked, request) => self.finish_one(&snapshot, asked, &request, &answer),
+            Subject::Set(query) => self.finish_set(&snapshot, query, &answer),
+        }
+    }
+
+    fn finish_one(
+        &mut self,
+        snapshot: &Snapshot,
+        asked: Asked,
+        request: &Request,
+        answer: &Answer,
+    ) {
         let topology = snapshot.topology();
-        let reply = answer.into_path().map_err(Error::NoPath).and_then(|path| {
-            let nameless = |node| Error::NoAddress(topology.node(node).name.clone());
-            let route =
-                path.waypoints(topology, asked.ends.destination.is_ipv6()).map_err(nameless)?;
-            let ero = hops::to_wire(&route).ok_or_else(|| nameless(request.to))?;
-            let reply = asked.reply(asked.describe(ero, &path));
+        let reply = answer.paths().map_err(Error::NoPath).and_then(|paths| {
+            let function = attributes::write_objective(&request.constraints);
+            let reply = asked.grant(topology, (request, function), paths)?;
             let holds =
                 self.shared.config.holds.packet && request.constraints.bandwidth > Bandwidth::ZERO;
             if let Some(peer) = self.peer.filter(|_| holds) {
-                let (who, what) = ((peer, asked.rp.request_id), (&*snapshot, &request));
-                self.shared.write(|core, now| core.engine.hold(who, what, path, now))?;
+                let id = asked.rp.request_id;
+                self.shared.write(|core, now| {
+                    let keep =
+                        |path| hold(&mut core.engine, (peer, id), (snapshot, request), path, now);
+                    paths
+                        .iter()
+                        .try_for_each(keep)
+                        .inspect_err(|_| core.engine.cancel_hold(peer, id))
+                })?;
             }
             Ok(reply)
         });
         match reply {
             Ok(reply) => self.send(&reply),
             Err(Error::Conflict) => self.queue.push_front(asked.objects),
-            Err(error @ (Error::TooMany | Error::NoPath(NoPath::WorkLimit))) => {
-                self.decline(&asked, &error, Tlv::PCE_UNAVAILABLE);
-            }
-            Err(error) => self.decline(&asked, &error, 0),
-        }
-    }
-
-    /// Answers NO-PATH, with as much of the reason as PCEP can carry, and logs all of it.
-    fn decline(&mut self, asked: &Asked, error: &Error, vector: u32) {
-        let (from, to) = (asked.ends.source, asked.ends.destination);
-        tracing::info!(request = asked.rp.request_id, %from, %to, "{error}");
-        let unmet =
-            if let Error::NoPath(reason) = error { asked.unmet(*reason) } else { Vec::new() };
-        let no_path = object::NoPath {
-            nature: 0,
-            flags: if unmet.is_empty() { 0 } else { object::NoPath::CONSTRAINTS },
-            tlvs: Vec::from_iter((vector != 0).then_some(Tlv::NoPathVector(vector))),
-        };
-        self.send(&asked.reply([no_path.into()].into_iter().chain(unmet)));
-    }
-}
-
-impl Asked {
-    fn reply(&self, rest: impl IntoIterator<Item = Body>) -> Message {
-        // FRR does not recognise its request unless the setup type comes back.
-        let tlvs =
-            self.rp.tlvs.iter().filter(|tlv| matches!(tlv, Tlv::SetupType(_))).cloned().collect();
-        let flags = self.rp.flags & (Rp::REOPTIMISE | Rp::SUPPLY_OF);
-        let mut objects =
-            vec![Object::mandatory(Rp { flags, request_id: self.rp.request_id, tlvs })];
-        objects.extend(Objects(&self.objects).first::<Lsp>().cloned().map(Object::optional));
-        objects.extend(rest.into_iter().map(Object::optional));
-        objects.extend(self.ignored.iter().cloned());
-        Message { kind: MessageType::REPLY, objects }
-    }
-
-    /// A path, with its value of each metric that the request minimised or asked for.
-    fn describe(&self, ero: object::Ero, path: &Path) -> Vec<Body> {
-        let objects = Objects(&self.objects);
-        let mut bodies = vec![ero.into()];
-        if self.rp.flags & Rp::SUPPLY_OF != 0 {
-            bodies.push(
-                ObjectiveFunction { code: ObjectiveFunction::MINIMUM_COST, tlvs: Vec::new() }
-                    .into(),
-            );
-        }
-        let bandwidth = objects.bandwidth(false);
-        bodies.extend(bandwidth.map(|bytes_per_second| {
-            object::Bandwidth { existing: false, bytes_per_second }.into()
-        }));
-        let wanted = |metric: &&Metric| !metric.is_bound() || metric.flags & Metric::COMPUTED != 0;
-        for &Metric { kind, .. } in objects.all().filter(wanted) {
-            let value = match attributes::metric_of(kind) {
-                Some(metric) => path.metric(metric) as f32,
-                None if kind == MetricType::SID_DEPTH => path.segments.len() as f32,
-                None => continue,
-            };
-            let metric = Metric { flags: Metric::COMPUTED, kind, value }.into();
-            if !bodies.contains(&metric) {
-                bodies.push(metric);
-            }
-        }
-        bodies
-    }
-
-    /// The constraints that could not be met, with a value that could be where one is known.
-    fn unmet(&self, reason: NoPath) -> Vec<Body> {
-        let objects = Objects(&self.objects);
-        let bound = |kind, least: u64| {
-            let value = least as f32;
-            let value = if (value as u64) < least { value.next_up() } else { value };
-            vec![Metric { flags: Metric::BOUND, kind, value }.into()]
-        };
-        match reason {
-            NoPath::ExcludedNodes | NoPath::ExcludedLinks | NoPath::ExcludedSrlgs => {
-                objects.all::<Xro>().cloned().map(Body::from).collect()
-            }
-            NoPath::Affinities => {
-                objects.first::<Lspa>().cloned().map(Body::from).into_iter().collect()
-            }
-            NoPath::Bandwidth { available, .. } => {
-                let mut suggested = attributes::bandwidth(available);
-                if Bandwidth::from_wire(suggested.bytes_per_second) > Some(available) {
-                    suggested.bytes_per_second = suggested.bytes_per_second.next_down();
-                }
-                vec![suggested.into()]
-            }
-            NoPath::Bound { metric, least, .. } => bound(attributes::type_of(metric), least),
-            NoPath::Bounds => objects
-                .all::<Metric>()
-                .filter(|metric| metric.is_bound())
-                .map(|&m| m.into())
-                .collect(),
-            NoPath::SidDepth { needed, .. } => bound(MetricType::SID_DEPTH, needed as u64),
-            _ => Vec::new(),
+            Err(error) => self.send(&asked.decline(topology, &error)),
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::{cell::RefCell, sync::Arc, time::Instant};
 
-use algorithms::{Answer, NoPath, Request, Snapshot, Solver};
+use algorithms::{Answer, NoPath, Request, RequestSet, Snapshot, Solver};
 use engine::{Engine, Error, Job, LspId};
 
 use super::{Shared, Via};
@@ -18,16 +18,42 @@ pub(crate) fn with_solver<T>(work: impl FnOnce(&mut Solver) -> T) -> T {
     SOLVER.with_borrow_mut(work)
 }
 
+/// What a solver can be asked.
+pub(crate) trait Problem: Clone + Send + Sync + 'static {
+    fn solve(&self, solver: &mut Solver, snapshot: &Snapshot) -> Answer;
+    fn solve_quickly(&self, solver: &mut Solver, snapshot: &Snapshot) -> Option<Answer>;
+}
+
+impl Problem for Request {
+    fn solve(&self, solver: &mut Solver, snapshot: &Snapshot) -> Answer {
+        solver.compute(snapshot, self)
+    }
+
+    fn solve_quickly(&self, solver: &mut Solver, snapshot: &Snapshot) -> Option<Answer> {
+        solver.compute_quickly(snapshot, self)
+    }
+}
+
+impl Problem for RequestSet {
+    fn solve(&self, solver: &mut Solver, snapshot: &Snapshot) -> Answer {
+        solver.compute_set(snapshot, self)
+    }
+
+    fn solve_quickly(&self, solver: &mut Solver, snapshot: &Snapshot) -> Option<Answer> {
+        solver.compute_set_quickly(snapshot, self)
+    }
+}
+
 impl Shared {
     /// The answer, if it takes only a short search.
     pub(crate) fn compute_quickly(
         &self,
         via: Via,
         snapshot: &Snapshot,
-        request: &Request,
+        request: &impl Problem,
     ) -> Option<Answer> {
         let start = Instant::now();
-        let answer = with_solver(|solver| solver.compute_quickly(snapshot, request))?;
+        let answer = with_solver(|solver| request.solve_quickly(solver, snapshot))?;
         self.metrics.computed(via, &answer, start.elapsed());
         Some(answer)
     }
@@ -37,13 +63,13 @@ impl Shared {
         &self,
         via: Via,
         snapshot: Arc<Snapshot>,
-        request: Request,
+        request: impl Problem,
     ) -> Answer {
         let start = Instant::now();
         let permit = self.long_searches.clone().acquire_owned().await;
         let search = tokio::task::spawn_blocking(move || {
             let _permit = permit;
-            with_solver(|solver| solver.compute(&snapshot, &request))
+            with_solver(|solver| request.solve(solver, &snapshot))
         });
         let answer = search.await.unwrap_or_else(|_| NoPath::WorkLimit.into());
         self.metrics.computed(via, &answer, start.elapsed());
@@ -54,7 +80,7 @@ impl Shared {
         &self,
         via: Via,
         snapshot: &Arc<Snapshot>,
-        request: &Request,
+        request: &impl Problem,
     ) -> Answer {
         match self.compute_quickly(via, snapshot, request) {
             Some(answer) => answer,

@@ -16,7 +16,7 @@ use ted_sync::tcp_md5::{self, Key};
 use tokio::{net::TcpListener, task::JoinSet};
 
 pub(crate) use self::{
-    compute::with_solver,
+    compute::{Problem, with_solver},
     logging::start_logging,
     metrics::Via,
     shared::{Core, Order, SessionEntry, SessionStats, Shared},

@@ -32,6 +32,8 @@ code_point! {
         IGP = 1, "IGP metric";
         TE = 2, "TE metric";
         HOPS = 3, "hop count";
+        CUMULATIVE_IGP = 6, "cumulative IGP metric";
+        CUMULATIVE_TE = 7, "cumulative TE metric";
         SID_DEPTH = 11, "SID depth";
         DELAY = 12, "delay (µs)";
         DELAY_VARIATION = 13, "delay variation (µs)";
@@ -158,6 +160,27 @@ pub struct ObjectiveFunction {
 impl ObjectiveFunction {
     /// MCP: the path with the least sum of a metric.
     pub const MINIMUM_COST: u16 = 1;
+    /// MLP: the path whose fullest link is least full.
+    pub const MINIMUM_LOAD: u16 = 2;
+    /// MBP: the path with the most bandwidth free.
+    pub const MAXIMUM_BANDWIDTH: u16 = 3;
+    /// MBC: the set that takes the least bandwidth in all.
+    pub const MINIMUM_CONSUMPTION: u16 = 4;
+    /// MLL: the set that leaves the fullest link least full.
+    pub const MINIMUM_SET_LOAD: u16 = 5;
+    /// MCC: the set with the least sum of costs.
+    pub const MINIMUM_SET_COST: u16 = 6;
+    /// MPLP: the path with the least loss (RFC 8233).
+    pub const MINIMUM_LOSS: u16 = 9;
+    /// MUP: the path whose busiest link is least busy.
+    pub const MINIMUM_UTILIZATION: u16 = 10;
+    /// MRUP: the same, counting only RSVP's traffic.
+    pub const MINIMUM_RESERVED_UTILIZATION: u16 = 11;
+
+    /// A function with no parameters.
+    pub fn new(code: u16) -> Self {
+        Self { code, tlvs: Vec::new() }
+    }
 }
 
 impl Codec for ObjectiveFunction {

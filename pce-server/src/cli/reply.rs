@@ -1,0 +1,102 @@
+//! What `pce request` makes of a PCRep.
+
+use algorithms::{Solver, Waypoint};
+use pcep_codec::{
+    Tlv,
+    grammar::{Objects, Reply},
+    object::{Body, EndPoints, Metric, NoPath},
+};
+use serde_json::{Value, json};
+use ted::{Bandwidth, Topology};
+
+use crate::pcep::{attributes, hops};
+
+/// The paths of a reply in the shape of the API's, as far as PCEP tells it, or any reason for having none.
+pub(super) fn paths(
+    reply: Reply,
+    (constraints, ends): (&algorithms::Constraints, EndPoints),
+    topology: Option<&Topology>,
+) -> Result<Vec<Value>, Option<String>> {
+    if let Some(no_path) = reply.no_path {
+        return Err(reason(no_path, reply.objects));
+    }
+    let paths = reply.paths().map(|(ero, objects)| {
+        let route = hops::from_wire(&ero.0);
+        let mut path = json!({"ero": route.iter().map(Waypoint::to_string).collect::<Vec<_>>()});
+        let sid = |hop: &Waypoint| match hop {
+            Waypoint::Segment(label, _) => label.map(Value::from),
+            Waypoint::Srv6(sid, ..) => sid.map(|sid| json!(sid)),
+            _ => None,
+        };
+        if route.iter().any(|hop| sid(hop).is_some()) {
+            path["sids"] = route.iter().filter_map(sid).collect();
+        }
+        for metric in objects.all::<Metric>() {
+            let Some(ours) = attributes::metric_of(metric.kind) else { continue };
+            let whole = Value::from(metric.value as u64);
+            let (key, value) = match ours {
+                ted::Metric::Te => ("te_metric", whole),
+                ted::Metric::Igp => ("igp_metric", whole),
+                ted::Metric::Delay => ("delay_us", whole),
+                ted::Metric::Hops => ("hops", whole),
+                ted::Metric::DelayVariation => ("delay_variation_us", whole),
+                ted::Metric::Loss => ("loss_percent", attributes::decimal(metric.value).into()),
+                _ => continue,
+            };
+            for key in [key].into_iter().chain((ours == constraints.minimize).then_some("cost")) {
+                path[key] = value.clone();
+            }
+        }
+        if let Some(share) =
+            constraints.split.and(objects.bandwidth(false)).and_then(Bandwidth::from_wire)
+        {
+            path["bandwidth"] = share.bps().into();
+        }
+        if let Some(topology) = topology
+            && let Some(from) = topology.node_by_address(ends.source)
+            && let Some(traced) = Solver::default().trace(topology, (from, None), &route, &[])
+        {
+            path["nodes"] = traced.nodes(topology).map(|node| &*topology.node(node).name).collect();
+            path["links"] =
+                traced.edges.iter().map(|edge| &*topology.link(edge.link()).id).collect();
+        }
+        path
+    });
+    Ok(paths.collect())
+}
+
+fn reason(no_path: &NoPath, objects: Objects) -> Option<String> {
+    let mut parts = Vec::new();
+    for tlv in &no_path.tlvs {
+        let Tlv::NoPathVector(bits) = tlv else { continue };
+        let all = [
+            (Tlv::PCE_UNAVAILABLE, "the PCE is unavailable"),
+            (Tlv::UNKNOWN_SOURCE, "unknown source"),
+            (Tlv::UNKNOWN_DESTINATION, "unknown destination"),
+        ];
+        parts.extend(
+            all.iter().filter(|(bit, _)| bits & bit != 0).map(|(_, text)| (*text).to_owned()),
+        );
+    }
+    parts.extend((no_path.nature == 1).then(|| "the chain of PCEs is broken".to_owned()));
+    for object in objects
+        .0
+        .iter()
+        .filter(|object| no_path.flags & NoPath::CONSTRAINTS != 0 && !object.ignored)
+    {
+        parts.extend(match &object.body {
+            Body::Bandwidth(rate) => Bandwidth::from_wire(rate.bytes_per_second)
+                .map(|rate| format!("not enough bandwidth (the PCE gives {rate})")),
+            Body::Metric(bound) => {
+                Some(format!("the bound on {} (the PCE gives {})", bound.kind, bound.value))
+            }
+            Body::Lspa(_) => Some("the affinities cannot be met".into()),
+            Body::Xro(_) => Some("the exclusions cannot be met".into()),
+            Body::Iro(_) => Some("the via points cannot be passed".into()),
+            Body::Utilization(limit) => Some(format!("the limit on {}", limit.kind)),
+            Body::LoadBalancing(_) => Some("the bandwidth cannot be split that way".into()),
+            _ => None,
+        });
+    }
+    (!parts.is_empty()).then(|| parts.join("; "))
+}

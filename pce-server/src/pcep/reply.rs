@@ -1,0 +1,157 @@
+//! Writing a PCRep: paths with their attributes, or NO-PATH with its cause.
+
+use algorithms::{NoPath, Path, Request};
+use engine::Error;
+use pcep_codec::{
+    Message, MessageType, Tlv,
+    grammar::Objects,
+    object::{
+        self, Body, EndPoints, Iro, LoadBalancing, Lsp, Lspa, Metric, MetricType, Object,
+        ObjectiveFunction, Rp, Utilization, Xro,
+    },
+};
+use ted::{Bandwidth, Topology};
+
+use super::{attributes, hops};
+
+/// What the reply needs to know of a request.
+pub(super) struct Asked {
+    pub(super) objects: Vec<Object>,
+    pub(super) rp: Rp,
+    pub(super) ends: EndPoints,
+    /// The optional objects that were not taken into account.
+    pub(super) ignored: Vec<Object>,
+}
+
+impl Asked {
+    /// `None` without an RP and END-POINTS, which the grammar has checked for.
+    pub(super) fn new(objects: Vec<Object>) -> Option<Self> {
+        let (rp, ends) = (Objects(&objects).first::<Rp>()?.clone(), *Objects(&objects).first()?);
+        Some(Self { objects, rp, ends, ignored: Vec::new() })
+    }
+
+    /// The reply that gives some paths. `function` is the objective that they were computed with.
+    pub(super) fn grant(
+        &self,
+        topology: &Topology,
+        (request, function): (&Request, ObjectiveFunction),
+        paths: &[Path],
+    ) -> Result<Message, Error> {
+        let nameless = |node| Error::NoAddress(topology.node(node).name.clone());
+        let mut bodies = Vec::new();
+        for path in paths {
+            let route =
+                path.waypoints(topology, self.ends.destination.is_ipv6()).map_err(nameless)?;
+            bodies.push(hops::to_wire(&route).ok_or_else(|| nameless(request.to))?.into());
+            bodies.extend((self.rp.flags & Rp::SUPPLY_OF != 0).then(|| function.clone().into()));
+            self.describe(path, &mut bodies);
+        }
+        Ok(self.reply(bodies))
+    }
+
+    /// NO-PATH, with as much of the reason as PCEP can carry. All of it is logged.
+    pub(super) fn decline(&self, topology: &Topology, error: &Error) -> Message {
+        let (from, to) = (self.ends.source, self.ends.destination);
+        tracing::info!(request = self.rp.request_id, %from, %to, "{error}");
+        let unknown =
+            |address, bit| if topology.node_by_address(address).is_none() { bit } else { 0 };
+        let vector = match error {
+            Error::TooMany | Error::NoPath(NoPath::WorkLimit) => Tlv::PCE_UNAVAILABLE,
+            _ => unknown(from, Tlv::UNKNOWN_SOURCE) | unknown(to, Tlv::UNKNOWN_DESTINATION),
+        };
+        let unmet =
+            if let Error::NoPath(reason) = error { self.unmet(*reason) } else { Vec::new() };
+        self.no_path(vector, unmet)
+    }
+
+    pub(super) fn no_path(&self, vector: u32, unmet: Vec<Body>) -> Message {
+        let no_path = object::NoPath {
+            nature: 0,
+            flags: if unmet.is_empty() { 0 } else { object::NoPath::CONSTRAINTS },
+            tlvs: Vec::from_iter((vector != 0).then_some(Tlv::NoPathVector(vector))),
+        };
+        self.reply([no_path.into()].into_iter().chain(unmet))
+    }
+
+    fn reply(&self, rest: impl IntoIterator<Item = Body>) -> Message {
+        // FRR does not recognise its request unless the setup type comes back.
+        let tlvs =
+            self.rp.tlvs.iter().filter(|tlv| matches!(tlv, Tlv::SetupType(_))).cloned().collect();
+        let flags = self.rp.flags & (Rp::REOPTIMISE | Rp::BIDIRECTIONAL | Rp::SUPPLY_OF);
+        let mut objects =
+            vec![Object::mandatory(Rp { flags, request_id: self.rp.request_id, tlvs })];
+        objects.extend(Objects(&self.objects).first::<Lsp>().cloned().map(Object::optional));
+        objects.extend(rest.into_iter().map(Object::optional));
+        objects.extend(self.ignored.iter().cloned());
+        Message { kind: MessageType::REPLY, objects }
+    }
+
+    /// Adds a path's bandwidth, and its value of each metric that was minimised or asked for.
+    fn describe(&self, path: &Path, bodies: &mut Vec<Body>) {
+        let (objects, start) = (Objects(&self.objects), bodies.len());
+        let rate = path.share.map(Bandwidth::to_wire).or(objects.bandwidth(false));
+        bodies.extend(rate.map(|bytes_per_second| {
+            object::Bandwidth { existing: false, bytes_per_second }.into()
+        }));
+        let wanted = |metric: &&Metric| !metric.is_bound() || metric.flags & Metric::COMPUTED != 0;
+        for &Metric { kind, .. } in objects.all().filter(wanted) {
+            let value = match attributes::metric_of(kind) {
+                Some(metric) => attributes::metric_value(metric, path.metric(metric)),
+                None if kind == MetricType::SID_DEPTH => path.segments.len() as f32,
+                None => continue,
+            };
+            let metric = Metric { flags: Metric::COMPUTED, kind, value }.into();
+            if !bodies[start..].contains(&metric) {
+                bodies.push(metric);
+            }
+        }
+    }
+
+    /// The constraints that could not be met, with a value that could be where one is known.
+    fn unmet(&self, reason: NoPath) -> Vec<Body> {
+        let objects = Objects(&self.objects);
+        fn echo<T: object::Typed + Clone>(objects: Objects) -> Vec<Body> {
+            objects.all::<T>().cloned().map(T::into).collect()
+        }
+        let bound = |kind, least: u64| {
+            let value = least as f32;
+            let value = if (value as u64) < least { value.next_up() } else { value };
+            vec![Metric { flags: Metric::BOUND, kind, value }.into()]
+        };
+        match reason {
+            NoPath::ExcludedNodes | NoPath::ExcludedLinks | NoPath::ExcludedSrlgs => {
+                echo::<Xro>(objects)
+            }
+            NoPath::Affinities => {
+                objects.first::<Lspa>().cloned().map(Body::from).into_iter().collect()
+            }
+            NoPath::Bandwidth { available, .. } => {
+                let mut suggested = attributes::bandwidth(available);
+                if Bandwidth::from_wire(suggested.bytes_per_second) > Some(available) {
+                    suggested.bytes_per_second = suggested.bytes_per_second.next_down();
+                }
+                vec![suggested.into()]
+            }
+            NoPath::Utilization => echo::<Utilization>(objects),
+            NoPath::Via => echo::<Iro>(objects),
+            NoPath::Split => echo::<LoadBalancing>(objects),
+            NoPath::SharedCapacity => echo::<object::Bandwidth>(objects),
+            NoPath::Bound { metric: ted::Metric::Loss, least, .. } => {
+                // A percentage has six decimal places, so this rounds up.
+                let mut value = attributes::metric_value(ted::Metric::Loss, least);
+                if u64::from(ted::Metric::loss_from_percent(attributes::decimal(value))) < least {
+                    value = attributes::metric_value(ted::Metric::Loss, least + 10).next_up();
+                }
+                vec![Metric { flags: Metric::BOUND, kind: MetricType::LOSS, value }.into()]
+            }
+            NoPath::Bound { metric, least, .. } => bound(attributes::type_of(metric), least),
+            NoPath::Bounds => objects
+                .all::<Metric>()
+                .filter(|metric| metric.is_bound())
+                .map(|&m| m.into())
+                .collect(),
+            NoPath::SidDepth { needed, .. } => bound(MetricType::SID_DEPTH, needed as u64),
+            _ => Vec::new(),
+        }
+    }
+}
