@@ -3,6 +3,7 @@
 
 mod api;
 mod cli;
+mod constraints;
 mod decode;
 mod feeds;
 mod frr;
@@ -10,6 +11,7 @@ mod groups;
 mod hostile;
 mod requests;
 mod sessions;
+mod sets;
 mod signalling;
 mod stateful;
 mod support;

@@ -45,7 +45,7 @@ pub use crate::{
     error::Error,
     group::{GroupError, GroupId, GroupKind, Membership},
     holds::Hold,
-    intent::{Exclusion, Intent, Scope, Signalling, Target},
+    intent::{Exclusion, Inclusion, Intent, Scope, Signalling, Target},
     job::{Job, Solution},
     lsp::{End, Lsp, LspId, Origin, State},
     operator::{NewLsp, Settings},
