@@ -3,7 +3,7 @@
 use pcep_codec::{grammar::Objects, object::*, *};
 use serde_json::{Value, json};
 
-use crate::support::{Router, Server, tshark::dissect, wire::*};
+use crate::support::{Router, Server, square, tshark::dissect, wire::*};
 
 const UPDATE: MessageType = MessageType::UPDATE;
 const INITIATE: MessageType = MessageType::INITIATE;
@@ -295,6 +295,66 @@ fn a_routers_own_lsp_pushes_the_least_important_delegated_one_off_a_full_link() 
     Router::at(&server, "a").report(&Tunnel::new(1, "theirs", &VIA_B, 5.0).toggle(Lsp::DELEGATE));
     server.lsp("old", "/paths/0/links", json!(["ad"]));
     server.lsp("new", "/paths/0/links", json!(["ab", "bd"]));
+}
+
+#[test]
+fn a_request_with_a_high_priority_is_offered_what_weaker_lsps_hold() {
+    let mut topology = square();
+    topology["links"][2]["unreserved"] = json!(["1G", "1G", "1G", "1G", 0, 0, 0, 0]);
+    let server = Server::with(Some(&topology), "");
+    let mut router = Router::at(&server, "a");
+    create(&server, "weak", json!({"install": false, "bandwidth": "10G", "hold_priority": 5}));
+    let mut ask = |include_all, setup_priority| {
+        let reply = router.ask(
+            SetupType::RSVP,
+            [gbps(1.0), Lspa { include_all, setup_priority, ..Lspa::default() }.into()],
+        );
+        Objects(&reply.objects).first::<Ero>().is_some()
+    };
+    assert_eq!([ask(1, 4), ask(1, 5), ask(2, 3), ask(2, 4)], [true, false, true, false]);
+    let words = "a d --bandwidth 1G --include-all 0";
+    assert_eq!(
+        [4, 5].map(|priority| server.cli(&format!("path {words} --setup-priority {priority}")).0),
+        [0, 1]
+    );
+    let over_pcep =
+        format!("request --pce {} 10.0.0.1 10.0.0.4 --bandwidth 1G --include-all 0", server.pcep);
+    assert_eq!(
+        [4, 5].map(|priority| server.cli(&format!("{over_pcep} --setup-priority {priority}")).0),
+        [0, 1]
+    );
+    server.lsp("weak", "/paths/0/links", json!(["ab", "bd"]));
+}
+
+#[test]
+fn requests_in_a_group_keep_clear_of_its_lsps_and_of_each_other() {
+    let server = Server::start();
+    let mut router = Router::at(&server, "a");
+    let member =
+        disjoint(Tunnel::new(1, "t", &VIA_B, 0.0), Tlv::LINK_DIVERSE | Tlv::STRICT_DISJOINTNESS);
+    router.report(&member);
+    let association = member.attributes[1].body.clone();
+    router.send(
+        MessageType::REQUEST,
+        (1..=3).flat_map(|id| request(id, SetupType::RSVP, [association.clone()])),
+    );
+    assert_eq!(hops(&router.expect(MessageType::REPLY)), VIA_C);
+    assert_eq!(hops(&router.expect(MessageType::REPLY)), DIRECT);
+    assert_eq!(
+        first::<NoPath>(&router.expect(MessageType::REPLY)).tlvs,
+        [Tlv::NoPathVector(Tlv::NO_DISJOINT_PATH)]
+    );
+}
+
+#[test]
+fn a_delegated_lsp_keeps_to_its_iro_and_is_told_it_again() {
+    let server = Server::start();
+    let (mut router, mut tunnel) = (Router::at(&server, "a"), Tunnel::new(1, "t", &VIA_B, 0.0));
+    let iro = Iro(route(&["10.0.0.3"]));
+    tunnel.attributes.push(Object::optional(iro.clone()));
+    router.report(&tunnel);
+    let update = router.obey(UPDATE, &mut tunnel);
+    assert_eq!((hops(&update), first::<Iro>(&update)), (VIA_C.map(String::from).into(), iro));
 }
 
 /// Creates and reports a policy in each dialect, and returns all that the PCE sent.

@@ -84,7 +84,7 @@ impl Membership {
     }
 
     /// The rules to try, from what is asked for to what will do.
-    pub fn fallbacks(&self) -> Vec<Disjoint> {
+    pub(crate) fn fallbacks(&self) -> Vec<Disjoint> {
         let mut rules = vec![self.disjoint];
         if !self.strict && !self.disjoint.is_empty() {
             rules.extend((self.disjoint.node || self.disjoint.srlg).then_some(Disjoint::LINK));
@@ -132,7 +132,7 @@ fn key(group: &GroupId, peer: Option<PeerId>) -> (GroupId, Option<PeerId>) {
 
 impl Engine {
     /// The LSPs in a group, as a router sees it.
-    pub fn members<'a>(
+    pub(crate) fn members<'a>(
         &'a self,
         group: &GroupId,
         peer: Option<PeerId>,

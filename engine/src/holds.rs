@@ -6,7 +6,7 @@ use std::{
 };
 
 use algorithms::{Path, Request, Snapshot};
-use ted::{Bandwidth, Booking, EdgeId, NodeId};
+use ted::{Bandwidth, Booking, NodeId};
 
 use crate::{Engine, Error, Lsp, PeerId, State, timers::Timer};
 
@@ -74,9 +74,8 @@ impl Engine {
                 signalled: false,
             }
         };
-        let back =
-            path.footprint().map(EdgeId::opposite).filter(|_| request.constraints.bidirectional);
-        let bookings = path.footprint().chain(back).map(booking).collect();
+
+        let bookings = path.footprint().map(booking).collect();
         let hold = Hold { id, peer, request_id, ends, path, bandwidth, expires, bookings };
         hold.bookings.iter().for_each(|&booking| self.claims.ledger.book(booking));
         self.timers.start(expires, Timer::Hold(id));

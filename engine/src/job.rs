@@ -6,8 +6,8 @@ use algorithms::{Answer, Disjoint, NoPath, Path, Request, RequestSet, Setup, Sna
 use ted::NodeId;
 
 use crate::{
-    Engine, Error, Lsp, LspId, NewLsp, Operation, Origin, Peer, PeerId, Preemption,
-    operator::Change,
+    Engine, Error, Lsp, LspId, NewLsp, Operation, Origin, Peer, PeerId, operator::Change,
+    preemption::Preemption,
 };
 
 #[derive(Clone, Debug)]
@@ -127,7 +127,7 @@ impl Job {
 }
 
 /// A request, made to go back over the links of a path in the other direction.
-fn along(request: &Request, opposite: &Path) -> Request {
+pub(crate) fn along(request: &Request, opposite: &Path) -> Request {
     let mut back = request.reversed(opposite);
     (back.from, back.to) = (request.from, request.to);
     back

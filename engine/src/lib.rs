@@ -16,6 +16,7 @@ mod commit;
 mod error;
 mod group;
 mod holds;
+mod inquiry;
 mod intent;
 mod job;
 mod lsp;
@@ -45,13 +46,13 @@ pub use crate::{
     error::Error,
     group::{GroupError, GroupId, GroupKind, Membership},
     holds::Hold,
+    inquiry::Inquiry,
     intent::{Exclusion, Inclusion, Intent, Scope, Signalling, Target},
     job::{Job, Solution},
     lsp::{End, Lsp, LspId, Origin, State},
     operator::{NewLsp, Settings},
     peer::{Abilities, Identity, Peer, PeerId},
     policy::{BindingSid, Policy},
-    preemption::Preemption,
     report::{Report, ReportError},
 };
 
@@ -121,6 +122,7 @@ pub struct Engine {
     /// How many of the LSPs are companions of others.
     companions: usize,
     holds: holds::Holds,
+    offers: inquiry::Offers,
     agenda: review::Agenda,
     timers: timers::Timers,
     commands: Vec<Command>,
@@ -145,6 +147,7 @@ impl Engine {
             groups: group::Groups::default(),
             companions: 0,
             holds: holds::Holds::default(),
+            offers: inquiry::Offers::default(),
             agenda: review::Agenda::default(),
             timers: timers::Timers::default(),
             commands: Vec::new(),

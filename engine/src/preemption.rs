@@ -36,14 +36,14 @@ struct Crowd {
 
 /// A request that may displace LSPs, with all that its search needs to know of them.
 #[derive(Clone, Debug)]
-pub struct Preemption {
+pub(crate) struct Preemption {
     request: Request,
     crowds: BTreeMap<EdgeId, Crowd>,
 }
 
 impl Engine {
     /// What a request with a setup priority could displace; `None` if that is nothing.
-    pub fn preemption(&self, request: &Request, setup_priority: u8) -> Option<Preemption> {
+    pub(crate) fn preemption(&self, request: &Request, setup_priority: u8) -> Option<Preemption> {
         let wanted = request.constraints.bandwidth.bps() as i64;
         let plain = request.constraints.protection.is_none() && request.constraints.split.is_none();
         if setup_priority >= LOWEST || wanted == 0 || !plain {
@@ -91,7 +91,11 @@ impl Engine {
 
 impl Preemption {
     /// The path, and the LSPs that must make room for it.
-    pub fn solve(&self, solver: &mut Solver, snapshot: &Snapshot) -> Option<(Answer, Vec<LspId>)> {
+    pub(crate) fn solve(
+        &self,
+        solver: &mut Solver,
+        snapshot: &Snapshot,
+    ) -> Option<(Answer, Vec<LspId>)> {
         let priorities =
             self.crowds.values().flat_map(|crowd| &crowd.holders).map(|holder| holder.priority);
         BTreeSet::from_iter(priorities)

@@ -86,6 +86,7 @@ impl Question {
         spec.allow_only(&["from", "to"])?;
         let mut intent = Intent::default();
         spec.apply_unnamed(&mut intent.constraints)?;
+        intent.signalling = spec.signalling(None)?;
         for (names, scope, optional) in [
             (&spec.exclude_nodes, Scope::Node, false),
             (&spec.exclude_links, Scope::Link, false),

@@ -18,8 +18,16 @@ pub(super) async fn compute(State(shared): App, Body(spec): Body<Spec>) -> Resul
     let topology = snapshot.topology();
     let mut request = spec.to_query(topology)?;
     keep_to_msd(&shared, &mut request);
-    let answer = shared.compute(Via::Http, &snapshot, &request).await;
-    let minimize = request.constraints.minimize;
+    let priority = spec.signalling(None)?.map(|given| given.setup_priority);
+    let (mut answer, mut snapshot) =
+        (shared.compute(Via::Http, &snapshot, &request).await, snapshot.clone());
+    if let Some((later, inquiry)) = priority
+        .filter(|_| answer.paths().is_err())
+        .and_then(|priority| shared.with_priority(&request, priority))
+    {
+        (answer, snapshot) = (shared.compute(Via::Http, &later, &inquiry).await, later);
+    }
+    let (topology, minimize) = (snapshot.topology(), request.constraints.minimize);
     Ok(Json(AnswerJson { topology, answer: &answer, minimize }).into_response())
 }
 

@@ -1,5 +1,6 @@
 //! From the engine's commands to PCUpd and PCInitiate: one LSP in each, as narrow clients need.
 
+use algorithms::Objective;
 use engine::{BindingSid, Command, Operation};
 use pcep_codec::{
     Binding, BindingValue, Dialect, ErrorCode, Message, MessageType, SrPolicy, Tlv,
@@ -92,9 +93,19 @@ fn path(command: &Command) -> Vec<Body> {
     // A router is sent only the metric types that it has used itself.
     if command.knows_metrics {
         let kind = attributes::type_of(constraints.minimize);
-        let objective = Metric { flags: 0, kind, value: command.cost as f32 };
+        let objective = Metric {
+            flags: 0,
+            kind,
+            value: attributes::metric_value(constraints.minimize, command.cost),
+        };
         objects.extend(intent.states_objective.then(|| objective.into()));
         objects.extend(attributes::write_bounds(intent).map(Body::from));
+        objects.extend(attributes::write_utilization(intent).map(Body::from));
+        let function = (constraints.objective != Objective::Cost)
+            .then(|| attributes::write_objective(constraints));
+        objects.extend(function.map(Body::from));
+        objects.extend(attributes::write_iro(intent).map(Body::from));
+        objects.extend(attributes::write_xro(intent).map(Body::from));
     }
     objects
 }

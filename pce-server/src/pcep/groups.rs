@@ -33,6 +33,11 @@ pub(super) fn id(association: &Association) -> Result<Option<GroupId>, ErrorCode
     }))
 }
 
+/// The part in a group that a request's association gives it, if it is a group.
+pub(super) fn joined(association: &Association) -> Result<Option<Membership>, ErrorCode> {
+    id(association)?.map(|group| from_wire(group, association)).transpose()
+}
+
 pub(super) fn from_wire(
     group: GroupId,
     association: &Association,

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use algorithms::{Answer, Constraints, NoPath, Objective, Path, Request, Snapshot, Split};
-use engine::{Abilities, Engine, Error, Intent, PeerId};
+use engine::{Abilities, Engine, Error, GroupId, Intent, PeerId};
 use pcep_codec::{
     ErrorCode,
     grammar::Objects,
@@ -11,7 +11,7 @@ use pcep_codec::{
 };
 use ted::{Bandwidth, EdgeId, Topology};
 
-use super::{attributes, connection::Connection, hops, reply::Asked, set::SetQuery};
+use super::{attributes, connection::Connection, groups, hops, reply::Asked, set::SetQuery};
 use crate::server::{Problem, Via, with_solver};
 
 /// Something that has been understood, and waits for its answer.
@@ -22,6 +22,10 @@ pub(super) struct Query {
 
 pub(super) enum Subject {
     One(Asked, Box<Request>),
+    /// A request that has been given leave to displace other LSPs. It is not held, as it does not fit yet.
+    Displacing(Asked, Box<Request>),
+    /// A request in a group, and the paths of the others that it has taken account of.
+    Member(Asked, Box<Request>, GroupId, Vec<Path>),
     Set(SetQuery),
 }
 
@@ -49,7 +53,7 @@ pub(super) fn understand(
     if let Some(lspa) = objects.first::<Lspa>() {
         attributes::read_lspa(&mut intent, lspa);
     }
-    let (mut has_xro, mut has_function) = (false, false);
+    let (mut has_xro, mut has_function, mut has_group) = (false, false, false);
     let with = |process| asked.objects.iter().filter(move |object| object.process == process);
     for object in with(true).chain(with(false)) {
         let taken = match &object.body {
@@ -71,6 +75,12 @@ pub(super) fn understand(
             }
             Body::LoadBalancing(_) if in_set => Err(ErrorCode::UNSUPPORTED_PARAMETER),
             Body::LoadBalancing(limits) => read_split(&mut intent.constraints, limits, topology),
+            Body::Association(association) => match groups::joined(association) {
+                Ok(Some(_)) if in_set || std::mem::replace(&mut has_group, true) => {
+                    Err(ErrorCode::CANNOT_JOIN_ASSOCIATION)
+                }
+                read => read.map(drop),
+            },
             Body::Vendor(_) => Err(ErrorCode::UNSUPPORTED_PARAMETER),
             Body::Unknown(_) => continue,
             _ => Err(ErrorCode::UNSUPPORTED_CLASS),
@@ -159,11 +169,54 @@ impl Connection {
                 return self.send(&asked.decline(snapshot.topology(), &Error::NoPath(reason)));
             }
         };
+        let mandatory_first = [true, false].into_iter().flat_map(|process| {
+            asked.objects.iter().filter(move |object| object.process == process)
+        });
+        let part = mandatory_first
+            .filter_map(Object::get)
+            .find_map(|association| groups::joined(association).ok()?);
+        if let Some(part) = part {
+            let others =
+                self.shared.read(|core| self.group_paths(&core.engine, &asked, &part.group));
+            let inquiry = part.inquiry(&request, &others);
+            return self.search_slowly(
+                snapshot,
+                inquiry,
+                Subject::Member(asked, request.into(), part.group, others),
+            );
+        }
         match self.shared.compute_quickly(Via::Pcep, &snapshot, &request) {
-            Some(answer) => self.finish_one(&snapshot, asked, &request, &answer),
+            Some(answer) => self.finish_or_displace(snapshot, asked, request, &answer),
             None => {
                 self.search_slowly(snapshot, request.clone(), Subject::One(asked, request.into()))
             }
+        }
+    }
+
+    fn group_paths(&self, engine: &Engine, asked: &Asked, group: &GroupId) -> Vec<Path> {
+        let peer = self.peer.unwrap_or_default();
+        let own = Objects(&asked.objects)
+            .first::<Lsp>()
+            .and_then(|lsp| engine.reported(peer, lsp.plsp_id));
+        engine.group_paths(group, (peer, asked.rp.request_id), own.map(engine::Lsp::id), self.now)
+    }
+
+    /// Answers, unless there is no path and the request's priority may open one.
+    fn finish_or_displace(
+        &mut self,
+        snapshot: Arc<Snapshot>,
+        asked: Asked,
+        request: Request,
+        answer: &Answer,
+    ) {
+        let lspa = Objects(&asked.objects).first::<Lspa>().filter(|_| answer.paths().is_err());
+        let inquiry =
+            lspa.and_then(|lspa| self.shared.with_priority(&request, lspa.setup_priority));
+        match inquiry {
+            Some((snapshot, inquiry)) => {
+                self.search_slowly(snapshot, inquiry, Subject::Displacing(asked, request.into()))
+            }
+            None => self.finish_one(&snapshot, asked, (&request, true), answer),
         }
     }
 
@@ -174,7 +227,9 @@ impl Connection {
         subject: Subject,
     ) {
         self.searching = match &subject {
-            Subject::One(asked, _) => asked.objects.clone(),
+            Subject::One(asked, _) | Subject::Displacing(asked, _) | Subject::Member(asked, ..) => {
+                asked.objects.clone()
+            }
             Subject::Set(query) => query.objects(),
         };
         let shared = self.shared.clone();
@@ -242,7 +297,27 @@ impl Connection {
 
     pub(super) fn finish(&mut self, Query { snapshot, subject }: Query, answer: Answer) {
         match subject {
-            Subject::One(asked, request) => self.finish_one(&snapshot, asked, &request, &answer),
+            Subject::One(asked, request) => {
+                self.finish_or_displace(snapshot, asked, *request, &answer)
+            }
+            Subject::Displacing(asked, request) => {
+                self.finish_one(&snapshot, asked, (&request, false), &answer)
+            }
+            Subject::Member(asked, request, group, others) => {
+                // Another member may have been answered meanwhile.
+                let current = self.shared.write(|core, now| {
+                    let current = self.group_paths(&core.engine, &asked, &group) == others;
+                    if let (true, Ok([path, ..]), Some(peer)) = (current, answer.paths(), self.peer)
+                    {
+                        core.engine.offer(group, (peer, asked.rp.request_id), path.clone(), now);
+                    }
+                    current
+                });
+                match current {
+                    true => self.finish_one(&snapshot, asked, (&request, true), &answer),
+                    false => self.queue.push_front(asked.objects),
+                }
+            }
             Subject::Set(query) => self.finish_set(&snapshot, query, &answer),
         }
     }
@@ -251,15 +326,16 @@ impl Connection {
         &mut self,
         snapshot: &Snapshot,
         asked: Asked,
-        request: &Request,
+        (request, may_hold): (&Request, bool),
         answer: &Answer,
     ) {
         let topology = snapshot.topology();
         let reply = answer.paths().map_err(Error::NoPath).and_then(|paths| {
             let function = attributes::write_objective(&request.constraints);
             let reply = asked.grant(topology, (request, function), paths)?;
-            let holds =
-                self.shared.config.holds.packet && request.constraints.bandwidth > Bandwidth::ZERO;
+            let holds = may_hold
+                && self.shared.config.holds.packet
+                && request.constraints.bandwidth > Bandwidth::ZERO;
             if let Some(peer) = self.peer.filter(|_| holds) {
                 let id = asked.rp.request_id;
                 self.shared.write(|core, now| {

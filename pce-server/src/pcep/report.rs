@@ -106,7 +106,13 @@ fn intent(wire: &Report, topology: &Topology) -> Option<Intent> {
     let is_attribute = |body: &Body| {
         matches!(
             body,
-            Body::Lspa(_) | Body::Bandwidth(_) | Body::Metric(_) | Body::Xro(_) | Body::Iro(_)
+            Body::Lspa(_)
+                | Body::Bandwidth(_)
+                | Body::Metric(_)
+                | Body::Xro(_)
+                | Body::Iro(_)
+                | Body::Utilization(_)
+                | Body::ObjectiveFunction(_)
         )
     };
     wire.objects.0.iter().find(|object| is_attribute(&object.body))?;
@@ -129,7 +135,19 @@ fn intent(wire: &Report, topology: &Topology) -> Option<Intent> {
             Body::Xro(xro) if attributes::read_xro(&mut intent, xro).is_err() => {
                 intent.unsupported = Some("an exclusion in its XRO".into());
             }
-            Body::Iro(iro) if !iro.0.is_empty() => intent.unsupported = Some("an IRO".into()),
+            Body::Iro(iro) if attributes::read_iro(&mut intent, iro).is_err() => {
+                intent.unsupported = Some("a hop in its IRO".into())
+            }
+            Body::Utilization(limit)
+                if attributes::read_utilization(&mut intent, limit).is_err() =>
+            {
+                intent.unsupported = Some("a limit on utilisation".into())
+            }
+            Body::ObjectiveFunction(function)
+                if attributes::read_objective(&mut intent, function).is_err() && object.process =>
+            {
+                intent.unsupported = Some(format!("objective function {}", function.code).into());
+            }
             _ => {}
         }
     }

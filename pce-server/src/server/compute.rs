@@ -3,7 +3,7 @@
 use std::{cell::RefCell, ops::ControlFlow, sync::Arc, time::Instant};
 
 use algorithms::{Answer, NoPath, Request, RequestSet, Snapshot, Solver};
-use engine::{Engine, Error, Job, LspId, Outcome};
+use engine::{Engine, Error, Inquiry, Job, LspId, Outcome};
 
 use super::{Shared, Via};
 
@@ -44,7 +44,27 @@ impl Problem for RequestSet {
     }
 }
 
+impl Problem for Inquiry {
+    fn solve(&self, solver: &mut Solver, snapshot: &Snapshot) -> Answer {
+        Self::solve(self, solver, snapshot)
+    }
+
+    fn solve_quickly(&self, _: &mut Solver, _: &Snapshot) -> Option<Answer> {
+        None
+    }
+}
+
 impl Shared {
+    /// The search that a request with no path is entitled to by its priority, and what to run it on.
+    pub(crate) fn with_priority(
+        &self,
+        request: &Request,
+        priority: u8,
+    ) -> Option<(Arc<Snapshot>, Inquiry)> {
+        self.read(|core| {
+            Some((core.engine.snapshot().clone(), core.engine.with_priority(request, priority)?))
+        })
+    }
     /// The answer, if it takes only a short search.
     pub(crate) fn compute_quickly(
         &self,
