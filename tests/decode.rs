@@ -56,12 +56,16 @@ fn a_policy_is_readable_as_text_and_as_json() {
     tunnel
         .attributes
         .extend(SrPolicy::new(9, ip("10.0.0.4")).to_objects(Dialect::Juniper, ip("10.0.0.1")));
+    let (sid, structure) = ("fc00:0:2::".parse().ok(), Some([32, 16, 0, 0]));
+    let hop = Hop::Srv6(Srv6Hop { sid, behavior: 1, nai: None, structure, verify: true });
+    tunnel.attributes.push(Object::optional(Rro(vec![Subobject::strict(hop)])));
     let bytes = encode(&Message::new(MessageType::REPORT, tunnel.objects()));
     let text = decode(&[], &bytes).1;
     for expected in [
         "    SYMBOLIC-PATH-NAME name=\"12\"\n    TE-PATH-BINDING tlv=65505 label=1111\n",
         "  ERO\n    segment label=16002\n  BANDWIDTH requested_bps=2500000000\n",
         "color=9 endpoint=10.0.0.4 preference=100",
+        "SRv6 segment sid=fc00:0:2:: behavior=1 flags=[verify] structure=[32, 16, 0, 0]",
     ] {
         assert!(text.contains(expected), "no {expected:?} in {text}");
     }

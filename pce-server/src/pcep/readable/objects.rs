@@ -1,7 +1,7 @@
 //! Objects, and the hops of routes.
 
 use pcep_codec::{
-    Hop, Nai, Sid, SrHop, SrPolicy, Subobject, Tlv,
+    Hop, Nai, Sid, SrHop, SrPolicy, Srv6Hop, Subobject, Tlv,
     grammar::Objects,
     object::{
         Association, AssociationType, Body, Lsp, Lspa, Metric, NoPath, Notification, Object,
@@ -178,6 +178,7 @@ fn hops(route: &[Subobject], first_bit: &'static str) -> Vec<Item> {
             Hop::As(number) => Item::new("AS").number("number", *number),
             Hop::Srlg(number) => Item::new("SRLG").number("number", *number),
             Hop::Sr(hop) => segment(hop),
+            Hop::Srv6(hop) => srv6_segment(hop),
             Hop::Other(kind, value) => {
                 Item::new("unknown hop").number("type", *kind).hex("data", value)
             }
@@ -199,6 +200,13 @@ fn segment(hop: &SrHop) -> Item {
         None => item,
     };
     nai(item, hop.nai)
+}
+
+fn srv6_segment(hop: &Srv6Hop) -> Item {
+    let item =
+        hop.sid.into_iter().fold(Item::new("SRv6 segment"), |item, sid| item.word("sid", sid));
+    let item = item.number("behavior", hop.behavior).flags(hop.verify, &[(true, "verify")]);
+    nai(hop.structure.into_iter().fold(item, |item, bits| item.words("structure", bits)), hop.nai)
 }
 
 fn nai(item: Item, nai: Option<Nai>) -> Item {
