@@ -37,7 +37,7 @@ fn the_open_announces_what_the_pce_can_do() {
     };
     let ours = announced("");
     assert_eq!(ours.association_types, [1, 2, 4, 5, 6].map(AssociationType));
-    assert_eq!(ours.objective_functions, [1, 2, 3, 6, 9, 10, 11]);
+    assert_eq!(ours.objective_functions, [1, 2, 3, 4, 5, 6, 9, 10, 11]);
     assert_eq!(ours.sr_policy, Some(Tlv::STATELESS_POLICIES));
     assert!(ours.supports(SetupType::SRV6) && ours.delta_sync && ours.triggered_resync);
     let plain = announced("pcep.client = [{ address = '127.0.0.0/8', optimised_sync = false }]");
