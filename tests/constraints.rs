@@ -288,6 +288,7 @@ fn wrong_values_are_named() {
     }
 }
 
+/// SRv6 is left out, as Wireshark 4.0 does not know its subobject.
 #[test]
 #[ignore = "needs tshark"]
 fn tshark_reads_the_replies() {
@@ -304,8 +305,6 @@ fn tshark_reads_the_replies() {
         SetupType::RSVP,
         [Xro { flags: 0, route: route(&DIRECT) }.into(), busy(UtilizationType::LINK, 1.0)],
     );
-    router.ask(SetupType::SRV6, [iro(&["10.0.0.3"], true)]);
-    router.ask(SetupType::SRV6, [gbps(50.0)]);
     let svec = Object::mandatory(Svec { flags: 1, request_ids: vec![1, 77] });
     router.send(
         MessageType::REQUEST,
@@ -321,9 +320,6 @@ fn tshark_reads_the_replies() {
         "LOAD BALANCING",
         "IRO object",
         "BU object",
-        "fc00:0:3::",
-        "fc00:0:1:e004::",
-        "2001:db8::3",
         "REQ-MISSING",
     ] {
         assert!(text.contains(expected), "{expected} is not in {text}");

@@ -32,8 +32,11 @@ impl Budget {
         self.steps == 0
     }
 
-    /// The reserve, which is there only once.
-    pub(crate) fn take_reserve(&mut self) -> Self {
-        Self { steps: std::mem::take(&mut self.reserve), reserve: 0 }
+    /// Runs a search on what is left of the reserve.
+    pub(crate) fn on_reserve<T>(&mut self, search: impl FnOnce(&mut Self) -> T) -> T {
+        let mut reserve = Self { steps: self.reserve, reserve: 0 };
+        let found = search(&mut reserve);
+        self.reserve = reserve.steps;
+        found
     }
 }

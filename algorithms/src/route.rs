@@ -69,9 +69,9 @@ impl Solver {
             }
             Err(Exhausted) => {
                 let hasty = Mode { depth: None, hasty: true };
-                if let Ok(Some(edges)) =
-                    labels::search(&mut course, &mut Hops, hasty, &mut budget.take_reserve())
-                {
+                let search =
+                    |reserve: &mut Budget| labels::search(&mut course, &mut Hops, hasty, reserve);
+                if let Ok(Some(edges)) = budget.on_reserve(search) {
                     fallbacks.push(Path::new(topology, edges));
                 }
                 let valid = fallbacks.into_iter().filter(|path| constraints.allow(topology, path));

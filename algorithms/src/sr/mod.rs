@@ -155,8 +155,11 @@ impl Lists<'_> {
         }
         self.exact = false;
         self.course.ceiling = INFINITE - 1;
-        let (hasty, reserve) = (Mode { depth, hasty: true }, &mut self.budget.take_reserve());
-        let segments = labels::search(&mut self.course, &mut self.moves, hasty, reserve).ok()??;
+        let hasty = Mode { depth, hasty: true };
+        let search = |reserve: &mut Budget| {
+            labels::search(&mut self.course, &mut self.moves, hasty, reserve)
+        };
+        let segments = self.budget.on_reserve(search).ok()??;
         self.expand(segments)
     }
 

@@ -189,7 +189,7 @@ pub(crate) fn write_xro(intent: &Intent) -> Option<Xro> {
     (!route.is_empty()).then_some(Xro { flags: 0, route })
 }
 
-/// Takes all the places to pass, or none. The L bit means what it does in an ERO.
+/// Takes all the places to pass, or none. The L bit means what it does in an ERO (RFC 7896).
 pub(super) fn read_iro(intent: &mut Intent, iro: &Iro) -> Result<(), ErrorCode> {
     let mut inclusions = Vec::new();
     for subobject in &iro.0 {
