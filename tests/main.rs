@@ -4,11 +4,17 @@
 mod api;
 mod cli;
 mod constraints;
+mod decode;
 mod feeds;
 mod frr;
+mod groups;
 mod hostile;
 mod requests;
+mod sessions;
 mod sets;
+mod signalling;
 mod stateful;
 mod support;
+mod synchronisation;
+mod tls;
 mod tshark;

@@ -3,6 +3,8 @@
 //! An LSP's claims are worked out from its record after every edit, so none can be forgotten. Its
 //! old and new paths share the edges that they have in common, as make-before-break does.
 
+use std::collections::BTreeSet;
+
 use algorithms::{Path, Setup};
 use rustc_hash::{FxHashMap, FxHashSet};
 use ted::{Bandwidth, Booking, EdgeId, Ledger, LinkId};
@@ -14,36 +16,50 @@ use crate::{Lsp, LspId, Origin, State};
 pub(crate) struct Claim {
     pub(crate) edge: EdgeId,
     pub(crate) amount: Bandwidth,
-    /// The part that RSVP has reserved.
+    /// What RSVP has reserved. For a displaced LSP that is more than the amount, so that the
+    /// bandwidth counts as free though the IGP does not show it yet.
     signalled: Bandwidth,
     /// The LSP has been told to move off this edge.
     leaving: bool,
+    /// RSVP will reserve the rest, and may have done so already.
+    rsvp: bool,
 }
 
 impl Claim {
-    fn bookings(self) -> [Booking; 2] {
-        let rest = Bandwidth::from_bps(self.amount.bps() - self.signalled.bps());
-        [(self.signalled, true), (rest, false)].map(|(amount, signalled)| Booking {
-            edge: self.edge,
-            amount,
-            signalled,
-        })
+    /// Enters the claim in the ledger or, with `undo`, takes it out.
+    fn post(self, ledger: &mut Ledger, undo: bool) {
+        let rest = Bandwidth::from_bps(self.amount.bps().abs_diff(self.signalled.bps()));
+        let displaced = self.amount < self.signalled;
+        for (amount, signalled, release) in
+            [(self.signalled, true, undo), (rest, false, undo != displaced)]
+        {
+            let booking = Booking { edge: self.edge, amount, signalled };
+            if release { ledger.release(booking) } else { ledger.book(booking) }
+        }
     }
 }
 
 fn wanted(lsp: &Lsp) -> Vec<Claim> {
     let mut claims = Vec::new();
-    let mut add = |path: &Path, amount, signalled, leaving| {
-        claims.extend(path.footprint().map(|edge| Claim { edge, amount, signalled, leaving }));
-    };
     let rsvp = lsp.origin != Origin::Booking && lsp.intent.constraints.setup == Setup::Rsvp;
+    let mut add = |path: &Path, amount, signalled, leaving| {
+        claims.extend(path.footprint().map(|edge| Claim {
+            edge,
+            amount,
+            signalled,
+            leaving,
+            rsvp,
+        }));
+    };
+
     let newest = lsp.instance().map(|instance| instance.number);
     for instance in &lsp.instances {
         let Some(path) = &instance.path else { continue };
         // A delegated LSP that is down is about to come up on the path that it was given.
-        let holds = instance.state != State::Down || lsp.is_delegated();
+        let holds = instance.state != State::Down || lsp.is_delegated() && !lsp.is_shut_down();
         let amount = if holds { instance.bandwidth } else { Bandwidth::ZERO };
         let signalled = if rsvp && instance.state >= State::Up { amount } else { Bandwidth::ZERO };
+        let amount = if instance.displaced { Bandwidth::ZERO } else { amount };
         add(
             path,
             amount,
@@ -72,13 +88,13 @@ fn wanted(lsp: &Lsp) -> Vec<Claim> {
 pub(crate) struct Claims {
     pub(crate) ledger: Ledger,
     users: FxHashMap<EdgeId, FxHashSet<LspId>>,
-    /// Bits per second on each edge that will be free once routers have carried out their updates.
-    leaving: FxHashMap<EdgeId, u128>,
+    /// Bits per second on each edge that are leaving it, and that RSVP is reserving.
+    in_flux: FxHashMap<EdgeId, [i128; 2]>,
 }
 
 impl Claims {
     pub(crate) fn new(ledger: Ledger) -> Self {
-        Self { ledger, users: FxHashMap::default(), leaving: FxHashMap::default() }
+        Self { ledger, users: FxHashMap::default(), in_flux: FxHashMap::default() }
     }
 
     /// The LSPs on a link, in either direction.
@@ -86,12 +102,38 @@ impl Claims {
         link.edges().into_iter().filter_map(|edge| self.users.get(&edge)).flatten().copied()
     }
 
-    pub(crate) fn leaving(&self, edge: EdgeId) -> u64 {
-        self.leaving.get(&edge).map_or(0, |&amount| amount.try_into().unwrap_or(u64::MAX))
+    /// The LSPs on each edge that has had any.
+    pub(crate) fn by_edge(&self) -> impl Iterator<Item = (EdgeId, &FxHashSet<LspId>)> {
+        self.users.iter().map(|(edge, users)| (*edge, users))
     }
 
-    /// Makes the ledger match an LSP's record. Returns whether that freed any bandwidth.
-    pub(crate) fn settle(&mut self, lsp: &mut Lsp) -> bool {
+    /// How much more than now may prove to be free on an edge, once routers have carried out their
+    /// updates. No LSP is moved for want of that: the IGP may be showing a reservation before its
+    /// router reports it, and then it counts twice for a moment.
+    pub(crate) fn slack(&self, edge: EdgeId) -> u64 {
+        let Some(&[leaving, reserving]) = self.in_flux.get(&edge) else { return 0 };
+        let rate = |bps: i128| Bandwidth::from_bps(bps.try_into().unwrap_or(u64::MAX));
+        rate(leaving + i128::from(self.ledger.overlap(edge, rate(reserving)).bps())).bps()
+    }
+
+    fn post(&mut self, claim: Claim, undo: bool) {
+        claim.post(&mut self.ledger, undo);
+        let [amount, signalled] =
+            [claim.amount, claim.signalled].map(|rate| i128::from(rate.bps()));
+        let parts = [
+            amount * i128::from(claim.leaving),
+            (amount - signalled).max(0) * i128::from(claim.rsvp),
+        ];
+        if parts != [0; 2] {
+            for (sum, part) in self.in_flux.entry(claim.edge).or_default().iter_mut().zip(parts) {
+                *sum += if undo { -part } else { part };
+            }
+        }
+    }
+
+    /// Makes the ledger match an LSP's record. Returns whether that freed any bandwidth, and adds
+    /// to `crowded` the edges that it leaves overbooked.
+    pub(crate) fn settle(&mut self, lsp: &mut Lsp, crowded: &mut BTreeSet<EdgeId>) -> bool {
         let new = if lsp.gone { Vec::new() } else { wanted(lsp) };
         let old = std::mem::replace(&mut lsp.claims, new);
         let on = |claims: &[Claim], edge| {
@@ -104,19 +146,14 @@ impl Claims {
                 continue;
             }
             freed |= next.map_or(Bandwidth::ZERO, |next| next.amount) < claim.amount;
-            claim.bookings().into_iter().for_each(|booking| self.ledger.release(booking));
-            if claim.leaving {
-                *self.leaving.entry(claim.edge).or_default() -= u128::from(claim.amount.bps());
-            }
+            self.post(claim, true);
             if next.is_none() {
                 self.users.entry(claim.edge).or_default().remove(&lsp.id);
             }
         }
         for &claim in lsp.claims.iter().filter(|claim| on(&old, claim.edge) != Some(**claim)) {
-            claim.bookings().into_iter().for_each(|booking| self.ledger.book(booking));
-            if claim.leaving {
-                *self.leaving.entry(claim.edge).or_default() += u128::from(claim.amount.bps());
-            }
+            self.post(claim, false);
+            crowded.extend((self.ledger.capacity().free(claim.edge) < 0).then_some(claim.edge));
             self.users.entry(claim.edge).or_default().insert(lsp.id);
         }
         freed

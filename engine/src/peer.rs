@@ -45,6 +45,8 @@ pub struct Abilities {
     pub srv6: bool,
     /// The most SRv6 SIDs that it can impose.
     pub srv6_msd: Option<u8>,
+    /// It keeps the candidate paths of an SR policy apart, by their preference.
+    pub candidate_paths: bool,
     /// It has path protection associations.
     pub protection: bool,
     /// It has disjoint associations.
@@ -62,6 +64,8 @@ pub struct Peer {
     /// The head end's address in its reports.
     pub(crate) sender: Option<IpAddr>,
     pub(crate) synchronised: bool,
+    /// It has reported an LSP as meant to be up.
+    pub(crate) sets_admin: bool,
     /// When its state will be dropped; `None` while it has a session.
     expires: Option<Instant>,
     pub(crate) kept: Option<Kept>,
@@ -209,6 +213,7 @@ impl Engine {
                     node: None,
                     sender: None,
                     synchronised: false,
+                    sets_admin: false,
                     expires: None,
                     kept: None,
                     lsps: BTreeSet::new(),

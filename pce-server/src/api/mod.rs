@@ -3,10 +3,12 @@
 mod answer;
 mod lsp;
 mod set;
+mod settings;
 mod spec;
 mod terms;
 
 pub(crate) use answer::{AnswerJson, SetAnswerJson};
 pub(crate) use lsp::{LspJson, PathsJson, end_name};
 pub(crate) use set::SetSpec;
+pub(crate) use settings::{Apart, GroupSpec};
 pub(crate) use spec::{Name, Spec};

@@ -1,28 +1,34 @@
 //! From a state report to the engine's.
 
-use std::net::IpAddr;
+use std::{net::IpAddr, sync::Arc};
 
 use algorithms::{Setup, Waypoint};
-use engine::{Intent, State};
+use engine::{BindingSid, Intent, Policy, State};
 use pcep_codec::{
+    Binding, ErrorCode, SrPolicy,
     grammar::Report,
-    object::{Body, EndPoints, Lsp, Operational, Srp},
+    object::{Association, Body, EndPoints, Ero, Lsp, Operational, Srp},
 };
 use ted::Topology;
 
-use super::{attributes, hops};
+use super::{attributes, groups, hops};
 
 /// A router's name for an LSP is cut to this many characters.
 const MAX_NAME: usize = 512;
+/// A longer route or list of exclusions is not kept, so that an LSP takes bounded memory.
+const MAX_LIST: usize = 512;
 
-pub(super) fn from_wire(wire: &Report, topology: &Topology) -> engine::Report {
+fn shorten(name: &str) -> Arc<str> {
+    name.char_indices().nth(MAX_NAME).map_or(name, |(at, _)| &name[..at]).into()
+}
+
+/// The report, and an error to send about a part of it that was left out.
+pub(super) fn from_wire(wire: &Report, topology: &Topology) -> (engine::Report, Option<ErrorCode>) {
     let mut report = engine::Report::default();
     let (lsp, identifiers) = (wire.lsp, wire.lsp.identifiers());
     report.plsp_id = lsp.plsp_id;
     report.srp_id = wire.srp.map_or(0, |srp| srp.id);
-    report.name = lsp
-        .name()
-        .map(|name| name.char_indices().nth(MAX_NAME).map_or(&*name, |(at, _)| &name[..at]).into());
+    report.name = lsp.name().as_deref().map(shorten);
     report.instance = identifiers.map_or(0, |identifiers| identifiers.lsp_id);
     let ends = (identifiers.map(|found| [found.sender, found.endpoint])).or_else(|| {
         wire.objects.first::<EndPoints>().map(|found| [found.source, found.destination])
@@ -42,8 +48,11 @@ pub(super) fn from_wire(wire: &Report, topology: &Topology) -> engine::Report {
         _ => State::Down,
     };
     report.error = lsp.error();
-    report.hops = hops::from_wire(wire.ero);
-    report.recorded = hops::from_wire(wire.rro);
+    [report.hops, report.recorded] = [wire.ero, wire.rro].map(|route| match route.len() {
+        ..=MAX_LIST => hops::from_wire(route),
+        _ => vec![Waypoint::Opaque],
+    });
+    report.path_omitted = wire.objects.first::<Ero>().is_none() && wire.rro.is_empty();
     let stated = wire.srp.map(Srp::setup_type);
     report.setup = match report.hops.first() {
         Some(Waypoint::Segment(..) | Waypoint::SidIndex(_)) => Some(Setup::Sr),
@@ -56,7 +65,40 @@ pub(super) fn from_wire(wire: &Report, topology: &Topology) -> engine::Report {
         report.intent.get_or_insert_default().unsupported =
             Some(format!("path setup type {setup}").into());
     }
-    report
+    report.binding_sid = binding_sid(wire.lsp);
+    let fault = read_associations(&mut report, wire).err();
+    (report, fault)
+}
+
+/// The binding that is in force, or `Some(None)` if the only ones named are withdrawn.
+fn binding_sid(lsp: &Lsp) -> Option<Option<BindingSid>> {
+    let value = |binding: Binding| {
+        binding.label().map(BindingSid::Label).or(binding.srv6().map(BindingSid::Srv6))
+    };
+    let added = lsp.bindings().filter(|binding| !binding.removes()).find_map(value);
+    added.map(Some).or_else(|| lsp.bindings().any(|binding| binding.removes()).then_some(None))
+}
+
+fn read_associations(report: &mut engine::Report, wire: &Report) -> Result<(), ErrorCode> {
+    let policy = SrPolicy::read(wire.objects).map(|found| {
+        let Some(found) = found else { return };
+        let mut policy = Policy::new(found.color);
+        (policy.preference, policy.name) = (found.preference, found.name.as_deref().map(shorten));
+        report.policy = Some(policy);
+        report.ends[1] = report.ends[1].or(found.endpoint.filter(|end| !end.is_unspecified()));
+    });
+    let mut read = |association: &Association| {
+        match groups::id(association)? {
+            Some(group) if association.removes() => report.leaves.push(group),
+            Some(group) => report.joins.push(groups::from_wire(group, association)?),
+            None => {}
+        }
+        Ok(())
+    };
+    // One association that is refused does not cost the others.
+    let faults: Vec<_> =
+        wire.objects.all().filter_map(|association| read(association).err()).collect();
+    faults.first().map_or(policy, |&code| Err(code))
 }
 
 /// The constraints, if the report has any. Nothing in them can cost the LSP or the session.
@@ -90,6 +132,9 @@ fn intent(wire: &Report, topology: &Topology) -> Option<Intent> {
             Body::Iro(iro) if !iro.0.is_empty() => intent.unsupported = Some("an IRO".into()),
             _ => {}
         }
+    }
+    if intent.exclusions.len() > MAX_LIST {
+        (intent.exclusions, intent.unsupported) = (Vec::new(), Some("so many exclusions".into()));
     }
     Some(intent)
 }
