@@ -98,11 +98,11 @@ fn pathd_gets_a_path_delegates_it_and_takes_updates_and_policies() {
     lab.reported("to-r3-dyn", &["16003"]);
 
     // Both go where the configured policy does, so only their colours keep the three apart.
-    lab.pce("lsp create fast r1 r3 --setup sr --minimize delay --bandwidth 100M --color 7");
+    lab.pce("lsp create fast r1 r3 --setup sr --minimize delay --bandwidth 100M --color 7 --binding-sid 4000");
     lab.pce("lsp create plain r1 r3 --setup sr");
     lab.reported("fast", &["16004", "16003"]);
     lab.reported("plain", &["16003"]);
-    assert!(lab.policies().contains("Color: 7  Name: fast"), "{}", lab.policies());
+    assert!(lab.policies().contains("Color: 7  Name: fast  BSID: 4000"), "{}", lab.policies());
 
     assert_eq!(lab.pce("link undrain r1-r4")["forward"]["booked"], 100_000_000);
     lab.pce("lsp delete plain");
