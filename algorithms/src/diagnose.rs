@@ -17,7 +17,7 @@ impl Solver {
     }
 
     /// Lifts the constraints of a filter that has no path, the last first, until there is one.
-    fn diagnose(&mut self, filter: &Filter) -> NoPath {
+    pub(crate) fn diagnose(&mut self, filter: &Filter) -> NoPath {
         let mut relaxed = filter.clone();
         if relaxed.limits.as_mut().is_some_and(|limits| std::mem::take(&mut limits.both_ways))
             && self.shortest(&relaxed, Metric::Te).is_some()

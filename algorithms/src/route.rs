@@ -11,7 +11,6 @@ use crate::{
 impl Solver {
     /// The best path over what the filter admits. If that is nothing between the ends, the reason
     /// is [`NoPath::Disconnected`], and [`Solver::explain`] finds a better one.
-    #[inline]
     pub(crate) fn route(
         &mut self,
         filter: &Filter,
@@ -21,7 +20,17 @@ impl Solver {
         let Some(edges) = self.shortest(filter, constraints.minimize) else {
             return NoPath::Disconnected.into();
         };
-        let path = Path::new(filter.topology(), edges);
+        self.route_from(filter, constraints, Path::new(filter.topology(), edges), budget)
+    }
+
+    /// The same, given the shortest path over what the filter admits.
+    pub(crate) fn route_from(
+        &mut self,
+        filter: &Filter,
+        constraints: &Constraints,
+        path: Path,
+        budget: &mut Budget,
+    ) -> Answer {
         let found = match constraints.allow(filter.topology(), &path) {
             true => Ok((path, true)),
             false => self.constrained(filter, constraints, budget),

@@ -3,7 +3,7 @@
 use ted::{Bandwidth, EdgeId, Metric, Topology};
 
 use crate::{
-    Answer, Constraints, NoPath, Objective, Request, RequestSet, Snapshot, avoid,
+    Answer, Constraints, NoPath, Objective, Path, Request, RequestSet, Setup, Snapshot, avoid,
     budget::Budget,
     dijkstra::Dijkstra,
     filter::Filter,
@@ -49,6 +49,30 @@ impl Solver {
         if let Err(reason) = request.check(snapshot.topology()) {
             return reason.into();
         }
+        let constraints = &request.constraints;
+        let is_plain = constraints.setup == Setup::Rsvp
+            && constraints.objective == Objective::Cost
+            && constraints.protection.is_none()
+            && constraints.split.is_none()
+            && constraints.avoid.is_empty();
+        if !is_plain {
+            return self.solve_any(snapshot, request, budget);
+        }
+        // Most requests end here, in less time than it takes to hand a path through a few calls.
+        let filter = Filter::new(snapshot, request);
+        let Some(edges) = self.shortest(&filter, constraints.minimize) else {
+            return self.diagnose(&filter).into();
+        };
+        let path = Path::new(snapshot.topology(), edges);
+        if constraints.allow(snapshot.topology(), &path) {
+            return Answer::found(path, true);
+        }
+        let answer = self.route_from(&filter, constraints, path, budget);
+        self.explain(&filter, answer)
+    }
+
+    #[inline(never)]
+    fn solve_any(&mut self, snapshot: &Snapshot, request: &Request, budget: &mut Budget) -> Answer {
         let constraints = &request.constraints;
         if !constraints.avoid.is_empty() {
             let solve =

@@ -99,6 +99,13 @@ impl Engine {
                 nodes.extend(&list.nodes);
                 links.extend(&list.links);
             }
+            for via in &constraints.via {
+                match via.place {
+                    algorithms::Place::Node(node) => nodes.extend([node]),
+                    algorithms::Place::Link(link) => links.extend([link]),
+                    _ => {}
+                }
+            }
         }
         links.extend(self.holds().flat_map(|hold| hold.path.footprint()).map(EdgeId::link));
         topology.forget(|node| nodes.contains(&node), |link| links.contains(&link))
