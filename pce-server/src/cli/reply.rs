@@ -73,6 +73,7 @@ fn reason(no_path: &NoPath, objects: Objects) -> Option<String> {
             (Tlv::PCE_UNAVAILABLE, "the PCE is unavailable"),
             (Tlv::UNKNOWN_SOURCE, "unknown source"),
             (Tlv::UNKNOWN_DESTINATION, "unknown destination"),
+            (Tlv::NO_DISJOINT_PATH, "there are no disjoint paths"),
         ];
         parts.extend(
             all.iter().filter(|(bit, _)| bits & bit != 0).map(|(_, text)| (*text).to_owned()),

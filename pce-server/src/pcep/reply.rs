@@ -57,6 +57,7 @@ impl Asked {
             |address, bit| if topology.node_by_address(address).is_none() { bit } else { 0 };
         let vector = match error {
             Error::TooMany | Error::NoPath(NoPath::WorkLimit) => Tlv::PCE_UNAVAILABLE,
+            Error::NoPath(NoPath::Disjoint(_)) => Tlv::NO_DISJOINT_PATH,
             _ => unknown(from, Tlv::UNKNOWN_SOURCE) | unknown(to, Tlv::UNKNOWN_DESTINATION),
         };
         let unmet =
