@@ -10,5 +10,6 @@ mod terms;
 pub(crate) use answer::{AnswerJson, SetAnswerJson};
 pub(crate) use lsp::{LspJson, PathsJson, end_name};
 pub(crate) use set::SetSpec;
-pub(crate) use settings::{Apart, GroupSpec};
+pub(crate) use settings::GroupSpec;
 pub(crate) use spec::{Name, Spec};
+pub(crate) use terms::Diversity;

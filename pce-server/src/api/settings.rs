@@ -2,25 +2,13 @@
 
 use std::net::{IpAddr, Ipv4Addr};
 
-use algorithms::{Disjoint, Setup};
+use algorithms::Setup;
 use engine::{BindingSid, GroupId, GroupKind, Membership, Settings, Signalling};
 use serde::{Deserialize, Serialize};
 use ted::MAX_LABEL;
 use ted_sync::strict::Error;
 
-use super::Spec;
-
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize, clap::ValueEnum)]
-#[serde(rename_all = "lowercase")]
-pub(crate) enum Apart {
-    #[default]
-    Link,
-    Node,
-    Srlg,
-    /// Both of the last two
-    #[serde(rename = "node-srlg")]
-    NodeSrlg,
-}
+use super::{Diversity, Spec};
 
 /// A disjoint group for a new LSP to join.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -29,7 +17,7 @@ pub(crate) struct GroupSpec {
     pub(crate) id: u16,
     pub(crate) source: Option<IpAddr>,
     #[serde(default)]
-    pub(crate) disjoint: Apart,
+    pub(crate) disjoint: Diversity,
     pub(crate) strict: Option<bool>,
     #[serde(default)]
     pub(crate) shortest_first: bool,
@@ -49,12 +37,7 @@ impl GroupSpec {
             extended_id: Vec::new(),
         };
         let mut part = Membership::new(group);
-        part.disjoint = match self.disjoint {
-            Apart::Link => Disjoint::LINK,
-            Apart::Node => Disjoint::NODE,
-            Apart::Srlg => Disjoint::SRLG,
-            Apart::NodeSrlg => Disjoint { srlg: true, ..Disjoint::NODE },
-        };
+        part.disjoint = self.disjoint.into();
         (part.strict, part.shortest_first) = (self.strict.unwrap_or(true), self.shortest_first);
         Ok(part)
     }

@@ -17,8 +17,9 @@ pub(super) fn find_link(topology: &Topology, name: &str) -> Result<LinkId, Unkno
 }
 
 /// What paths may not share.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "snake_case")]
+#[value(rename_all = "snake_case")]
 pub(crate) enum Diversity {
     #[default]
     Link,

@@ -11,7 +11,7 @@ use super::{
     client::{Refused, Server, escape},
     output::{self, cell, items, join, rate},
 };
-use crate::api::{Apart, GroupSpec, Name, Spec};
+use crate::api::{Diversity, GroupSpec, Name, Spec};
 
 #[derive(clap::Args)]
 pub(super) struct Lsps {
@@ -126,7 +126,7 @@ struct Group {
     group: Option<u16>,
     /// What the group's paths do not share
     #[arg(long, value_name = "WHAT", default_value = "link", requires = "group")]
-    group_disjoint: Apart,
+    group_disjoint: Diversity,
     /// The association source of a group that routers know
     #[arg(long, value_name = "IP", requires = "group")]
     group_source: Option<IpAddr>,
