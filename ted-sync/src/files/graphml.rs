@@ -11,7 +11,7 @@ use super::{
     pairing::Ports,
     xml::Element,
 };
-use crate::strict::{self, Error};
+use crate::strict::Error;
 
 struct Reader<'a> {
     draft: Draft,
@@ -96,7 +96,7 @@ impl<'a> Reader<'a> {
     }
 
     fn demands(&mut self, data: &Element) -> Result<(), Error> {
-        let Ok(demands) = strict::from_json::<Vec<Demand>>(&data.text) else {
+        let Ok(demands) = serde_json::from_str::<Vec<Demand>>(&data.text) else {
             self.draft.notes().unused("demands");
             return Ok(());
         };
