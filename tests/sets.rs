@@ -165,3 +165,46 @@ fn a_set_is_asked_for_in_json() {
     let (status, problem) = server.call("POST", "path-sets", &set);
     assert_eq!((status, &problem["field"]), (400, &json!("requests[1]")));
 }
+
+fn group(flags: u32) -> Body {
+    let tlvs = vec![Tlv::DisjointnessConfiguration(flags)];
+    Association { tlvs, ..Association::new(AssociationType::DISJOINT, 7, ip("10.9.9.9")) }.into()
+}
+
+/// The shortest path is a-b-c-d, which leaves no second one.
+fn trap() -> Value {
+    let mut topology = square();
+    let links = topology["links"].as_array_mut().unwrap();
+    links[1]["te_metric"] = json!(30);
+    links[2]["te_metric"] = json!(35);
+    links[3]["te_metric"] = json!(5);
+    links[4] = json!({"id": "bc", "from": "b", "to": "c", "te_metric": 1});
+    topology
+}
+
+#[test]
+fn the_first_request_of_a_group_leaves_room_for_the_second() {
+    let server = Server::with(Some(&trap()), "");
+    let mut router = Router::at(&server, "a");
+    assert_eq!(hops(&router.ask(SetupType::RSVP, [])).len(), 3);
+    let member = |id| rsvp(id, [group(Tlv::LINK_DIVERSE | Tlv::STRICT_DISJOINTNESS)]);
+    send(&mut router, &[member(11), member(12)]);
+    assert_eq!(routes(&mut router), [VIA_B, VIA_C]);
+}
+
+#[test]
+fn a_set_keeps_the_rules_of_its_group_too_and_says_what_it_achieved() {
+    let server = Server::start();
+    let mut router = Router::at(&server, "a");
+    let member = |id| rsvp(id, [group(Tlv::NODE_DIVERSE)]);
+    let status = |router: &mut Router| {
+        first::<Association>(&router.expect(MessageType::REPLY)).tlvs.pop().unwrap()
+    };
+    send(&mut router, &[member(1)]);
+    assert_eq!(status(&mut router), Tlv::DisjointnessStatus(Tlv::LINK_DIVERSE | Tlv::NODE_DIVERSE));
+    send(&mut router, &[svec(0, &[2, 3]), member(2), member(3)]);
+    assert_eq!(routes(&mut router), [&DIRECT[..], &VIA_C]);
+    // All three ways are taken, and the group is not strict.
+    send(&mut router, &[svec(0, &[4]), member(4)]);
+    assert_eq!(status(&mut router), Tlv::DisjointnessStatus(0));
+}

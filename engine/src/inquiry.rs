@@ -2,7 +2,7 @@
 
 use std::{collections::VecDeque, time::Instant};
 
-use algorithms::{Answer, Path, Request, RequestSet, Setup, Snapshot, Solver};
+use algorithms::{Answer, Disjoint, Member, Path, Request, RequestSet, Setup, Snapshot, Solver};
 use ted::Bandwidth;
 
 use crate::{
@@ -37,10 +37,27 @@ enum Way {
 #[derive(Clone, Debug)]
 pub struct Inquiry {
     ways: Vec<Way>,
-    last: Way,
 }
 
 impl Inquiry {
+    /// The search for a set with members in groups, given the [`Engine::group_paths`] of these.
+    /// The whole set keeps the rules of every group as well as its own (RFC 8800, section 5.4).
+    pub fn for_set(set: &RequestSet, parts: &[&Membership], others: &[Path]) -> Self {
+        let fallbacks: Vec<_> = parts.iter().map(|part| part.fallbacks()).collect();
+        let both = |a: Disjoint, b: &Disjoint| Disjoint {
+            link: a.link || b.link,
+            node: a.node || b.node,
+            srlg: a.srlg || b.srlg,
+        };
+        let way = |step: usize| {
+            let rules = fallbacks.iter().filter_map(|rules| rules.get(step).or(rules.last()));
+            let (rule, mut set) = (rules.fold(Disjoint::NONE, both), set.clone());
+            set.disjoint = both(rule, &set.disjoint);
+            set.fixed = if rule.is_empty() { Vec::new() } else { others.to_vec() };
+            Way::Set(set)
+        };
+        Self { ways: (0..fallbacks.iter().map(Vec::len).max().unwrap_or(1)).map(way).collect() }
+    }
     /// The answer.
     pub fn solve(&self, solver: &mut Solver, snapshot: &Snapshot) -> Answer {
         let mut solve = |way: &Way| match way {
@@ -50,8 +67,14 @@ impl Inquiry {
                 .solve(solver, snapshot)
                 .map_or(algorithms::NoPath::WorkLimit.into(), |(answer, _)| answer),
         };
-        let found = self.ways.iter().map(&mut solve).find(|answer| answer.paths().is_ok());
-        found.unwrap_or_else(|| solve(&self.last))
+        let mut answer = algorithms::NoPath::WorkLimit.into();
+        for way in &self.ways {
+            answer = solve(way);
+            if answer.paths().is_ok() {
+                break;
+            }
+        }
+        answer
     }
 }
 
@@ -80,29 +103,34 @@ impl Engine {
         let mut signalled = request.clone();
         signalled.replaces =
             credit.into_iter().filter(|(_, rate)| *rate > Bandwidth::ZERO).collect();
-        let ways = Vec::from_iter(
+        let mut ways = Vec::from_iter(
             self.preemption(request, setup_priority).map(|found| Way::Displacing(found.into())),
         );
-        (!ways.is_empty() || signalled.replaces != request.replaces)
-            .then(|| Inquiry { ways, last: Way::Request(signalled.into()) })
+        (!ways.is_empty() || signalled.replaces != request.replaces).then(|| {
+            ways.push(Way::Request(signalled.into()));
+            Inquiry { ways }
+        })
     }
 
-    /// The paths that a router's request in a group must take account of: those of the other
-    /// members, and those lately given to members that have yet to report. `own` is its LSP, if any.
+    /// The paths that a router's requests in a group must take account of: those of the other
+    /// members, and those lately given to members that have yet to report. `own` has the ID of each
+    /// request, and its LSP if it has one.
     pub fn group_paths(
         &self,
         group: &GroupId,
-        asker: (PeerId, u32),
-        own: Option<LspId>,
+        peer: PeerId,
+        own: &[(u32, Option<LspId>)],
         now: Instant,
     ) -> Vec<Path> {
-        let others = self.members(group, Some(asker.0)).filter(|lsp| Some(lsp.id) != own);
-        let own = own.and_then(|id| self.lsp(id)?.path());
+        let is_own = |id| own.iter().any(|&(_, lsp)| lsp == Some(id));
+        let others = self.members(group, Some(peer)).filter(|lsp| !is_own(lsp.id));
         let counts = |offer: &&Offer| {
-            offer.group == *group
-                && offer.request != asker
-                && offer.expires > now
-                && own.is_none_or(|own| own.edges != offer.path.edges)
+            let is_own = |&(request, lsp): &(u32, Option<LspId>)| {
+                let path = lsp.and_then(|id| self.lsp(id)?.path());
+                offer.request == (peer, request)
+                    || path.is_some_and(|own| own.edges == offer.path.edges)
+            };
+            offer.group == *group && offer.expires > now && !own.iter().any(is_own)
         };
         let offered = self.offers.0.iter().filter(counts).map(|offer| &offer.path);
         others.filter_map(|lsp| self.working_path(lsp)).chain(offered).cloned().collect()
@@ -115,28 +143,39 @@ impl Engine {
         {
             offers.pop_front();
         }
+        offers.retain(|offer| offer.request != request);
         offers.push_back(Offer { group, request, path, expires: now + self.config.hold_time });
     }
 }
 
 impl Membership {
     /// The search for a member's path, given the [`Engine::group_paths`], which stay as they are.
-    pub fn inquiry(&self, request: &Request, others: &[Path]) -> Inquiry {
+    /// If it can, it leaves room for the `later` members, whose paths then follow its own in the answer.
+    pub fn inquiry(&self, request: &Request, later: &[Member], others: &[Path]) -> Inquiry {
         let mut alone = request.clone();
         alone.constraints.bidirectional |= self.co_routed;
-        let apart = |rule| {
+        let apart = |rule, later: &[Member]| {
             let mut set = RequestSet::new([request.clone()], rule);
+            set.members[0].shortest_first = self.shortest_first;
+            set.members.extend_from_slice(later);
             set.fixed = others.to_vec();
             Way::Set(set)
         };
-        let mut ways = match others.first() {
-            Some(opposite) if self.co_routed => vec![Way::Request(along(request, opposite).into())],
-            Some(_) if !self.disjoint.is_empty() && !self.shortest_first => {
-                self.fallbacks().into_iter().map(apart).collect()
+        let mut ways = Vec::new();
+        if !self.disjoint.is_empty()
+            && (!later.is_empty() || self.shortest_first && !others.is_empty())
+        {
+            ways.push(apart(self.disjoint, later));
+        }
+        match others.first() {
+            Some(opposite) if self.co_routed => {
+                ways.push(Way::Request(along(request, opposite).into()))
             }
-            _ => Vec::new(),
-        };
-        let last = ways.pop().unwrap_or(Way::Request(alone.into()));
-        Inquiry { ways, last }
+            Some(_) if !self.disjoint.is_empty() && !self.shortest_first => {
+                ways.extend(self.fallbacks().into_iter().map(|rule| apart(rule, &[])));
+            }
+            _ => ways.push(Way::Request(alone.into())),
+        }
+        Inquiry { ways }
     }
 }

@@ -9,6 +9,7 @@ mod history;
 pub(crate) mod hops;
 mod inbound;
 mod lifecycle;
+mod member;
 mod notify;
 mod open;
 mod query;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use algorithms::{Answer, Constraints, NoPath, Objective, Path, Request, Snapshot, Split};
-use engine::{Abilities, Engine, Error, GroupId, Intent, PeerId};
+use engine::{Abilities, Engine, Error, Intent, PeerId};
 use pcep_codec::{
     ErrorCode,
     grammar::Objects,
@@ -25,7 +25,7 @@ pub(super) enum Subject {
     /// A request that has been given leave to displace other LSPs. It is not held, as it does not fit yet.
     Displacing(Asked, Box<Request>),
     /// A request in a group, and the paths of the others that it has taken account of.
-    Member(Asked, Box<Request>, GroupId, Vec<Path>),
+    Member(Asked, Box<Request>, Vec<Path>),
     Set(SetQuery),
 }
 
@@ -53,7 +53,7 @@ pub(super) fn understand(
     if let Some(lspa) = objects.first::<Lspa>() {
         attributes::read_lspa(&mut intent, lspa);
     }
-    let (mut has_xro, mut has_function, mut has_group) = (false, false, false);
+    let (mut has_xro, mut has_function) = (false, false);
     let with = |process| asked.objects.iter().filter(move |object| object.process == process);
     for object in with(true).chain(with(false)) {
         let taken = match &object.body {
@@ -76,10 +76,10 @@ pub(super) fn understand(
             Body::LoadBalancing(_) if in_set => Err(ErrorCode::UNSUPPORTED_PARAMETER),
             Body::LoadBalancing(limits) => read_split(&mut intent.constraints, limits, topology),
             Body::Association(association) => match groups::joined(association) {
-                Ok(Some(_)) if in_set || std::mem::replace(&mut has_group, true) => {
+                Ok(Some(part)) if asked.part.is_some() || in_set && part.co_routed => {
                     Err(ErrorCode::CANNOT_JOIN_ASSOCIATION)
                 }
-                read => read.map(drop),
+                read => read.map(|part| asked.part = asked.part.take().or(part)),
             },
             Body::Vendor(_) => Err(ErrorCode::UNSUPPORTED_PARAMETER),
             Body::Unknown(_) => continue,
@@ -169,21 +169,8 @@ impl Connection {
                 return self.send(&asked.decline(snapshot.topology(), &Error::NoPath(reason)));
             }
         };
-        let mandatory_first = [true, false].into_iter().flat_map(|process| {
-            asked.objects.iter().filter(move |object| object.process == process)
-        });
-        let part = mandatory_first
-            .filter_map(Object::get)
-            .find_map(|association| groups::joined(association).ok()?);
-        if let Some(part) = part {
-            let others =
-                self.shared.read(|core| self.group_paths(&core.engine, &asked, &part.group));
-            let inquiry = part.inquiry(&request, &others);
-            return self.search_slowly(
-                snapshot,
-                inquiry,
-                Subject::Member(asked, request.into(), part.group, others),
-            );
+        if asked.part.is_some() {
+            return self.answer_member(snapshot, asked, request);
         }
         match self.shared.compute_quickly(Via::Pcep, &snapshot, &request) {
             Some(answer) => self.finish_or_displace(snapshot, asked, request, &answer),
@@ -191,14 +178,6 @@ impl Connection {
                 self.search_slowly(snapshot, request.clone(), Subject::One(asked, request.into()))
             }
         }
-    }
-
-    fn group_paths(&self, engine: &Engine, asked: &Asked, group: &GroupId) -> Vec<Path> {
-        let peer = self.peer.unwrap_or_default();
-        let own = Objects(&asked.objects)
-            .first::<Lsp>()
-            .and_then(|lsp| engine.reported(peer, lsp.plsp_id));
-        engine.group_paths(group, (peer, asked.rp.request_id), own.map(engine::Lsp::id), self.now)
     }
 
     /// Answers, unless there is no path and the request's priority may open one.
@@ -216,7 +195,7 @@ impl Connection {
             Some((snapshot, inquiry)) => {
                 self.search_slowly(snapshot, inquiry, Subject::Displacing(asked, request.into()))
             }
-            None => self.finish_one(&snapshot, asked, (&request, true), answer),
+            None => self.finish_one(&snapshot, asked, (&request, true), answer.paths()),
         }
     }
 
@@ -301,36 +280,24 @@ impl Connection {
                 self.finish_or_displace(snapshot, asked, *request, &answer)
             }
             Subject::Displacing(asked, request) => {
-                self.finish_one(&snapshot, asked, (&request, false), &answer)
+                self.finish_one(&snapshot, asked, (&request, false), answer.paths())
             }
-            Subject::Member(asked, request, group, others) => {
-                // Another member may have been answered meanwhile.
-                let current = self.shared.write(|core, now| {
-                    let current = self.group_paths(&core.engine, &asked, &group) == others;
-                    if let (true, Ok([path, ..]), Some(peer)) = (current, answer.paths(), self.peer)
-                    {
-                        core.engine.offer(group, (peer, asked.rp.request_id), path.clone(), now);
-                    }
-                    current
-                });
-                match current {
-                    true => self.finish_one(&snapshot, asked, (&request, true), &answer),
-                    false => self.queue.push_front(asked.objects),
-                }
+            Subject::Member(asked, request, others) => {
+                self.finish_member(&snapshot, (asked, &request), &others, &answer)
             }
             Subject::Set(query) => self.finish_set(&snapshot, query, &answer),
         }
     }
 
-    fn finish_one(
+    pub(super) fn finish_one(
         &mut self,
         snapshot: &Snapshot,
         asked: Asked,
         (request, may_hold): (&Request, bool),
-        answer: &Answer,
+        paths: Result<&[Path], NoPath>,
     ) {
         let topology = snapshot.topology();
-        let reply = answer.paths().map_err(Error::NoPath).and_then(|paths| {
+        let reply = paths.map_err(Error::NoPath).and_then(|paths| {
             let function = attributes::write_objective(&request.constraints);
             let reply = asked.grant(topology, (request, function), paths)?;
             let holds = may_hold

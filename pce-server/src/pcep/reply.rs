@@ -1,7 +1,7 @@
 //! Writing a PCRep: paths with their attributes, or NO-PATH with its cause.
 
-use algorithms::{NoPath, Path, Request};
-use engine::Error;
+use algorithms::{Disjoint, NoPath, Path, Request};
+use engine::{Error, Membership};
 use pcep_codec::{
     Message, MessageType, Tlv,
     grammar::Objects,
@@ -12,7 +12,7 @@ use pcep_codec::{
 };
 use ted::{Bandwidth, Topology};
 
-use super::{attributes, hops};
+use super::{attributes, groups, hops};
 
 /// What the reply needs to know of a request.
 pub(super) struct Asked {
@@ -21,13 +21,16 @@ pub(super) struct Asked {
     pub(super) ends: EndPoints,
     /// The optional objects that were not taken into account.
     pub(super) ignored: Vec<Object>,
+    /// Its part in a group, and how disjoint from the others its path has turned out.
+    pub(super) part: Option<Membership>,
+    pub(super) achieved: Disjoint,
 }
 
 impl Asked {
     /// `None` without an RP and END-POINTS, which the grammar has checked for.
     pub(super) fn new(objects: Vec<Object>) -> Option<Self> {
         let (rp, ends) = (Objects(&objects).first::<Rp>()?.clone(), *Objects(&objects).first()?);
-        Some(Self { objects, rp, ends, ignored: Vec::new() })
+        Some(Self { objects, rp, ends, ignored: Vec::new(), part: None, achieved: Disjoint::NONE })
     }
 
     /// The reply that gives some paths. `function` is the objective that they were computed with.
@@ -38,7 +41,8 @@ impl Asked {
         paths: &[Path],
     ) -> Result<Message, Error> {
         let nameless = |node| Error::NoAddress(topology.node(node).name.clone());
-        let mut bodies = Vec::new();
+        let group = self.part.iter().map(|part| groups::to_wire(part, self.achieved).into());
+        let mut bodies: Vec<Body> = group.collect();
         for path in paths {
             let route =
                 path.waypoints(topology, self.ends.destination.is_ipv6()).map_err(nameless)?;

@@ -2,8 +2,8 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use algorithms::{Answer, Path, RequestSet, Snapshot};
-use engine::Error;
+use algorithms::{Answer, Member, Path, RequestSet, Snapshot};
+use engine::{Error, Inquiry};
 use pcep_codec::{
     ErrorCode, Message,
     grammar::{self, Objects},
@@ -25,6 +25,8 @@ pub(super) struct SetQuery {
     head: Vec<Object>,
     members: Vec<Asked>,
     set: RequestSet,
+    /// The paths in the members' groups that have been taken account of.
+    others: Vec<Path>,
 }
 
 /// The metric whose sum over the set a METRIC object minimises or asks for (RFC 5541, section 5).
@@ -81,11 +83,18 @@ impl Connection {
             RequestSet::new([], rules.first().map(attributes::read_diversity).unwrap_or_default());
         set.objective = rules.all().find_map(attributes::read_set_objective).unwrap_or_default();
         let minimize = rules.all().find_map(cumulative);
-        let mut query = SetQuery { head, members, set };
+        let mut query = SetQuery { head, members, set, others: Vec::new() };
         for (position, mut intent) in intents.into_iter().enumerate() {
             intent.constraints.minimize = minimize.unwrap_or(intent.constraints.minimize);
             match self.locate(&query.members[position], &intent, &snapshot) {
-                Ok(request) => query.set.members.push(request.into()),
+                Ok(request) => {
+                    let mut member = Member::from(request);
+                    member.shortest_first = query.members[position]
+                        .part
+                        .as_ref()
+                        .is_some_and(|part| part.shortest_first);
+                    query.set.members.push(member);
+                }
                 Err(reason) => {
                     return self.decline_set(
                         topology,
@@ -96,14 +105,28 @@ impl Connection {
                 }
             }
         }
+        let parts: Vec<_> = query.members.iter().filter_map(|asked| asked.part.as_ref()).collect();
+        if !parts.is_empty() {
+            query.others = self.others(&query.members);
+            let inquiry = Inquiry::for_set(&query.set, &parts, &query.others);
+            return self.search_slowly(snapshot, inquiry, Subject::Set(query));
+        }
         match self.shared.compute_quickly(Via::Pcep, &snapshot, &query.set) {
             Some(answer) => self.finish_set(&snapshot, query, &answer),
             None => self.search_slowly(snapshot, query.set.clone(), Subject::Set(query)),
         }
     }
 
-    pub(super) fn finish_set(&mut self, snapshot: &Snapshot, query: SetQuery, answer: &Answer) {
+    pub(super) fn finish_set(&mut self, snapshot: &Snapshot, mut query: SetQuery, answer: &Answer) {
         let topology = snapshot.topology();
+        if !self.promise(
+            topology,
+            &mut query.members,
+            &query.others,
+            answer.paths().unwrap_or_default(),
+        ) {
+            return self.queue.push_front(query.objects());
+        }
         let replies = answer.paths().map_err(Error::NoPath).and_then(|paths| {
             let replies = query.grant(topology, paths)?;
             self.hold_set(snapshot, &query, paths).map(|()| replies)
