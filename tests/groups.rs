@@ -8,13 +8,13 @@ use crate::support::{Router, Server, square, tshark::dissect, wire::*};
 const UPDATE: MessageType = MessageType::UPDATE;
 const INITIATE: MessageType = MessageType::INITIATE;
 
-fn joined(mut tunnel: Tunnel, kind: AssociationType, tlv: Tlv) -> Tunnel {
+pub(crate) fn joined(mut tunnel: Tunnel, kind: AssociationType, tlv: Tlv) -> Tunnel {
     let association = Association { tlvs: vec![tlv], ..Association::new(kind, 7, ip("10.9.9.9")) };
     tunnel.attributes.push(Object::optional(association));
     tunnel
 }
 
-fn disjoint(tunnel: Tunnel, flags: u32) -> Tunnel {
+pub(crate) fn disjoint(tunnel: Tunnel, flags: u32) -> Tunnel {
     joined(tunnel, AssociationType::DISJOINT, Tlv::DisjointnessConfiguration(flags))
 }
 
@@ -26,11 +26,11 @@ fn router_with(server: &Server, name: &str, kinds: &[AssociationType]) -> Router
     router
 }
 
-fn mark(server: &Server, link: &str, up: bool) {
+pub(crate) fn mark(server: &Server, link: &str, up: bool) {
     server.ok("PATCH", &format!("links/{link}"), &json!({"up": up}));
 }
 
-fn create(server: &Server, name: &str, more: Value) -> (u16, Value) {
+pub(crate) fn create(server: &Server, name: &str, more: Value) -> (u16, Value) {
     let mut body = json!({"name": name, "from": "a", "to": "d"});
     body.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
     server.call("POST", "lsps", &body)

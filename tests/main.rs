@@ -10,6 +10,7 @@ mod frr;
 mod groups;
 mod hostile;
 mod requests;
+mod rerouting;
 mod sessions;
 mod sets;
 mod signalling;

@@ -37,15 +37,19 @@ impl Engine {
             Err(Error::Conflict) if improve => _ = self.agenda.hopeful.insert(id),
             Err(Error::Conflict) => self.agenda.check(id),
             Err(error) if !improve => {
-                let unchanged = Arc::ptr_eq(&job.snapshot, &self.snapshot)
-                    && job.changes == self.snapshot.capacity().changes();
-                self.agenda.freed |= !unchanged;
+                self.agenda.freed |= !self.is_as_planned(&job);
                 self.edit(id, |engine, lsp| engine.strand(lsp, error, now));
             }
             _ if improve && lsp.owed => _ = self.edit(id, |_, lsp| lsp.owed = false),
             _ => {}
         }
         placed
+    }
+
+    /// Whether the topology and the ledger are as a job found them.
+    fn is_as_planned(&self, job: &Job) -> bool {
+        Arc::ptr_eq(&job.snapshot, &self.snapshot)
+            && job.changes == self.snapshot.capacity().changes()
     }
 
     fn place(
@@ -73,7 +77,12 @@ impl Engine {
             }
             (paths, _) => paths.map_err(Error::NoPath)?,
         };
-        self.confirm_all(job, &mut paths, (&victims, leads[0].setup_priority()))?;
+        let confirmed = self.confirm_all(job, &mut paths, (&victims, leads[0].setup_priority()));
+        // With nothing changed, another try would only give the same paths, for ever.
+        if confirmed.is_err() && victims.is_empty() && self.is_as_planned(job) {
+            return Err(Error::NoPath(NoPath::Unsupported("this combination of constraints")));
+        }
+        confirmed?;
         // Of two paths for the same request, the better one is the working one.
         if let ([(0, working), (1, protecting)], [(_, a), (_, b)]) =
             (&mut paths[..], &job.subjects[..])
@@ -131,7 +140,18 @@ impl Engine {
             {
                 command.disjointness = achieved;
             }
-            if !suits {
+            // In a strict group, only a member that comes first is ever placed over another.
+            let part = self.lsp(id).and_then(Lsp::membership);
+            let overrun = id != ids[0]
+                && part.is_some_and(|part| part.strict && !part.shortest_first)
+                && self
+                    .lsp(ids[0])
+                    .and_then(Lsp::membership)
+                    .is_some_and(|part| part.shortest_first);
+            if !suits && overrun {
+                self.edit(id, |_, lsp| lsp.broken = true);
+                self.agenda.check(id);
+            } else if !suits {
                 self.edit(id, |_, lsp| {
                     lsp.reason = Some("there is no path as disjoint as its group asks".into())
                 });
@@ -237,7 +257,7 @@ impl Engine {
 
     /// Whether working LSPs should move: the paths are enough better, because of a recent change.
     fn is_better(&self, placements: &[(&Lsp, &Path)]) -> bool {
-        let (mut before, mut after, mut relevant) = (0.0, 0.0, false);
+        let (mut before, mut after, mut relevant, mut escapes) = (0.0, 0.0, false, false);
         for &(lsp, new) in placements {
             let Some(old) = self.working_path(lsp) else { return false };
             if new
@@ -248,13 +268,23 @@ impl Engine {
             }
             before += old.metric(lsp.intent.constraints.minimize) as f64;
             after += new.metric(lsp.intent.constraints.minimize) as f64;
+            escapes |= self.avoids(lsp, new) && !self.avoids(lsp, old);
             relevant |= lsp.owed
                 || new
                     .footprint()
                     .chain(old.footprint())
                     .any(|edge| self.agenda.stable.contains(&edge.link()));
         }
-        relevant && after < before * (1.0 - self.config.revert_margin)
+        relevant && (escapes || after < before * (1.0 - self.config.revert_margin))
+    }
+
+    /// Whether a path keeps clear of all that an LSP would rather avoid.
+    fn avoids(&self, lsp: &Lsp, path: &Path) -> bool {
+        self.request_for(lsp).is_ok_and(|wanted| {
+            let mut request = Request::new(wanted.from, wanted.to, Default::default());
+            request.constraints.exclude = wanted.constraints.avoid;
+            request.constraints.exclude.is_empty() || request.admits(&self.snapshot, path)
+        })
     }
 
     /// The hops that tell an LSP's router a path.

@@ -7,7 +7,7 @@ use ted::Bandwidth;
 
 use crate::{
     Engine, GroupId, LspId, Membership, PeerId,
-    job::along,
+    co_routed::along,
     preemption::{LOWEST, Preemption},
 };
 
@@ -30,6 +30,7 @@ pub(crate) struct Offers(VecDeque<Offer>);
 enum Way {
     Request(Box<Request>),
     Set(RequestSet),
+    Following(Box<(Request, Path)>),
     Displacing(Box<Preemption>),
 }
 
@@ -62,6 +63,10 @@ impl Inquiry {
     pub fn solve(&self, solver: &mut Solver, snapshot: &Snapshot) -> Answer {
         let mut solve = |way: &Way| match way {
             Way::Request(request) => solver.compute(snapshot, request),
+            Way::Following(pair) => {
+                along(snapshot, &pair.0, &pair.1, |request| Some(solver.compute(snapshot, request)))
+                    .unwrap_or(algorithms::NoPath::WorkLimit.into())
+            }
             Way::Set(set) => solver.compute_set(snapshot, set),
             Way::Displacing(preemption) => preemption
                 .solve(solver, snapshot)
@@ -169,7 +174,7 @@ impl Membership {
         }
         match others.first() {
             Some(opposite) if self.co_routed => {
-                ways.push(Way::Request(along(request, opposite).into()))
+                ways.push(Way::Following((request.clone(), opposite.clone()).into()))
             }
             Some(_) if !self.disjoint.is_empty() && !self.shortest_first => {
                 ways.extend(self.fallbacks().into_iter().map(|rule| apart(rule, &[])));

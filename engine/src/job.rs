@@ -6,7 +6,9 @@ use algorithms::{Answer, Disjoint, NoPath, Path, Request, RequestSet, Setup, Sna
 use ted::NodeId;
 
 use crate::{
-    Engine, Error, Lsp, LspId, NewLsp, Operation, Origin, Peer, PeerId, operator::Change,
+    Engine, Error, Lsp, LspId, NewLsp, Operation, Origin, Peer, PeerId,
+    co_routed::{along, both_ways},
+    operator::Change,
     preemption::Preemption,
 };
 
@@ -23,10 +25,10 @@ pub(crate) enum Attempt {
     /// The first subject, with no regard to any other.
     Alone,
     Set(Vec<usize>, RequestSet),
-    /// The first subject by this request, and the second back over the same links.
-    BothWays(Request),
-    /// The first subject by this request, which follows a partner that cannot move.
-    Following(Request),
+    /// One of the first two subjects by this request, and the other back over the same links.
+    BothWays(usize, Request),
+    /// The first subject, back over the path of a partner that cannot move.
+    Following(Path),
     Displacing(Preemption),
 }
 
@@ -83,6 +85,9 @@ impl Job {
             true => solver.compute_quickly(snapshot, request),
             false => Some(solver.compute(snapshot, request)),
         };
+        let follow = |solver: &mut Solver, subject: usize, opposite: &Path| {
+            along(snapshot, &self.subjects[subject].1, opposite, |request| one(solver, request))
+        };
         let numbered = |subjects: &[usize], answer: Answer| {
             answer.into_paths().map(|paths| subjects.iter().copied().zip(paths).collect::<Vec<_>>())
         };
@@ -90,7 +95,7 @@ impl Job {
         for attempt in &self.attempts {
             let paths = match attempt {
                 Attempt::Alone => numbered(&[0], one(solver, &self.subjects[0].1)?),
-                Attempt::Following(request) => numbered(&[0], one(solver, request)?),
+                Attempt::Following(opposite) => numbered(&[0], follow(solver, 0, opposite)?),
                 Attempt::Set(subjects, set) => {
                     let answer = match quick {
                         true => solver.compute_set_quickly(snapshot, set)?,
@@ -98,10 +103,10 @@ impl Job {
                     };
                     numbered(subjects, answer)
                 }
-                Attempt::BothWays(request) => match one(solver, request)?.into_path() {
+                &Attempt::BothWays(first, ref request) => match one(solver, request)?.into_path() {
                     Ok(there) => {
-                        let back = one(solver, &along(&self.subjects[1].1, &there))?;
-                        back.into_path().map(|back| vec![(0, there), (1, back)])
+                        let back = follow(solver, 1 - first, &there)?;
+                        back.into_path().map(|back| vec![(first, there), (1 - first, back)])
                     }
                     Err(reason) => Err(reason),
                 },
@@ -124,13 +129,6 @@ impl Job {
         }
         Some(reason.into())
     }
-}
-
-/// A request, made to go back over the links of a path in the other direction.
-pub(crate) fn along(request: &Request, opposite: &Path) -> Request {
-    let mut back = request.reversed(opposite);
-    (back.from, back.to) = (request.from, request.to);
-    back
 }
 
 impl Engine {
@@ -174,11 +172,21 @@ impl Engine {
             Vec::from_iter(lsps.iter().filter_map(|lsp| self.working_path(lsp).cloned()))
         };
         if part.co_routed {
-            job.attempts.push(match (&job.subjects[..], paths_of(&immobile).first()) {
-                ([(_, there), (_, back), ..], _) => Attempt::BothWays(both_ways(there, back)),
-                ([(_, request)], Some(opposite)) => Attempt::Following(along(request, opposite)),
-                _ => Attempt::Alone,
-            });
+            job.attempts = match (&job.subjects[..], paths_of(&immobile).pop()) {
+                // A direction that has via points leads, and the other follows.
+                ([(_, a), (_, b), ..], _) => {
+                    let [a_via, b_via] = [a, b].map(|request| !request.constraints.via.is_empty());
+                    let ways = [(a_via || !b_via, 0, a, b), (b_via, 1, b, a)]
+                        .into_iter()
+                        .filter(|way| way.0);
+                    ways.map(|(_, first, there, back)| {
+                        Attempt::BothWays(first, both_ways(there, back))
+                    })
+                    .collect()
+                }
+                (_, Some(opposite)) => vec![Attempt::Following(opposite)],
+                _ => vec![Attempt::Alone],
+            };
             return Ok(job);
         }
         let set = |count: usize, rule: Disjoint, fixed: &[&Lsp]| {
@@ -206,6 +214,12 @@ impl Engine {
                 both.insert(usize::from(repairing), set(cast.len(), rule, &immobile));
             }
             attempts.extend(both);
+        }
+        // If there is room for only one, it is for the member that comes first.
+        let rerouting = matches!(job.purpose, Purpose::Reroute { improve: false, .. });
+        if rerouting && part.strict && part.shortest_first && self.working_path(leads[0]).is_none()
+        {
+            attempts.push(set(leads.len(), part.disjoint, &immobile));
         }
         Ok(Job { attempts, ..job })
     }
@@ -272,19 +286,6 @@ impl Engine {
         request.replaces = lsp.holdings().collect();
         Ok(request)
     }
-}
-
-/// The request for links that suit both directions of a co-routed pair.
-fn both_ways(there: &Request, back: &Request) -> Request {
-    let mut request = there.clone();
-    let constraints = &mut request.constraints;
-    constraints.bidirectional = true;
-    constraints.bandwidth = constraints.bandwidth.max(back.constraints.bandwidth);
-    constraints.exclude.extend(&back.constraints.exclude);
-    request.replaces.extend(
-        back.replaces.iter().filter(|(edge, _)| there.replaces.iter().all(|(own, _)| own != edge)),
-    );
-    request
 }
 
 fn check_setup(peer: &Peer, setup: Setup) -> Result<(), Error> {

@@ -11,6 +11,7 @@
 //! checks the answer against the present ledger, so nothing is promised twice.
 
 mod claims;
+mod co_routed;
 mod command;
 mod commit;
 mod error;
@@ -200,6 +201,11 @@ impl Engine {
         lsp.revision += 1;
         if lsp.gone {
             self.companions -= usize::from(lsp.is_companion());
+            let left = self.companion(&lsp).filter(|_| lsp.origin != Origin::Router).map(Lsp::id);
+            if let Some(left) = left.and_then(|id| self.lsps.get_mut(&id)) {
+                left.bereft = true;
+                self.companions -= 1;
+            }
             self.leave(&mut lsp);
             self.unbind(&mut lsp);
             self.agenda.forget(id);

@@ -159,6 +159,8 @@ pub struct Lsp {
     pub(crate) refused: bool,
     /// The operator has deleted it, and its router has yet to.
     pub(crate) doomed: bool,
+    /// It was the companion of an LSP that has gone, and now stands by itself.
+    pub(crate) bereft: bool,
     /// It leaves the database at the end of this edit.
     pub(crate) gone: bool,
     /// Counts edits, so that a job can tell that it is out of date.
@@ -189,6 +191,7 @@ impl Lsp {
             retry_at: None,
             refused: false,
             doomed: false,
+            bereft: false,
             gone: false,
             revision: 0,
         }
@@ -242,6 +245,7 @@ impl Lsp {
     /// Whether it is the protecting path or the way back of another LSP that was asked of this PCE.
     pub fn is_companion(&self) -> bool {
         self.origin != Origin::Router
+            && !self.bereft
             && self.membership().is_some_and(|part| part.protecting || part.reverse)
     }
 

@@ -121,7 +121,9 @@ fn igp_view(topology: &Topology, edge: EdgeId) -> (bool, bool, u32) {
 fn same_but_for_load(old: &Topology, new: &Topology, edge: EdgeId) -> bool {
     let without_load = |attributes: &Direction| {
         let mut attributes = attributes.clone();
-        (attributes.unreserved, attributes.performance) = Default::default();
+        let measured = &mut attributes.performance;
+        (measured.residual_bandwidth, measured.available_bandwidth) = (None, None);
+        (attributes.unreserved, measured.utilized_bandwidth) = (None, None);
         attributes
     };
     old.is_usable(edge) == new.is_usable(edge)

@@ -371,6 +371,13 @@ impl Engine {
             engine.send(lsp, Operation::Return, (lsp.hops().to_vec(), None), now);
             Ok(())
         };
-        self.edit(id, give_back).unwrap_or(Err(Error::UnknownLsp))
+        let companion = self.lsp(id).and_then(|lsp| self.companion(lsp));
+        let companion = companion.filter(|lsp| lsp.origin == Origin::Pce && lsp.is_delegated());
+        if companion.is_some_and(|lsp| lsp.pending.is_some()) {
+            return Err(Error::Busy);
+        }
+        let companion = companion.map(Lsp::id);
+        self.edit(id, give_back).unwrap_or(Err(Error::UnknownLsp))?;
+        companion.and_then(|id| self.edit(id, give_back)).unwrap_or(Ok(()))
     }
 }

@@ -9,7 +9,7 @@ use std::{
     collections::{BTreeMap, BTreeSet, VecDeque},
 };
 
-use algorithms::{Answer, Path, Request, Snapshot, Solver};
+use algorithms::{Answer, Constraints, Path, Request, Snapshot, Solver};
 use ted::{Bandwidth, EdgeId};
 
 use crate::{Engine, Lsp, LspId};
@@ -45,7 +45,8 @@ impl Engine {
     /// What a request with a setup priority could displace; `None` if that is nothing.
     pub(crate) fn preemption(&self, request: &Request, setup_priority: u8) -> Option<Preemption> {
         let wanted = request.constraints.bandwidth.bps() as i64;
-        let plain = request.constraints.protection.is_none() && request.constraints.split.is_none();
+        let Constraints { protection, split, bidirectional, .. } = request.constraints;
+        let plain = protection.is_none() && split.is_none() && !bidirectional;
         if setup_priority >= LOWEST || wanted == 0 || !plain {
             return None;
         }
@@ -150,10 +151,7 @@ impl Preemption {
     }
 
     fn full_edges<'a>(&'a self, path: &'a Path) -> impl Iterator<Item = EdgeId> + 'a {
-        let back = |edge: EdgeId| self.request.constraints.bidirectional.then_some(edge.opposite());
-        path.footprint()
-            .flat_map(move |edge| [edge].into_iter().chain(back(edge)))
-            .filter(|edge| self.crowds.contains_key(edge))
+        path.footprint().filter(|edge| self.crowds.contains_key(edge))
     }
 }
 

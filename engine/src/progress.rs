@@ -178,7 +178,8 @@ impl Engine {
     /// Whether the TED has every SID of an instance, and they lead where its hops say.
     pub(crate) fn knows_sids(&mut self, instance: &Instance) -> bool {
         let listed = instance.path.as_ref().filter(|path| !path.segments.is_empty());
-        listed.is_some_and(|path| self.solver.revisit(self.snapshot.topology(), path).is_some())
+        let now = listed.and_then(|path| self.solver.revisit(self.snapshot.topology(), path));
+        now.is_some_and(|path| path.segments.iter().all(|segment| segment.sid.is_announced()))
     }
 
     /// Where an instance goes: by its recorded route if that can be followed, or else by its hops.

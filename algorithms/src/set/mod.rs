@@ -67,14 +67,21 @@ impl Solver {
         if set.members.is_empty() {
             return NoPath::Unsupported("a set with no requests").into();
         }
+        let is_one_demand = set.objective == SetObjective::Cost
+            && set.members.windows(2).all(|pair| {
+                let [a, b] = [&pair[0].request, &pair[1].request];
+                (a.from, a.to, &a.constraints) == (b.from, b.to, &b.constraints)
+            });
         let mut requests = Vec::with_capacity(set.members.len());
         for (position, member) in set.members.iter().enumerate() {
             let mut request = member.request.clone();
             let wanted = &mut request.constraints;
             let refusal = if wanted.protection.is_some() || wanted.split.is_some() {
                 Err(NoPath::Unsupported("protection or load balancing within a set"))
-            } else if wanted.objective != Objective::Cost {
-                Err(NoPath::Unsupported("an objective other than cost for one request of a set"))
+            } else if wanted.objective != Objective::Cost && !is_one_demand {
+                Err(NoPath::Unsupported(
+                    "an objective other than cost in a set of different requests",
+                ))
             } else {
                 member.request.check(snapshot.topology())
             };
@@ -122,7 +129,23 @@ impl Solver {
             party.filter.limits.iter_mut().for_each(|limits| limits.banned.sort_unstable());
             parties.push(party);
         }
-        let mut best = self.place(&parties, set.disjoint, budget);
+        let mut best = match requests[0].constraints.objective {
+            Objective::Cost => self.place(&parties, set.disjoint, budget),
+            objective => self.least_strained(
+                &parties[0].filter,
+                objective,
+                budget,
+                |solver, filter, budget| {
+                    let mut parties = parties.clone();
+                    if let Some(limits) = &filter.limits {
+                        parties.iter_mut().for_each(|party| {
+                            party.filter.limits().ceilings.clone_from(&limits.ceilings)
+                        });
+                    }
+                    solver.place(&parties, set.disjoint, budget)
+                },
+            ),
+        };
         if let Some(position) = best.culprit() {
             let request = &requests[position];
             let filter = Filter::new(snapshot, request);

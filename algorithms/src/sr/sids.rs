@@ -13,6 +13,16 @@ pub(crate) enum Plane {
     Ipv6,
 }
 
+impl Sid {
+    /// The endpoint behaviour that stands for an unknown one (RFC 8986, section 10.2).
+    const OPAQUE: u16 = 0xffff;
+
+    /// Whether the topology has the SID itself, and not only a locator that it lies in.
+    pub fn is_announced(self) -> bool {
+        !matches!(self, Self::Srv6(_, Self::OPAQUE))
+    }
+}
+
 impl From<&Srv6Sid> for Sid {
     fn from(sid: &Srv6Sid) -> Self {
         Self::Srv6(sid.sid, sid.behavior)
@@ -20,7 +30,7 @@ impl From<&Srv6Sid> for Sid {
 }
 
 impl Plane {
-    pub(super) fn of(setup: Setup) -> Self {
+    pub(crate) fn of(setup: Setup) -> Self {
         if setup == Setup::Srv6 { Self::Ipv6 } else { Self::Mpls }
     }
 
@@ -58,7 +68,7 @@ impl Plane {
     }
 
     /// The most SIDs that a router can push.
-    pub(super) fn depth(self, topology: &Topology, node: NodeId) -> Option<u8> {
+    pub(crate) fn depth(self, topology: &Topology, node: NodeId) -> Option<u8> {
         match self {
             Self::Mpls => topology.node(node).msd,
             Self::Ipv6 => topology.node(node).srv6.msd,
@@ -115,10 +125,8 @@ pub(crate) fn srv6_segment(topology: &Topology, address: Ipv6Addr) -> Option<Seg
         let lengths = node.srv6.locators.iter().filter(|l| within(l)).map(|l| l.length);
         Some((lengths.max()?, id))
     });
-    /// The endpoint behaviour that stands for an unknown one (RFC 8986, section 10.2).
-    const OPAQUE: u16 = 0xffff;
     let owner = owners.max().map(|(_, node)| node);
     (owner.and_then(at_node))
         .or_else(|| topology.nodes().find_map(|(node, _)| at_node(node)))
-        .or_else(|| Some(end(owner?, Sid::Srv6(address, OPAQUE))))
+        .or_else(|| Some(end(owner?, Sid::Srv6(address, Sid::OPAQUE))))
 }

@@ -85,12 +85,12 @@ impl Spec {
         } else if self.color == Some(0) {
             return Err(Error::new("color", "must not be 0"));
         }
-        if let Some(BindingSid::Label(..16 | TOO_LARGE..)) = self.binding_sid {
+        if let Some(BindingSid::Label(..16 | TOO_LARGE..)) = self.binding_sid.flatten() {
             return Err(Error::new("binding_sid", format!("a label is from 16 to {MAX_LABEL}")));
         }
         let mut settings = Settings::default();
         settings.signalling = self.signalling(old)?;
-        (settings.preference, settings.binding_sid) = (self.preference, self.binding_sid);
+        (settings.preference, settings.binding_sid) = (self.preference, self.binding_sid.flatten());
         Ok(settings)
     }
 }

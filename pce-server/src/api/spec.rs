@@ -105,7 +105,8 @@ pub(crate) struct Spec {
     #[arg(skip)]
     pub(crate) policy_name: Option<String>,
     #[arg(skip)]
-    pub(crate) binding_sid: Option<engine::BindingSid>,
+    #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
+    pub(crate) binding_sid: Option<Option<engine::BindingSid>>,
     #[arg(skip)]
     pub(crate) group: Option<super::GroupSpec>,
     #[arg(skip)]

@@ -114,7 +114,7 @@ fn binding_sid(text: &str) -> Result<BindingSid, &'static str> {
 impl Settings {
     fn add_to(self, mut spec: Spec) -> Spec {
         (spec.hold_priority, spec.preference, spec.binding_sid) =
-            (self.hold_priority, self.preference, self.binding_sid);
+            (self.hold_priority, self.preference, self.binding_sid.map(Some));
         spec
     }
 }

@@ -172,6 +172,9 @@ pub(super) async fn change(
 ) -> Result<Json<LspJson>> {
     let id = parse_id(id)?;
     spec.allow_only(&["delegated", "preference", "binding_sid"])?;
+    if spec.binding_sid == Some(None) {
+        return Err(strict::Error::new("binding_sid", "can be changed, but not removed").into());
+    }
     let before = shared.read(|core| find(&core.engine, id).map(|lsp| lsp.intent().clone()))?;
     let mut wanted = before.constraints.clone();
     spec.apply(&mut wanted, shared.snapshot().topology())?;

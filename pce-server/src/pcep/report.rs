@@ -56,6 +56,7 @@ pub(super) fn from_wire(wire: &Report, topology: &Topology) -> (engine::Report, 
     let stated = wire.srp.map(Srp::setup_type);
     report.setup = match report.hops.first() {
         Some(Waypoint::Segment(..) | Waypoint::SidIndex(_)) => Some(Setup::Sr),
+        Some(Waypoint::Srv6(..)) => Some(Setup::Srv6),
         Some(_) => Some(Setup::Rsvp),
         None => stated.and_then(attributes::setup_of),
     };
