@@ -242,3 +242,26 @@ fn the_last_messages_are_shown_during_a_session_and_after_it() {
     }
     assert!(server.cli("sessions closed").1.contains("PCEP version 2 is not supported"));
 }
+
+/// FRR always connects from the same port.
+#[test]
+fn a_router_comes_back_from_the_same_address_and_port() {
+    let server = Server::start();
+    let mut local = std::net::SocketAddr::from(([127, 0, 0, 1], 0));
+    for _ in 0..3 {
+        let socket =
+            socket2::Socket::new(socket2::Domain::IPV4, socket2::Type::STREAM, None).unwrap();
+        socket.set_reuse_address(true).unwrap();
+        socket.set_linger(Some(std::time::Duration::ZERO)).unwrap();
+        socket.bind(&local.into()).unwrap();
+        socket.connect(&server.pcep.into()).unwrap();
+        local = socket.local_addr().unwrap().as_socket().unwrap();
+        let mut router = Router::on(socket.into()).greet(Router::capabilities("a").to_tlvs(false));
+        router.report(&Tunnel::new(1, "t", &VIA_B, 1.0).toggle(Lsp::SYNC));
+        router.end_sync();
+        server.lsp("t", "/stale", false);
+        assert_eq!(server.booked("ab"), 1.0);
+        drop(router);
+        server.lsp("t", "/stale", true);
+    }
+}

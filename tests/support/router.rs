@@ -27,7 +27,10 @@ impl Router {
 
     /// Only a TCP connection.
     pub(crate) fn dial(server: &Server) -> Self {
-        let stream = TcpStream::connect(server.pcep).unwrap();
+        Self::on(TcpStream::connect(server.pcep).unwrap())
+    }
+
+    pub(crate) fn on(stream: TcpStream) -> Self {
         stream.set_read_timeout(Some(PATIENCE)).unwrap();
         stream.set_nodelay(true).unwrap();
         Self { stream, heard: Vec::new() }
@@ -35,12 +38,15 @@ impl Router {
 
     /// An established session that has not synchronised.
     pub(crate) fn open(server: &Server, tlvs: Vec<Tlv>) -> Self {
-        let mut router = Self::dial(server);
-        router.expect(MessageType::OPEN);
-        router.send(MessageType::OPEN, [open(tlvs)]);
-        router.expect(MessageType::KEEPALIVE);
-        router.send(MessageType::KEEPALIVE, []);
-        router
+        Self::dial(server).greet(tlvs)
+    }
+
+    pub(crate) fn greet(mut self, tlvs: Vec<Tlv>) -> Self {
+        self.expect(MessageType::OPEN);
+        self.send(MessageType::OPEN, [open(tlvs)]);
+        self.expect(MessageType::KEEPALIVE);
+        self.send(MessageType::KEEPALIVE, []);
+        self
     }
 
     /// A synchronised router with no LSPs, at the node with a name.

@@ -103,6 +103,41 @@ fn protected_pairs() {
 }
 
 #[test]
+fn a_set_of_like_requests_keeps_their_objective() {
+    let mut moved = 0;
+    for seed in 700..730 {
+        let (mut world, mut solver) = (World::new(seed, NODES, 15), Solver::default());
+        for round in 0..30 {
+            world.churn();
+            let mut request = world.request(Setup::Rsvp);
+            let cheapest = solver.compute(&world.snapshot, &request);
+            request.constraints.objective = [Objective::Load, Objective::FreeBandwidth][round % 2];
+            let minimize = request.constraints.minimize;
+            let cost = |answer: Answer| {
+                answer
+                    .paths()
+                    .ok()
+                    .map(|paths| paths.iter().map(|path| path.metric(minimize)).sum::<u64>())
+            };
+            // A request by itself is compared with brute force elsewhere.
+            for count in [1, 2] {
+                let set = RequestSet::new(vec![request.clone(); count], Disjoint::LINK);
+                let mut alone = request.clone();
+                alone.constraints.protection = (count == 2).then_some(Disjoint::LINK);
+                let expected = cost(solver.compute(&world.snapshot, &alone));
+                assert_eq!(
+                    cost(solver.compute_set(&world.snapshot, &set)),
+                    expected,
+                    "{seed} {set:?}"
+                );
+                moved += usize::from(count == 1 && expected != cost(cheapest.clone()));
+            }
+        }
+    }
+    assert!(moved > 50, "{moved}");
+}
+
+#[test]
 fn three_and_four_paths_between_the_same_nodes() {
     let mut found = 0;
     for seed in 600..750 {
