@@ -107,6 +107,12 @@ fn a_capture_is_put_back_together() {
     assert_eq!(Value::from_iter(rows), json!([[1, "Open"], [4, "Close"], [5, "Close"]]));
     assert!(status == 0 && error.contains("lacks bytes before packet 5"), "{error}");
 
+    // It starts inside one message, and goes on inside another after a gap.
+    let broken = [&close[3..], &close].concat();
+    let (status, out, error) = decode(&[], &capture(4189, &[(0, &broken), (500, &broken)]));
+    assert_eq!((status, out.matches(" Close, ").count()), (0, 2), "{out}");
+    assert!(error.contains("packet 2 has 9 bytes that start no message"), "{error}");
+
     let (status, out, error) =
         decode(&[], &capture(4189, &[(0, &[0x20, 13, 0, 4]), (4, &[22, 3, 1, 0, 0])]));
     assert_eq!(out, "#1 1970-01-02T00:00:00Z 10.0.0.1:50000 > 192.0.2.1:4189 StartTLS, 4 bytes\n");

@@ -61,11 +61,16 @@ fn the_way_back_never_ignores_its_iro() {
 
 #[test]
 fn co_routed_lsps_meet_the_affinities_of_both() {
-    let server = Server::start();
+    let mut topology = square();
+    for link in [0, 1, 4] {
+        topology["links"][link]["admin_groups"] = json!([0, 1]);
+    }
+    let server = Server::with(Some(&topology), "");
     let (mut a, mut d) = (Router::at(&server, "a"), Router::at(&server, "d"));
     let mut there = co_routed(Tunnel::new(1, "there", &VIA_B, 0.0));
     let mut back = back(&["10.1.24.2", "10.1.12.1"]);
-    back.attributes.push(Object::optional(Lspa { exclude_any: 2, ..Lspa::default() }));
+    there.attributes.push(Object::optional(Lspa { include_any: 2, ..Lspa::default() }));
+    back.attributes.push(Object::optional(Lspa { include_any: 1, ..Lspa::default() }));
     a.report(&there);
     d.report(&back);
     server.until("lsps?state=up", "/total", 2);
@@ -199,4 +204,97 @@ fn a_protected_lsp_is_given_back_whole() {
     server.ok("PATCH", "lsps/1", &json!({"delegated": false}));
     let returned = [(); 2].map(|()| first::<Lsp>(&router.expect(UPDATE)));
     assert_eq!(returned.map(|lsp| (lsp.plsp_id, lsp.has(Lsp::DELEGATE))), [(1, false), (2, false)]);
+}
+
+#[test]
+fn a_pair_does_not_swap_paths_over_an_avoided_node() {
+    let mut topology = square();
+    topology["links"].as_array_mut().unwrap().pop();
+    let server = Server::with(Some(&topology), "reroute.revert_after = \"50ms\"");
+    let mut router = Router::at(&server, "a");
+    create(&server, "p", json!({"protection": {}, "avoid_nodes": ["b"]}));
+    for (id, name) in [(1, "p"), (2, "p-protect")] {
+        router
+            .obey(MessageType::INITIATE, &mut Tunnel::new(id, name, &[], 0.0).toggle(Lsp::CREATE));
+    }
+    // This one is looked at after the pair, so it shows that the pair has had its turn.
+    book(&server, "witness", json!({"minimize": "delay", "avoid_nodes": ["d"]}));
+    topology["links"][2]["delay_us"] = json!(90_000);
+    server.ok("PUT", "topology", &topology);
+    server.lsp("witness", "/paths/0/links", json!(["ab", "bd"]));
+    router.quiet();
+}
+
+#[test]
+fn a_node_sid_does_not_cross_a_router_with_no_label_for_it() {
+    let server = Server::start();
+    book(&server, "far", json!({"setup": "sr"}));
+    let mut topology = square();
+    topology["nodes"][3]["sid"] = json!(2000);
+    server.ok("PUT", "topology", &topology);
+    server.lsp("far", "/paths/0/sids", json!([18000]));
+    topology["nodes"][1]["srgb"] = json!([16000, 16999]);
+    server.ok("PUT", "topology", &topology);
+    server.lsp("far", "/paths/0/sids", json!([16003, 18000]));
+}
+
+#[test]
+fn among_many_victims_the_least_important_are_chosen() {
+    let server = Server::start();
+    let on_b =
+        |rate, priority| json!({"bandwidth": rate, "setup_priority": priority, "via": ["b"]});
+    (0..30).for_each(|n| book(&server, &format!("high{n}"), on_b("201M", 5)));
+    (0..19).for_each(|n| book(&server, &format!("low{n}"), on_b("200M", 7)));
+    let mut query = on_b("4170M", 0);
+    (query["from"], query["to"]) = (json!("a"), json!("d"));
+    assert_eq!(server.ok("POST", "paths", &query)["optimal"], false);
+    book(&server, "big", on_b("4170M", 0));
+    server.until("lsps?state=down", "/total", 20);
+    assert!(server.raw("GET", "/metrics", "").2.contains("pce_preemptions_total 20\n"));
+}
+
+#[test]
+fn members_with_an_objective_still_escape_a_trap() {
+    let server = Server::with(Some(&crate::sets::trap()), "");
+    for (name, rate) in [("one", "100M"), ("two", "200M")] {
+        book(
+            &server,
+            name,
+            json!({"objective": "utilization", "bandwidth": rate, "group": {"id": 1}}),
+        );
+    }
+    server.lsp("two", "/group/achieved", json!(["link"]));
+}
+
+#[test]
+fn a_member_is_known_by_its_route_and_a_cancelled_one_is_forgotten() {
+    let server = Server::start();
+    let mut router = Router::at(&server, "a");
+    let flags = Tlv::LINK_DIVERSE | Tlv::STRICT_DISJOINTNESS;
+    let member = disjoint(Tunnel::new(1, "t", &VIA_B, 0.0), flags);
+    router.report(&member);
+    let mut ask = |id, reoptimise: bool| {
+        let mut objects = request(id, SetupType::RSVP, [member.attributes[1].body.clone()]);
+        if reoptimise {
+            objects[0].body = Rp { flags: Rp::REOPTIMISE, ..Rp::new(id, SetupType::RSVP) }.into();
+            objects.push(Object::optional(Rro(route(&VIA_B))));
+        }
+        router.send(MessageType::REQUEST, objects);
+        let answer = hops(&router.expect(MessageType::REPLY));
+        let notice = Notification { code: Notification::PCC_CANCELS, tlvs: Vec::new() };
+        router.send(
+            MessageType::NOTIFICATION,
+            [Object::optional(Rp::new(id, SetupType::RSVP)), Object::optional(notice)],
+        );
+        answer
+    };
+    assert_eq!([ask(1, true), ask(2, false), ask(3, false)], [VIA_B, VIA_C, VIA_C]);
+}
+
+#[test]
+fn a_binding_sid_cannot_be_a_nodes_label() {
+    let server = Server::start();
+    let (status, problem) =
+        create(&server, "x", json!({"install": false, "setup": "sr", "binding_sid": 16004}));
+    assert!(status >= 400 && problem.to_string().contains("a node's label"), "{problem}");
 }

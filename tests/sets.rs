@@ -172,7 +172,7 @@ fn group(flags: u32) -> Body {
 }
 
 /// The shortest path is a-b-c-d, which leaves no second one.
-fn trap() -> Value {
+pub(crate) fn trap() -> Value {
     let mut topology = square();
     let links = topology["links"].as_array_mut().unwrap();
     links[1]["te_metric"] = json!(30);

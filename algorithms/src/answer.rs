@@ -247,6 +247,12 @@ impl Answer {
         self.culprit.map(|position| position as usize)
     }
 
+    /// The same answer, from a search that was cut short.
+    #[must_use]
+    pub fn unproven(self) -> Self {
+        Self { optimal: false, ..self }
+    }
+
     /// Whether it is proven that no path is better or, without a path, that there is none.
     #[inline]
     pub fn is_optimal(&self) -> bool {

@@ -1,7 +1,7 @@
 //! Two directions over the same links, each with its own constraints.
 
 use algorithms::{Affinities, Answer, NoPath, Path, Request, Snapshot};
-use ted::AdminGroups;
+use ted::{AdminGroups, EdgeId, Topology};
 
 /// The path for a request that goes back over the links of a path in the other direction. `solve`
 /// may give up, with `None`.
@@ -24,14 +24,27 @@ pub(crate) fn along(
 
 /// The request for links that suit both directions: each must meet the tighter of two limits. It
 /// has only the via points of `there`.
-pub(crate) fn both_ways(there: &Request, back: &Request) -> Request {
+pub(crate) fn both_ways(topology: &Topology, there: &Request, back: &Request) -> Request {
     let mut request = there.clone();
     let (ours, theirs) = (&mut request.constraints, &back.constraints);
     ours.bidirectional = true;
     ours.bandwidth = ours.bandwidth.max(theirs.bandwidth);
     ours.exclude.extend(&theirs.exclude);
     ours.avoid.extend(&theirs.avoid);
-    ours.affinities = both_affinities(ours.affinities, theirs.affinities);
+    let union = |a: AdminGroups, b: AdminGroups| a.iter().chain(b.iter()).collect();
+    let (rules, Affinities { exclude_any, include_any, include_all }) =
+        (&mut ours.affinities, theirs.affinities);
+    rules.exclude_any = union(rules.exclude_any, exclude_any);
+    rules.include_all = union(rules.include_all, include_all);
+    // Two sets to choose from do not merge into one, so the links outside the second are excluded.
+    if !include_any.is_empty() && include_any != rules.include_any {
+        let lacks = |&edge: &EdgeId| {
+            !topology.edge(edge).admin_groups.intersects(&include_any)
+                && !topology.node(topology.graph().tail(edge)).pseudonode
+        };
+        let links = topology.links().map(|(link, _)| link);
+        ours.exclude.links.extend(links.filter(|link| link.edges().iter().any(lacks)));
+    }
     for (metric, bound) in theirs.bounds() {
         ours.set_bound(metric, tighter(ours.bound(metric), Some(bound)));
     }
@@ -46,16 +59,4 @@ pub(crate) fn both_ways(there: &Request, back: &Request) -> Request {
 
 fn tighter<T: Ord>(a: Option<T>, b: Option<T>) -> Option<T> {
     a.into_iter().chain(b).min()
-}
-
-fn both_affinities(a: Affinities, b: Affinities) -> Affinities {
-    let union = |a: AdminGroups, b: AdminGroups| a.iter().chain(b.iter()).collect();
-    let in_both = |&bit: &u8| b.include_any.iter().any(|other| other == bit);
-    let common: AdminGroups = a.include_any.iter().filter(in_both).collect();
-    let include_any = [common, a.include_any].into_iter().find(|groups| !groups.is_empty());
-    Affinities {
-        exclude_any: union(a.exclude_any, b.exclude_any),
-        include_any: include_any.unwrap_or(b.include_any),
-        include_all: union(a.include_all, b.include_all),
-    }
 }

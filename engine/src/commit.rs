@@ -2,8 +2,8 @@
 
 use std::{collections::BTreeMap, sync::Arc, time::Instant};
 
-use algorithms::{NoPath, Path, Request, Snapshot, Waypoint};
-use ted::EdgeId;
+use algorithms::{Exclusions, NoPath, Path, Request, Snapshot, Waypoint};
+use ted::{EdgeId, Topology};
 
 use crate::{
     Engine, Error, GroupKind, Job, Lsp, LspId, Operation, Origin, Solution, State,
@@ -131,7 +131,8 @@ impl Engine {
 
     /// Once a group has all its new paths, says how disjoint they are, in each LSP and its command.
     fn assess(&mut self, ids: &[LspId], first_command: usize) {
-        for &id in ids {
+        // The first comes last, as those that it has overrun no longer count against it.
+        for &id in ids.iter().rev() {
             let Some(lsp) = self.lsp(id).filter(|lsp| lsp.membership.is_some()) else { continue };
             let Some(path) = self.working_path(lsp) else { continue };
             let (achieved, suits) = (self.disjointness(lsp, path), self.suits_group(lsp, path));
@@ -257,7 +258,7 @@ impl Engine {
 
     /// Whether working LSPs should move: the paths are enough better, because of a recent change.
     fn is_better(&self, placements: &[(&Lsp, &Path)]) -> bool {
-        let (mut before, mut after, mut relevant, mut escapes) = (0.0, 0.0, false, false);
+        let (mut before, mut after, mut relevant, mut touched) = (0.0, 0.0, false, [0, 0]);
         for &(lsp, new) in placements {
             let Some(old) = self.working_path(lsp) else { return false };
             if new
@@ -268,23 +269,16 @@ impl Engine {
             }
             before += old.metric(lsp.intent.constraints.minimize) as f64;
             after += new.metric(lsp.intent.constraints.minimize) as f64;
-            escapes |= self.avoids(lsp, new) && !self.avoids(lsp, old);
+            let avoid = lsp.intent.resolve(self.topology()).avoid;
+            touched[0] += touches(self.topology(), &avoid, old);
+            touched[1] += touches(self.topology(), &avoid, new);
             relevant |= lsp.owed
                 || new
                     .footprint()
                     .chain(old.footprint())
                     .any(|edge| self.agenda.stable.contains(&edge.link()));
         }
-        relevant && (escapes || after < before * (1.0 - self.config.revert_margin))
-    }
-
-    /// Whether a path keeps clear of all that an LSP would rather avoid.
-    fn avoids(&self, lsp: &Lsp, path: &Path) -> bool {
-        self.request_for(lsp).is_ok_and(|wanted| {
-            let mut request = Request::new(wanted.from, wanted.to, Default::default());
-            request.constraints.exclude = wanted.constraints.avoid;
-            request.constraints.exclude.is_empty() || request.admits(&self.snapshot, path)
-        })
+        relevant && (touched[1], after) < (touched[0], before * (1.0 - self.config.revert_margin))
     }
 
     /// The hops that tell an LSP's router a path.
@@ -324,4 +318,14 @@ impl Engine {
         (lsp.broken, lsp.reason) = (false, None);
         self.agenda.forget(lsp.id);
     }
+}
+
+/// How many entries of a list a path touches.
+fn touches(topology: &Topology, list: &Exclusions, path: &Path) -> usize {
+    let any = |is_it: &dyn Fn(EdgeId) -> bool| path.footprint().any(is_it);
+    let nodes = list.nodes.iter().filter(|&&node| any(&|edge| topology.graph().head(edge) == node));
+    let links = list.links.iter().filter(|&&link| any(&|edge| edge.link() == link));
+    let srlgs =
+        list.srlgs.iter().filter(|srlg| any(&|edge| topology.edge(edge).srlgs.contains(srlg)));
+    nodes.count() + links.count() + srlgs.count()
 }

@@ -86,6 +86,7 @@ impl Engine {
 
     /// A router no longer wants the answer to one of its requests.
     pub fn cancel_hold(&mut self, peer: PeerId, request_id: u32) {
+        self.offers.withdraw((peer, request_id));
         let ids = self.holds.by_peer.get(&peer).into_iter().flatten().copied();
         let is_for =
             |id: &u64| self.holds.all.get(id).is_some_and(|hold| hold.request_id == request_id);

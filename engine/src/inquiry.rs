@@ -26,6 +26,12 @@ struct Offer {
 #[derive(Debug, Default)]
 pub(crate) struct Offers(VecDeque<Offer>);
 
+impl Offers {
+    pub(crate) fn withdraw(&mut self, request: (PeerId, u32)) {
+        self.0.retain(|offer| offer.request != request);
+    }
+}
+
 #[derive(Clone, Debug)]
 enum Way {
     Request(Box<Request>),
@@ -141,14 +147,23 @@ impl Engine {
         others.filter_map(|lsp| self.working_path(lsp)).chain(offered).cloned().collect()
     }
 
+    /// A router's LSP in a group that takes a route.
+    pub fn member_on(&self, group: &GroupId, peer: PeerId, route: &Path) -> Option<LspId> {
+        let is_it = |lsp: &&crate::Lsp| {
+            lsp.peer() == Some(peer) && lsp.path().is_some_and(|path| path.edges == route.edges)
+        };
+        self.members(group, Some(peer)).find(is_it).map(|lsp| lsp.id)
+    }
+
     /// Remembers the path that a member of a group was given.
     pub fn offer(&mut self, group: GroupId, request: (PeerId, u32), path: Path, now: Instant) {
+        self.offers.withdraw(request);
         let offers = &mut self.offers.0;
         while offers.len() >= MAX_OFFERS || offers.front().is_some_and(|offer| offer.expires <= now)
         {
             offers.pop_front();
         }
-        offers.retain(|offer| offer.request != request);
+
         offers.push_back(Offer { group, request, path, expires: now + self.config.hold_time });
     }
 }

@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use algorithms::{Answer, Disjoint, NoPath, Path, Request, RequestSet, Setup, Snapshot, Solver};
+use algorithms::{
+    Answer, Disjoint, NoPath, Objective, Path, Request, RequestSet, Setup, Snapshot, Solver,
+};
 use ted::NodeId;
 
 use crate::{
@@ -180,7 +182,7 @@ impl Engine {
                         .into_iter()
                         .filter(|way| way.0);
                     ways.map(|(_, first, there, back)| {
-                        Attempt::BothWays(first, both_ways(there, back))
+                        Attempt::BothWays(first, both_ways(self.topology(), there, back))
                     })
                     .collect()
                 }
@@ -197,6 +199,12 @@ impl Engine {
             for (member, lsp) in set.members.iter_mut().zip(&cast) {
                 member.shortest_first = lsp.membership().is_some_and(|part| part.shortest_first);
             }
+            // Members that are moved together are judged by their total cost.
+            if count > leads.len() {
+                set.members
+                    .iter_mut()
+                    .for_each(|member| member.request.constraints.objective = Objective::Cost);
+            }
             set.fixed = paths_of(fixed);
             Attempt::Set((0..count).collect(), set)
         };
@@ -207,11 +215,15 @@ impl Engine {
             && !part.shortest_first
             && (leads[0].broken || leads[0].path().is_some())
             && cast[leads.len()..].iter().all(|other| self.working_path(other).is_some());
+        // An objective other than cost is kept wherever the members can be placed one at a time.
+        let own = |lsp: &&Lsp| lsp.intent.constraints.objective != Objective::Cost;
+        let singly =
+            repairing || if part.shortest_first { own(&leads[0]) } else { cast.iter().any(own) };
         let mut attempts = Vec::new();
         for rule in part.fallbacks().into_iter().take(if improving { 1 } else { usize::MAX }) {
             let mut both = vec![set(leads.len(), rule, &partners)];
             if cast.len() > leads.len() && !rule.is_empty() {
-                both.insert(usize::from(repairing), set(cast.len(), rule, &immobile));
+                both.insert(usize::from(singly), set(cast.len(), rule, &immobile));
             }
             attempts.extend(both);
         }

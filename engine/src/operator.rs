@@ -103,7 +103,10 @@ impl Lsp {
                 "a preference on anything but an SR policy of this PCE",
             ))?;
             let protecting = companion && constraints.protection.is_some();
-            policy.preference = Some(preference.saturating_sub(protecting.into()));
+            let lower = preference.checked_sub(protecting.into());
+            policy.preference = Some(
+                lower.ok_or(Error::Impossible("protecting a candidate path of preference 0"))?,
+            );
         }
         Ok(())
     }
@@ -245,6 +248,13 @@ impl Engine {
 
     /// Refuses a candidate path or a binding SID that its router could not tell from another.
     fn check_policy(&self, lsp: &Lsp, leads: &[Lsp]) -> Result<(), Error> {
+        if let (Some(BindingSid::Label(label)), Some(head)) = (lsp.binding_sid, lsp.ends[0].node)
+            && let Some(index) = self.topology().node(head).srgb.index(label)
+            && self.topology().node_by_sid(index).is_some()
+            && self.lsp(lsp.id).is_none_or(|old| old.binding_sid != lsp.binding_sid)
+        {
+            return Err(Error::Impossible("a binding SID that is a node's label"));
+        }
         let named = lsp.binding_sid.is_some()
             || lsp.color().is_some_and(|color| color / AUTOMATIC_COLORS != 1);
         let peer = lsp.ends[0]

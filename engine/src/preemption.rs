@@ -121,6 +121,7 @@ impl Preemption {
             self.crowds.iter().filter(|(_, crowd)| room(crowd) >= crowd.missing).collect();
         let (mut queue, mut seen) = (VecDeque::from([BTreeSet::new()]), BTreeSet::new());
         let (mut best, mut request) = (None::<(_, Answer, Vec<Holder>)>, self.request.clone());
+        let mut exact = true;
         for _ in 0..MAX_PATHS {
             let Some(barred) = queue.pop_front() else { break };
             let mut credit: BTreeMap<_, _> = self.request.replaces.iter().copied().collect();
@@ -141,13 +142,22 @@ impl Preemption {
                 &mut full.iter().map(|edge| self.crowds[edge].clone()).collect::<Vec<_>>(),
                 &mut Vec::new(),
             );
-            let Some(victims) = cover.best else { continue };
+            let Some(mut victims) = cover.best else { continue };
+            if cover.steps >= MAX_STEPS {
+                exact = false;
+                soften(&Vec::from_iter(full.iter().map(|edge| &self.crowds[edge])), &mut victims);
+            }
             let rank = (harm(&victims), path.metric(request.constraints.minimize));
             if best.as_ref().is_none_or(|(best, ..)| rank < *best) {
                 best = Some((rank, answer, victims));
             }
         }
-        best.map(|(_, answer, victims)| (answer, victims.iter().map(|victim| victim.id).collect()))
+        let (_, mut answer, victims) = best?;
+        if !(exact && queue.is_empty()) {
+            tracing::info!("the choice of LSPs to displace has reached its work limit");
+            answer = answer.unproven();
+        }
+        Some((answer, victims.iter().map(|victim| victim.id).collect()))
     }
 
     fn full_edges<'a>(&'a self, path: &'a Path) -> impl Iterator<Item = EdgeId> + 'a {
@@ -160,6 +170,42 @@ fn harm(victims: &[Holder]) -> (usize, usize, i128) {
     let importance =
         victims.iter().map(|victim| usize::from(LOWEST.saturating_sub(victim.priority)));
     (victims.len(), importance.sum(), victims.iter().map(|victim| i128::from(victim.amount)).sum())
+}
+
+/// Swaps victims for less important LSPs, one for one, wherever that still frees enough.
+fn soften(crowds: &[&Crowd], victims: &mut [Holder]) {
+    let amounts =
+        |crowd: &&Crowd| BTreeMap::from_iter(crowd.holders.iter().map(|h| (h.id, h.amount)));
+    let amounts: Vec<_> = crowds.iter().map(amounts).collect();
+    let holds = |link: usize, holder: &Holder| {
+        i128::from(amounts[link].get(&holder.id).copied().unwrap_or(0))
+    };
+    let surplus = |(link, crowd): (usize, &&Crowd)| {
+        victims.iter().map(|victim| holds(link, victim)).sum::<i128>() - i128::from(crowd.missing)
+    };
+    let mut surplus: Vec<_> = crowds.iter().enumerate().map(surplus).collect();
+    let mut seen: BTreeSet<_> = victims.iter().map(|victim| victim.id).collect();
+    let mut spare: Vec<_> = crowds
+        .iter()
+        .flat_map(|crowd| &crowd.holders)
+        .filter(|holder| seen.insert(holder.id))
+        .collect();
+    spare.sort_by_key(|holder| Reverse((holder.priority, holder.amount)));
+    victims.sort_by_key(|victim| victim.priority);
+    let tries = MAX_STEPS.div_ceil(victims.len().max(1));
+    for victim in victims {
+        let after =
+            |link: usize, other: &Holder| surplus[link] - holds(link, victim) + holds(link, other);
+        let mut weaker =
+            spare.iter().take(tries).take_while(|other| other.priority > victim.priority);
+        if let Some(at) =
+            weaker.position(|other| (0..crowds.len()).all(|link| after(link, other) >= 0))
+        {
+            let other = *spare.remove(at);
+            surplus = (0..crowds.len()).map(|link| after(link, &other)).collect();
+            *victim = other;
+        }
+    }
 }
 
 /// The search for the least harmful LSPs that free enough on every full link of a path.

@@ -38,7 +38,8 @@ impl Solver {
             };
             let by_node = (1..=if spread { shortest } else { unique }).rev().find_map(|length| {
                 let segment = plane.node(topology, from, graph.head(rest[length - 1]))?;
-                (length <= unique || as_good(&rest[..length], segment.to))
+                let is_carried = plane != Plane::Mpls || tree.labels_reach(topology, segment.to);
+                (is_carried && (length <= unique || as_good(&rest[..length], segment.to)))
                     .then_some((segment, length))
             });
             let (segment, length) = by_node.or_else(|| {

@@ -5,7 +5,7 @@ use ted::{EdgeId, Metric, NodeId, Topology};
 
 use super::edges_of;
 use crate::{
-    Path, Segment, Solver,
+    Path, Segment, Sid, Solver,
     answer::{self, Sums},
 };
 
@@ -49,8 +49,12 @@ impl Solver {
         let owner = segment.adjacency.map_or(segment.to, |[first, _]| topology.graph().tail(first));
         let mut edges = Vec::new();
         if owner != from {
-            edges = self.trees.get(&mut self.dijkstra, topology, from).edges_to(topology, owner);
-            edges.first()?;
+            let tree = self.trees.get(&mut self.dijkstra, topology, from);
+            edges = tree.edges_to(topology, owner);
+            let is_label = matches!(segment.sid, Sid::Label(_));
+            if edges.is_empty() || is_label && !tree.labels_reach(topology, owner) {
+                return None;
+            }
         }
         edges.extend(segment.adjacency.into_iter().flat_map(edges_of));
         Some(edges)

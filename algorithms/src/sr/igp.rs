@@ -3,7 +3,7 @@
 use std::{collections::BinaryHeap, sync::Arc};
 
 use rustc_hash::FxHashMap;
-use ted::{EdgeId, Graph, Metric, NodeId, Topology};
+use ted::{EdgeId, Graph, Metric, Node, NodeId, Topology};
 
 use crate::{dijkstra::Dijkstra, weight::INFINITE};
 
@@ -17,6 +17,8 @@ pub(crate) struct Tree {
     ranks: Vec<u32>,
     arrivals: Lists,
     departures: Lists,
+    /// Some router's SRGB is too small for some SID index.
+    patchy: bool,
 }
 
 /// Some edges of each node.
@@ -62,6 +64,10 @@ fn cost(topology: &Topology, root: NodeId, edge: EdgeId) -> Option<u64> {
     Some(2 * metric - u64::from(leaves_lan(edge.opposite())))
 }
 
+fn has_label(node: &Node, index: u32) -> bool {
+    node.pseudonode || node.srgb.label(index).is_some()
+}
+
 impl Tree {
     fn new(dijkstra: &mut Dijkstra, topology: &Topology, root: NodeId) -> Self {
         let (graph, cost) = (topology.graph(), |edge| cost(topology, root, edge));
@@ -77,7 +83,19 @@ impl Tree {
         };
         let edges: Vec<_> = (0..graph.edge_bound()).map(EdgeId::new).filter(is_shortest).collect();
         let arrivals = Lists::new(graph, &edges, |edge| graph.head(edge));
-        Self { ranks, arrivals, departures: Lists::new(graph, &edges, |edge| graph.tail(edge)) }
+        let departures = Lists::new(graph, &edges, |edge| graph.tail(edge));
+        let highest = topology.nodes().filter_map(|(_, node)| node.sid).max();
+        let patchy =
+            highest.is_some_and(|index| topology.nodes().any(|(_, node)| !has_label(node, index)));
+        Self { ranks, arrivals, departures, patchy }
+    }
+
+    /// Whether every router on the way to a node has a label for its MPLS SID.
+    #[inline]
+    pub(super) fn labels_reach(&self, topology: &Topology, to: NodeId) -> bool {
+        let Some(index) = topology.node(to).sid.filter(|_| self.patchy) else { return true };
+        let forwards = |edge| has_label(topology.node(topology.graph().tail(edge)), index);
+        self.edges_to(topology, to).into_iter().all(forwards)
     }
 
     /// The edges by which shortest paths arrive at a node.

@@ -116,7 +116,8 @@ impl Moves for Segments<'_> {
             }
         }
         // Of steps that are as good, the first is kept: a node SID survives more failures.
-        for &(node, progress) in &reached {
+        let is_carried = |node| self.plane != Plane::Mpls || tree.labels_reach(topology, node);
+        for &(node, progress) in reached.iter().filter(|(node, _)| is_carried(*node)) {
             steps.extend(
                 self.plane.node(topology, from, node).map(|segment| (segment, node, progress)),
             );

@@ -83,7 +83,8 @@ impl World {
             let sid = Srv6Sid::new([0xfc00, 0, index as u16, 0, 0, 0, 0, 0].into(), 1);
             node.srv6.sids.extend((rng.u8(..8) > 0).then_some(sid));
             let first = 16_000 * rng.u32(1..4);
-            node.srgb = Srgb::new(vec![[first, first + 999]]).unwrap();
+            let size = if index == 1 && seed.is_multiple_of(3) { 3 } else { 1000 };
+            node.srgb = Srgb::new(vec![[first, first + size - 1]]).unwrap();
             node.overloaded = rng.u8(..15) == 0;
             network.nodes.push(node);
         }
@@ -348,6 +349,14 @@ impl World {
             let sid = match setup {
                 Setup::Sr => node
                     .sid
+                    .filter(|&index| {
+                        routes.iter().flatten().all(|&edge| {
+                            let [first, last] =
+                                self.topology.node(self.topology.graph().tail(edge)).srgb.ranges()
+                                    [0];
+                            first + index <= last
+                        })
+                    })
                     .map(|index| Sid::Label(self.topology.node(at).srgb.ranges()[0][0] + index)),
                 _ => address(&node.srv6.sids),
             };

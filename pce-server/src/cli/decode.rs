@@ -1,7 +1,7 @@
 //! `pce decode`: hex, raw bytes or a capture, as readable PCEP.
 
 use std::{
-    collections::BTreeMap,
+    collections::{BTreeMap, BTreeSet},
     ffi::OsString,
     fs::File,
     io::{self, Read},
@@ -107,8 +107,15 @@ impl Printer {
     fn capture(&mut self, payloads: &[Payload]) -> Result<()> {
         // Each stream's state and its last payload, or `None` once it is encrypted.
         let mut streams = BTreeMap::new();
+        // Those in which it is not known where the next message starts.
+        let mut lost = BTreeSet::new();
         for payload in payloads {
             let Payload { source, destination, packet, .. } = payload;
+            if payload.after_gap
+                || !streams.contains_key(&payload.stream) && !payload.bytes.starts_with(&[0x20])
+            {
+                lost.insert(payload.stream);
+            }
             let stream =
                 streams.entry(payload.stream).or_insert(Some((Splitter::default(), payload)));
             let Some((splitter, last)) = stream else { continue };
@@ -119,7 +126,21 @@ impl Printer {
                 self.flush(splitter, Some(last))?;
             }
             *last = payload;
-            if self.feed(splitter, &payload.bytes, Some(payload))? {
+            let mut bytes = &payload.bytes[..];
+            if lost.contains(&payload.stream) {
+                let start = (0..bytes.len()).find(|&at| begins_message(&bytes[at..]));
+                if start.is_some() {
+                    lost.remove(&payload.stream);
+                }
+                let skipped = start.unwrap_or(bytes.len());
+                if skipped > 0 {
+                    note(format_args!(
+                        "note: packet {packet} has {skipped} bytes that start no message"
+                    ));
+                }
+                bytes = &bytes[skipped..];
+            }
+            if self.feed(splitter, bytes, Some(payload))? {
                 note(format_args!("note: the rest of {source} > {destination} is encrypted"));
                 *stream = None;
             }
@@ -131,6 +152,22 @@ impl Printer {
 
 fn begins_pcep(payload: &[u8]) -> bool {
     matches!(payload, [0x20, 1, _, _, 1, 0x10..=0x13, ..]) || payload == START_TLS
+}
+
+/// Whether some bytes look like a header, and like the objects or the header after it.
+fn begins_message(bytes: &[u8]) -> bool {
+    let length =
+        |at: usize| Some(usize::from(u16::from_be_bytes(*bytes.get(at + 2..)?.first_chunk()?)));
+    let (&[0x20, 1..=13, ..], Some(end @ 4..)) = (bytes, length(0)) else { return false };
+    let mut at = 4;
+    while at < end {
+        match length(at) {
+            Some(size @ 4..) if size % 4 == 0 => at += size,
+            Some(_) => return false,
+            None => return true,
+        }
+    }
+    at == end && (end > 4 || bytes.get(end).is_none_or(|&next| next == 0x20 || next == 22))
 }
 
 fn read_all(source: impl Read) -> Result<Vec<u8>> {

@@ -80,7 +80,14 @@ impl Connection {
         let own = |asked: &Asked| {
             let lsp = Objects(&asked.objects).first::<Lsp>();
             let lsp = lsp.and_then(|lsp| engine.reported(peer, lsp.plsp_id));
-            (asked.rp.request_id, lsp.map(engine::Lsp::id))
+            let by_route = || {
+                engine.member_on(
+                    &asked.part.as_ref()?.group,
+                    peer,
+                    &query::recorded_route(asked, engine.snapshot().topology())?,
+                )
+            };
+            (asked.rp.request_id, lsp.map(engine::Lsp::id).or_else(by_route))
         };
         let own: Vec<_> = members.iter().map(own).collect();
         let mut groups: Vec<_> =

@@ -127,6 +127,18 @@ fn read_split(
     Ok(())
 }
 
+/// The path that a request is to replace, if it gives one.
+pub(super) fn recorded_route(asked: &Asked, topology: &Topology) -> Option<Path> {
+    let objects = Objects(&asked.objects);
+    let failed = objects.first::<Xro>().is_some_and(|xro| xro.flags & Xro::FAILED != 0);
+    let rro = objects.first::<Rro>().filter(|_| failed || asked.rp.flags & Rp::REOPTIMISE != 0)?;
+    let ends = (
+        topology.node_by_address(asked.ends.source)?,
+        topology.node_by_address(asked.ends.destination),
+    );
+    with_solver(|solver| solver.trace(topology, ends, &hops::from_wire(&rro.0), &[]))
+}
+
 /// Keeps the bandwidth of a path, in each direction that it is for.
 pub(super) fn hold(
     engine: &mut Engine,
@@ -254,22 +266,20 @@ impl Connection {
                 .read(|core| Some(core.engine.reported(peer, lsp.plsp_id)?.holdings().collect()))
         });
         let recorded = || {
-            let failed = objects.first::<Xro>().is_some_and(|xro| xro.flags & Xro::FAILED != 0);
-            let rro = objects
-                .first::<Rro>()
-                .filter(|_| failed || asked.rp.flags & Rp::REOPTIMISE != 0)?;
+            let path = recorded_route(asked, topology)?;
             let existing = topology
                 .bandwidth_from_wire(objects.bandwidth(true).or(objects.bandwidth(false))?)?;
-            let ends = (request.from, Some(request.to));
-            let path =
-                with_solver(|solver| solver.trace(topology, ends, &hops::from_wire(&rro.0), &[]))?;
             // If the LSP was never counted on a link, there is nothing to give back.
             let own = |edge| {
                 let capacity = topology.edge(edge).bandwidth?.bps() as i64;
                 let used = (capacity - snapshot.capacity().free(edge)).max(0) as u64;
                 Some((edge, existing.min(Bandwidth::from_bps(used))))
             };
-            Some(path.footprint().filter_map(own).collect())
+            let back = path
+                .footprint()
+                .map(EdgeId::opposite)
+                .filter(|_| request.constraints.bidirectional);
+            Some(path.footprint().chain(back).filter_map(own).collect())
         };
         known.or_else(recorded).unwrap_or_default()
     }
