@@ -355,9 +355,26 @@ impl Subobject {
         while !reader.0.is_empty() {
             let [first, length] = reader.array()?;
             let (kind, value) = (first & 0x7f, reader.take(usize::from(length).checked_sub(2)?)?);
-            let hop = Hop::decode(kind, &mut Reader(value));
-            let hop = hop.unwrap_or_else(|| Hop::Other(kind, value.to_vec()));
-            route.push(Self { loose: first & 0x80 != 0, hop });
+            // The commonest hops are built in place. Assembling one and then moving it takes longer.
+            route.push(Self { loose: first & 0x80 != 0, hop: Hop::As(0) });
+            let slot = &mut route.last_mut()?.hop;
+            match (kind, value) {
+                (1, &[a, b, c, d, length, flags]) => {
+                    *slot = Hop::Prefix { address: [a, b, c, d].into(), length, flags }
+                }
+                (SR, &[0, flags, w, x, y, z]) if flags == SrHop::MPLS | SrHop::NO_NAI => {
+                    let sid = Some(Sid::Label(u32::from_be_bytes([w, x, y, z]) >> 12));
+                    *slot = Hop::Sr(SrHop { sid, nai: None });
+                }
+                (SR, &[0x10, SrHop::MPLS, w, x, y, z, a, b, c, d]) => {
+                    let sid = Some(Sid::Label(u32::from_be_bytes([w, x, y, z]) >> 12));
+                    *slot = Hop::Sr(SrHop { sid, nai: Some(Nai::Node([a, b, c, d].into())) });
+                }
+                _ => {
+                    *slot = Hop::decode(kind, &mut Reader(value))
+                        .unwrap_or_else(|| Hop::Other(kind, value.to_vec()))
+                }
+            }
         }
         Some(route)
     }
