@@ -43,6 +43,15 @@ impl Wish {
     }
 }
 
+impl Exclusions {
+    /// How many of the entries a path touches.
+    pub fn touched_by(&self, topology: &Topology, path: &Path) -> usize {
+        let is_broken =
+            |wish: &Wish| path.footprint().any(|edge| wish.is_broken_by(topology, edge, false));
+        Wish::all(self.clone()).filter(is_broken).count()
+    }
+}
+
 /// The answer to one request or a set, where `solve` knows only required exclusions.
 pub(crate) fn as_far_as_possible(
     topology: &Topology,

@@ -49,6 +49,21 @@ impl Disjoint {
         barred.all(|resource| used.binary_search(&resource).is_err())
     }
 
+    /// The parts of this rule that hold between a path and each of some others.
+    pub fn kept<'a>(
+        self,
+        topology: &Topology,
+        path: &Path,
+        others: impl Iterator<Item = &'a Path> + Clone,
+    ) -> Self {
+        let holds = |rule: Self| others.clone().all(|other| rule.holds(topology, path, other));
+        Self {
+            link: self.link && holds(Self::LINK),
+            node: self.node && holds(Self::NODE),
+            srlg: self.srlg && holds(Self::SRLG),
+        }
+    }
+
     /// What a path uses of the kinds that may not be shared, sorted.
     pub(crate) fn resources(self, topology: &Topology, path: &Path) -> Vec<Resource> {
         let mut used = Vec::new();

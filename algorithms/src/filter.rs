@@ -4,9 +4,7 @@ use std::borrow::Cow;
 
 use ted::{Bandwidth, EdgeId, LinkId, NodeId, Topology};
 
-use crate::{
-    Affinities, Constraints, Path, Request, Snapshot, limits::Limits, sr::Plane, via::Itinerary,
-};
+use crate::{Affinities, Constraints, Path, Request, Snapshot, limits::Limits, via::Itinerary};
 
 /// The constraints of a request that apply to each edge alone. Its lists are sorted.
 #[derive(Clone)]
@@ -146,13 +144,10 @@ impl Request {
         filter.bandwidth = path.share.unwrap_or(filter.bandwidth);
         path.footprint().all(|edge| filter.admits(edge))
             && self.constraints.allow(snapshot.topology(), path)
-            && (path.segments.is_empty() || {
-                let own = Plane::of(self.constraints.setup).depth(snapshot.topology(), self.from);
-                self.constraints
-                    .max_sids
-                    .into_iter()
-                    .chain(own)
-                    .all(|limit| path.segments.len() <= limit.into())
-            })
+            && (path.segments.is_empty()
+                || self
+                    .constraints
+                    .sid_limit(snapshot.topology(), self.from)
+                    .is_none_or(|limit| path.segments.len() <= limit.into()))
     }
 }

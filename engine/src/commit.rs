@@ -2,8 +2,8 @@
 
 use std::{collections::BTreeMap, sync::Arc, time::Instant};
 
-use algorithms::{Exclusions, NoPath, Path, Request, Snapshot, Waypoint};
-use ted::{EdgeId, Topology};
+use algorithms::{NoPath, Path, Request, Snapshot, Waypoint};
+use ted::EdgeId;
 
 use crate::{
     Engine, Error, GroupKind, Job, Lsp, LspId, Operation, Origin, Solution, State,
@@ -270,8 +270,8 @@ impl Engine {
             before += old.metric(lsp.intent.constraints.minimize) as f64;
             after += new.metric(lsp.intent.constraints.minimize) as f64;
             let avoid = lsp.intent.resolve(self.topology()).avoid;
-            touched[0] += touches(self.topology(), &avoid, old);
-            touched[1] += touches(self.topology(), &avoid, new);
+            touched[0] += avoid.touched_by(self.topology(), old);
+            touched[1] += avoid.touched_by(self.topology(), new);
             relevant |= lsp.owed
                 || new
                     .footprint()
@@ -318,14 +318,4 @@ impl Engine {
         (lsp.broken, lsp.reason) = (false, None);
         self.agenda.forget(lsp.id);
     }
-}
-
-/// How many entries of a list a path touches.
-fn touches(topology: &Topology, list: &Exclusions, path: &Path) -> usize {
-    let any = |is_it: &dyn Fn(EdgeId) -> bool| path.footprint().any(is_it);
-    let nodes = list.nodes.iter().filter(|&&node| any(&|edge| topology.graph().head(edge) == node));
-    let links = list.links.iter().filter(|&&link| any(&|edge| edge.link() == link));
-    let srlgs =
-        list.srlgs.iter().filter(|srlg| any(&|edge| topology.edge(edge).srlgs.contains(srlg)));
-    nodes.count() + links.count() + srlgs.count()
 }

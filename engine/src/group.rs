@@ -235,16 +235,12 @@ impl Engine {
         let counts = |other: &&Lsp| {
             !(part.shortest_first && other.membership().is_some_and(|m| m.shortest_first))
         };
-        let holds = |rule: Disjoint| {
-            let mut others =
-                self.partners(lsp).filter(counts).filter_map(|other| self.working_path(other));
-            others.all(|other| rule.holds(self.topology(), path, other))
-        };
-        Disjoint {
-            link: part.disjoint.link && holds(Disjoint::LINK),
-            node: part.disjoint.node && holds(Disjoint::NODE),
-            srlg: part.disjoint.srlg && holds(Disjoint::SRLG),
-        }
+        let others: Vec<_> = self
+            .partners(lsp)
+            .filter(counts)
+            .filter_map(|other| self.working_path(other))
+            .collect();
+        part.disjoint.kept(self.topology(), path, others.into_iter())
     }
 
     /// Whether a path of an LSP is what its group asks for, given the paths of the others.

@@ -128,6 +128,17 @@ async fn a_taken_port_is_an_error_before_the_start() {
 
 struct Daemon(Child, std::path::PathBuf);
 
+impl Daemon {
+    fn start(name: &str, config: &str) -> std::io::Result<Self> {
+        let folder = std::env::temp_dir().join(format!("pce-{name}-{}", std::process::id()));
+        std::fs::create_dir_all(&folder)?;
+        std::fs::write(folder.join("gobgp.toml"), config)?;
+        let mut command = Command::new("gobgpd");
+        command.args(["-f", "gobgp.toml", "--pprof-disable", "--api-hosts", "127.0.0.1:0"]);
+        Ok(Self(command.current_dir(&folder).stdout(Stdio::null()).spawn()?, folder))
+    }
+}
+
 impl Drop for Daemon {
     fn drop(&mut self) {
         _ = self.0.kill();
@@ -163,13 +174,7 @@ async fn gobgp_holds_sessions_and_reflects_a_network() {
             host == 4
         );
     }
-    let folder = std::env::temp_dir().join(format!("pce-gobgp-{}", std::process::id()));
-    std::fs::create_dir_all(&folder).unwrap();
-    std::fs::write(folder.join("gobgp.toml"), text).unwrap();
-    let mut command = Command::new("gobgpd");
-    command.args(["-f", "gobgp.toml", "--pprof-disable", "--api-hosts", "127.0.0.1:0"]);
-    let _daemon =
-        Daemon(command.current_dir(&folder).stdout(Stdio::null()).spawn().expect("gobgpd"), folder);
+    let _daemon = Daemon::start("gobgp", &text).expect("gobgpd");
 
     // It closes connections until its neighbour has left the idle state.
     let open = async {
@@ -228,13 +233,7 @@ async fn gobgp_signs_sessions_with_tcp_md5() {
              [[neighbors.afi-safis]]\nconfig.afi-safi-name = 'ls'\n"
         );
     }
-    let folder = std::env::temp_dir().join(format!("pce-gobgp-md5-{}", std::process::id()));
-    std::fs::create_dir_all(&folder).unwrap();
-    std::fs::write(folder.join("gobgp.toml"), text).unwrap();
-    let mut command = Command::new("gobgpd");
-    command.args(["-f", "gobgp.toml", "--pprof-disable", "--api-hosts", "127.0.0.1:0"]);
-    let _daemon =
-        Daemon(command.current_dir(&folder).stdout(Stdio::null()).spawn().expect("gobgpd"), folder);
+    let _daemon = Daemon::start("gobgp-md5", &text).expect("gobgpd");
 
     called.until(|_, feeds| feeds[0].up).await;
     calling.until(|_, feeds| feeds[0].up).await;

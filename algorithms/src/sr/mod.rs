@@ -13,7 +13,7 @@ mod igp;
 mod moves;
 mod sids;
 
-use ted::Bandwidth;
+use ted::{Bandwidth, NodeId, Topology};
 
 use self::moves::Segments;
 pub(crate) use self::{
@@ -42,6 +42,13 @@ struct Lists<'a> {
     exact: bool,
 }
 
+impl Constraints {
+    /// The longest SID list: the tighter of the request's limit and the head end's own.
+    pub(crate) fn sid_limit(&self, topology: &Topology, from: NodeId) -> Option<u8> {
+        self.max_sids.into_iter().chain(Plane::of(self.setup).depth(topology, from)).min()
+    }
+}
+
 impl Solver {
     /// The best SR path, given the best path of any kind.
     pub(crate) fn segment_route(
@@ -52,11 +59,7 @@ impl Solver {
         budget: &mut Budget,
     ) -> Answer {
         let plane = Plane::of(constraints.setup);
-        let limit = constraints
-            .max_sids
-            .into_iter()
-            .chain(plane.depth(filter.topology(), filter.from))
-            .min();
+        let limit = constraints.sid_limit(filter.topology(), filter.from);
         let (course, moves) = (Course::new(filter, constraints), Segments::new(self, plane));
         let mut lists = Lists { course, moves, constraints, best, budget, exact: true };
         match lists.choose(limit) {

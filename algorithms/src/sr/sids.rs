@@ -30,7 +30,7 @@ impl From<&Srv6Sid> for Sid {
 }
 
 impl Plane {
-    pub(crate) fn of(setup: Setup) -> Self {
+    pub(super) fn of(setup: Setup) -> Self {
         if setup == Setup::Srv6 { Self::Ipv6 } else { Self::Mpls }
     }
 
@@ -68,7 +68,7 @@ impl Plane {
     }
 
     /// The most SIDs that a router can push.
-    pub(crate) fn depth(self, topology: &Topology, node: NodeId) -> Option<u8> {
+    pub(super) fn depth(self, topology: &Topology, node: NodeId) -> Option<u8> {
         match self {
             Self::Mpls => topology.node(node).msd,
             Self::Ipv6 => topology.node(node).srv6.msd,

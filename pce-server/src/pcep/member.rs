@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use algorithms::{Answer, Disjoint, Member, Path, Request, Snapshot};
+use algorithms::{Answer, Member, Path, Request, Snapshot};
 use engine::{Engine, GroupId};
 use pcep_codec::{
     grammar::Objects,
@@ -122,20 +122,9 @@ impl Connection {
         });
         let given = &paths[..paths.len().min(members.len())];
         for (position, (asked, path)) in members.iter_mut().zip(given).enumerate() {
-            let Some(Disjoint { link, node, srlg }) = asked.part.as_ref().map(|part| part.disjoint)
-            else {
-                continue;
-            };
-            let holds = |rule: Disjoint| {
-                let mut rest =
-                    others.iter().chain(&given[..position]).chain(&given[position + 1..]);
-                rest.all(|other| rule.holds(topology, path, other))
-            };
-            asked.achieved = Disjoint {
-                link: link && holds(Disjoint::LINK),
-                node: node && holds(Disjoint::NODE),
-                srlg: srlg && holds(Disjoint::SRLG),
-            };
+            let Some(part) = &asked.part else { continue };
+            let rest = others.iter().chain(&given[..position]).chain(&given[position + 1..]);
+            asked.achieved = part.disjoint.kept(topology, path, rest);
         }
         current
     }

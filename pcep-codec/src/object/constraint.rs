@@ -204,18 +204,6 @@ pub struct Vendor {
     pub data: Vec<u8>,
 }
 
-impl Vendor {
-    const CISCO: u32 = 9;
-    const CISCO_COLOR: u16 = 1;
-
-    /// An SR policy's colour as Cisco and FRR read it. FRR needs it to be the first TLV.
-    pub fn cisco_color(color: u32) -> Self {
-        let mut data = Vec::new();
-        Tlv::encode_all(&[Tlv::Other(Self::CISCO_COLOR, color.to_be_bytes().into())], &mut data);
-        Self { enterprise: Self::CISCO, data }
-    }
-}
-
 impl Codec for Vendor {
     fn decode(_: u8, body: &mut Reader) -> Option<Self> {
         Some(Self { enterprise: body.u32()?, data: body.rest().to_vec() })
