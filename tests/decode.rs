@@ -75,6 +75,39 @@ fn a_policy_is_readable_as_text_and_as_json() {
 }
 
 #[test]
+fn layers_and_wavelengths_are_named() {
+    let hex = "200300ac 0212000c 00018000 00000001 \
+        04520034 00000000 00290008 0a000001 00000007 002a0004 08960021 \
+        002b000c 02014002 22000001 22000004 00270004 0a000002 \
+        2a12001c 00000001 00090010 00000000 4004000c 2200fff5 a0000000 \
+        24100008 00000005 25100008 08960001 26100008 01010000 \
+        11100020 00000000 01080a00 00012000 0a088002 24000005 0b080000 6c702d31 \
+        20100014 00000000 00400008 f0000000 00000001";
+    let expected = "PCReq, 172 bytes
+  RP header=[P] request_id=1 priority=0 granularity=label
+  END-POINTS header=[P] endpoint_type=0
+    ENDPOINT address=10.0.0.1%7
+    LABEL-REQUEST switching=LSC encoding=lambda payload=33
+    LABEL-SET class_type=2 range=[193.2 THz, 193.5 THz] flags=[upstream, loose]
+    ENDPOINT address=10.0.0.2
+  WA header=[P] flags=[explicit]
+    WAVELENGTH-RESTRICTION
+      every link base=(192 THz) bitmap=1010
+  INTER-LAYER flags=[inter-layer, triggered]
+  SWITCH-LAYER
+    include switching=LSC encoding=lambda
+  REQ-ADAP-CAP switching=PSC-1 encoding=packet
+  XRO
+    prefix address=10.0.0.1 length=32
+    label label=603979781 class_type=2 lambda=(193.35 THz) flags=[upstream]
+    LSP name=\"lp-1\"
+  LSP plsp_id=0 state=down
+    LSP-EXTENDED-FLAG flags=[GMPLS, bidirectional] granularity=label more=[0x1]
+";
+    assert_eq!(decode(&[], hex.as_bytes()), (0, expected.into(), String::new()));
+}
+
+#[test]
 fn bad_input_is_explained() {
     for (input, expected) in [
         (&b""[..], "the input is empty"),

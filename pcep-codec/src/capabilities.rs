@@ -37,6 +37,8 @@ pub struct Capabilities {
     pub objective_functions: Vec<u16>,
     /// The flags of its SRPOLICY-CAPABILITY, such as [`Tlv::STATELESS_POLICIES`], if it has one.
     pub sr_policy: Option<u32>,
+    /// The flags of its GMPLS-CAPABILITY, such as [`Tlv::GMPLS_REPORT`], if it has one.
+    pub gmpls: Option<u32>,
     /// Its speaker entity ID.
     pub speaker_id: Option<Vec<u8>>,
 }
@@ -65,6 +67,7 @@ impl Capabilities {
                 Tlv::AssociationTypes(types) => found.association_types.clone_from(types),
                 Tlv::ObjectiveFunctions(codes) => found.objective_functions.clone_from(codes),
                 Tlv::SrPolicyCapability(flags) => found.sr_policy = Some(*flags),
+                Tlv::GmplsCapability(flags) => found.gmpls = Some(*flags),
                 Tlv::SpeakerEntityId(id) => found.speaker_id = Some(id.clone()),
                 Tlv::SrCapability(sr) => legacy_sr = Some(sr),
                 Tlv::SetupTypeCapability(types, sub_tlvs) if !types.is_empty() => {
@@ -144,6 +147,7 @@ impl Capabilities {
             (!functions.is_empty()).then(|| Tlv::ObjectiveFunctions(functions.clone())),
             (!associations.is_empty()).then(|| Tlv::AssociationTypes(associations.clone())),
             self.sr_policy.map(Tlv::SrPolicyCapability),
+            self.gmpls.map(Tlv::GmplsCapability),
         ]
         .into_iter()
         .flatten()

@@ -246,7 +246,8 @@ impl SrPolicy {
         };
         let vendor = |tlvs: &[Tlv]| {
             let mut data = Vec::new();
-            Tlv::encode_all(tlvs, &mut data);
+            // These have no count that could overflow.
+            let _ = Tlv::encode_all(tlvs, &mut data);
             Object::optional(Vendor { enterprise: CISCO, data })
         };
         vec![match dialect {

@@ -37,6 +37,10 @@ codes! {
     UNSUPPORTED_TYPE = 4/2, "object type not supported";
     UNSUPPORTED_PARAMETER = 4/4, "parameter not supported";
     UNSUPPORTED_CONSTRAINT = 4/5, "network performance constraint not supported";
+    UNSUPPORTED_GENERALIZED_BANDWIDTH = 4/6, "generalized BANDWIDTH not supported";
+    UNSUPPORTED_ENDPOINT_TYPE = 4/7, "endpoint type not supported";
+    UNSUPPORTED_ENDPOINT_TLV = 4/8, "a TLV of the generalized END-POINTS is not supported";
+    UNSUPPORTED_GRANULARITY = 4/9, "routing granularity not supported";
     OBJECTIVE_NOT_ALLOWED = 5/3, "objective function not allowed";
     SUPPLY_OF_NOT_ALLOWED = 5/4, "naming the objective function is not allowed";
     CONSTRAINT_NOT_ALLOWED = 5/8, "network performance constraint not allowed";
@@ -49,6 +53,7 @@ codes! {
     LSP_IDENTIFIERS_MISSING = 6/11, "LSP-IDENTIFIERS TLV missing";
     DB_VERSION_MISSING = 6/12, "LSP-DB-VERSION TLV missing";
     DISJOINTNESS_MISSING = 6/15, "DISJOINTNESS-CONFIGURATION TLV missing";
+    LABEL_REQUEST_MISSING = 6/20, "LABEL-REQUEST TLV missing";
     SR_POLICY_TLV_MISSING = 6/21, "a mandatory TLV of the SR policy is missing";
     SR_POLICY_MISSING = 6/22, "SR policy association missing";
     SYNCHRONISED_REQUEST_MISSING = 7/0, "synchronised request missing";
@@ -75,6 +80,14 @@ codes! {
     SID_BEYOND_SRLB = 10/19, "SID index exceeds the SRLB";
     INCONSISTENT_SIDS = 10/20, "inconsistent kinds of SID";
     ZERO_MSD = 10/21, "MSD must not be zero";
+    BAD_GENERALIZED_BANDWIDTH = 10/24, "bad generalized BANDWIDTH";
+    UNSUPPORTED_LSP_PROTECTION = 10/25, "LSP protection flags not supported";
+    UNSUPPORTED_SECONDARY_LSP = 10/26, "secondary LSP protection flags not supported";
+    UNSUPPORTED_LINK_PROTECTION = 10/27, "link protection type not supported";
+    OLD_LABEL_WITHOUT_REOPTIMISATION = 10/28, "an old label in a request that is no reoptimisation";
+    LOOSE_OLD_LABEL = 10/29, "LABEL-SET with both the O and the L bit";
+    BAD_OLD_LABEL = 10/30, "LABEL-SET with the O bit is not a list of one label";
+    GMPLS_CAPABILITY_MISSING = 10/31, "GMPLS-CAPABILITY TLV missing";
     INCOMPATIBLE_OBJECTIVE = 10/32, "incompatible objective function";
     SRV6_CAPABILITY_MISSING = 10/34, "SRv6-PCE-CAPABILITY sub-TLV missing";
     EMPTY_SRV6_RRO_HOP = 10/35, "SRv6-RRO subobject has neither SID nor NAI";
@@ -96,6 +109,12 @@ codes! {
     NOT_PCE_INITIATED = 19/9, "the LSP is not PCE-initiated";
     INITIATION_RATE = 19/10, "PCE-initiated operations are too frequent";
     SRV6_NOT_NEGOTIATED = 19/19, "SRv6 without its capability";
+    NO_STATE_TO_REOPTIMISE = 19/23, "the LSP to reoptimise is not known";
+    NO_STATE_TO_EXCLUDE = 19/24, "the LSP to exclude is not known";
+    GMPLS_UPDATE_NOT_NEGOTIATED = 19/25, "update of a GMPLS LSP without the capability";
+    GMPLS_REPORT_NOT_NEGOTIATED = 19/26, "report of a GMPLS LSP without the capability";
+    GMPLS_INITIATION_NOT_NEGOTIATED = 19/27, "initiation of a GMPLS LSP without the capability";
+    NOT_A_GMPLS_LSP = 19/28, "generalized END-POINTS for an LSP that is not GMPLS";
     REPORT_NOT_PROCESSED = 20/1, "the PCE cannot process the report";
     DB_VERSION_MISMATCH = 20/2, "LSP-DB version mismatch";
     SYNC_BEFORE_TRIGGER = 20/3, "synchronisation before the PCE's trigger";
@@ -134,6 +153,13 @@ codes! {
     BIDIRECTIONAL_ENDS_MISMATCH = 26/19, "end point mismatch in the bidirectional group";
     SR_POLICY_MISMATCH = 26/20, "SR policy identifiers mismatch";
     CANDIDATE_PATH_MISMATCH = 26/21, "SR policy candidate path identifier mismatch";
+    RWA_MEMORY = 27/1, "too little memory for wavelength assignment";
+    RWA_UNSUPPORTED = 27/2, "wavelength assignment not supported";
+    RWA_SYNTAX = 27/3, "wavelength assignment is wrongly encoded";
+    UNACCEPTABLE_REQUEST = 29/1, "unacceptable request";
+    UNSUPPORTED_BANDWIDTH_VALUE = 29/2, "generalized bandwidth value not supported";
+    LABEL_SET_NOT_MET = 29/3, "the label set constraint could not be met";
+    LABEL_NOT_MET = 29/4, "the label constraint could not be met";
     INVALID_BINDING = 32/1, "invalid binding SID";
     BINDING_UNAVAILABLE = 32/2, "cannot allocate the given binding value";
     BINDINGS_EXHAUSTED = 32/3, "cannot allocate a new binding label or SID";
@@ -167,6 +193,8 @@ impl ErrorCode {
             24 => "LSP instantiation error",
             25 => "StartTLS failure",
             26 => "association error",
+            27 => "wavelength assignment error",
+            29 => "path computation failure",
             32 => "binding label or SID failure",
             _ => "unknown error",
         }

@@ -1,9 +1,11 @@
-//! The subobjects of ERO, RRO, IRO and XRO (RFC 3209, 3477, 5521, 8664 and 9603).
+//! The subobjects of ERO, RRO, IRO and XRO (RFC 3209, 3473, 3477, 5521, 7570, 8664, 8779, 9504
+//! and 9603).
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use crate::{
     EncodeError, ErrorCode,
+    gmpls::WavelengthAllocation,
     wire::{Reader, Writer},
 };
 
@@ -11,6 +13,7 @@ const SR: u8 = 36;
 /// The type that drafts of RFC 8664 gave the SR subobject. It is read, and written back as 36.
 const SR_DRAFT: u8 = 5;
 const EXRS: u8 = 33;
+const HOP_ATTRIBUTES: u8 = 35;
 const SRV6: u8 = 40;
 
 /// An entry in a route object.
@@ -30,7 +33,7 @@ pub struct Subobject {
 pub enum Hop {
     /// The nodes or interfaces in an IPv4 or IPv6 prefix.
     Prefix { address: IpAddr, length: u8, flags: u8 },
-    /// A label of some RSVP class type.
+    /// A label of some RSVP class type, in an ERO or RRO. It follows the link that it is for.
     Label { flags: u8, class_type: u8, label: u32 },
     /// An unnumbered interface of a router.
     Unnumbered { router_id: Ipv4Addr, interface: u32, flags: u16 },
@@ -42,6 +45,13 @@ pub enum Hop {
     Sr(SrHop),
     /// An SRv6 segment.
     Srv6(Srv6Hop),
+    /// A label in an IRO or XRO. It follows the link that it is for (RFC 8779).
+    LinkLabel { flags: u8, class_type: u8, label: u32 },
+    /// The LSP of the same router that has this symbolic name, in an XRO (RFC 9504).
+    Lsp { flags: u8, name: Vec<u8> },
+    /// Hop Attributes that are the wavelengths of the link before (RFC 8780). `required` is the R
+    /// bit: the node must process them.
+    Wavelengths { required: bool, allocation: WavelengthAllocation },
     /// A subobject of an unknown type, or with a value that does not fit its type.
     Other(u8, Vec<u8>),
 }
@@ -96,6 +106,11 @@ pub enum Nai {
 }
 
 impl Hop {
+    /// U, in the flags of a label: it is for the way back.
+    pub const UPSTREAM: u8 = 0x80;
+    /// The class type of a Generalized Label, such as a wavelength.
+    pub const GENERALIZED_LABEL: u8 = 2;
+
     /// The prefix of one address.
     pub fn address(address: IpAddr) -> Self {
         Self::Prefix { address, length: if address.is_ipv4() { 32 } else { 128 }, flags: 0 }
@@ -106,6 +121,14 @@ impl Hop {
     pub fn exclusions(&self) -> Option<Vec<Subobject>> {
         let Self::Other(EXRS, value) = self else { return None };
         Subobject::decode_all(&mut Reader(value.get(2..)?))
+    }
+
+    /// Whether it only says more about the hop before it: a label of any length, or attributes.
+    pub fn is_annotation(&self) -> bool {
+        matches!(
+            self,
+            Self::Label { .. } | Self::Wavelengths { .. } | Self::Other(3 | HOP_ATTRIBUTES, _)
+        )
     }
 
     /// The subobject's type.
@@ -129,6 +152,19 @@ impl Hop {
                 router_id: value.ipv4()?,
                 interface: value.u32()?,
             },
+            10 => {
+                let [flags, class_type] = value.array()?;
+                Self::LinkLabel { flags, class_type, label: value.u32()? }
+            }
+            11 if value.0.len() % 4 == 2 => {
+                let ([_, flags], padded) = (value.array()?, value.rest());
+                let padding = padded.iter().rev().take(3).take_while(|&&byte| byte == 0).count();
+                Self::Lsp { flags, name: padded[..padded.len() - padding].to_vec() }
+            }
+            HOP_ATTRIBUTES => Self::Wavelengths {
+                required: value.u16()? & 1 != 0,
+                allocation: WavelengthAllocation::decode(value)?,
+            },
             32 => Self::As(value.u16()?),
             34 => Self::Srlg(value.u32().filter(|_| value.u16().is_some())?),
             // Type 5 is now a 4-byte AS number (RFC 7897), which starts with two zero bytes.
@@ -148,10 +184,22 @@ impl Hop {
                 out.extend([length, flags]);
                 1 + u8::from(address.is_ipv6())
             }
-            Self::Label { flags, class_type, label } => {
+            Self::Label { flags, class_type, label }
+            | Self::LinkLabel { flags, class_type, label } => {
                 out.extend([flags, class_type]);
                 out.u32(label);
-                3
+                if matches!(self, Self::Label { .. }) { 3 } else { 10 }
+            }
+            Self::Lsp { flags, ref name } => {
+                out.extend([0, flags]);
+                out.extend(name);
+                out.pad(out.len() - name.len());
+                11
+            }
+            Self::Wavelengths { required, ref allocation } => {
+                out.extend([0, required.into()]);
+                allocation.encode(out);
+                HOP_ATTRIBUTES
             }
             Self::Unnumbered { router_id, interface, flags } => {
                 out.extend(flags.to_be_bytes());

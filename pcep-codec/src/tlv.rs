@@ -3,7 +3,11 @@
 use std::net::IpAddr;
 
 use crate::{
-    Binding,
+    Binding, EncodeError,
+    gmpls::{
+        Address, Granularity, LabelRequest, LabelSet, ProtectionAttribute, WavelengthRestriction,
+        WavelengthSelection,
+    },
     object::{AssociationRange, AssociationType, CandidatePathId, PathProtection},
     wire::{Reader, Writer, code_point},
 };
@@ -79,6 +83,22 @@ pub enum Tlv {
     CandidatePathPreference(u32),
     /// SR policies, with bits such as [`Tlv::STATELESS_POLICIES`].
     SrPolicyCapability(u32),
+    /// How to choose a wavelength (RFC 8780).
+    WavelengthSelection(WavelengthSelection),
+    /// The wavelengths that may be used on some links (RFC 8780).
+    WavelengthRestrictions(Vec<WavelengthRestriction>),
+    /// An end of a path: IPV4-ADDRESS, IPV6-ADDRESS or UNNUMBERED-ENDPOINT (RFC 8779).
+    Endpoint(Address),
+    /// The layer of an end's labels (RFC 8779).
+    LabelRequest(LabelRequest),
+    /// The labels that an end can use (RFC 8779).
+    LabelSet(LabelSet),
+    /// The recovery that a GMPLS LSP asks for (RFC 8779).
+    ProtectionAttribute(ProtectionAttribute),
+    /// GMPLS (RFC 8779), with bits such as [`Tlv::GMPLS_REPORT`] (RFC 9504).
+    GmplsCapability(u32),
+    /// More flags of an LSP. The first word has bits such as [`Tlv::GMPLS_LSP`] (RFC 9357).
+    LspExtendedFlags(Vec<u32>),
     /// A TLV of an unknown type, or of a known type with a value that does not fit it.
     Other(u16, Vec<u8>),
 }
@@ -147,6 +167,22 @@ impl Tlv {
     pub const NO_DISJOINT_PATH: u32 = 1 << 20;
     /// NO-PATH-VECTOR: the disjointness asked for is not supported (RFC 8800).
     pub const DISJOINTNESS_UNSUPPORTED: u32 = 1 << 21;
+    /// NO-PATH-VECTOR: no route meets the constraints on wavelengths (RFC 8780).
+    pub const NO_RWA: u32 = 1 << 8;
+    /// NO-PATH-VECTOR: the protection asked for cannot be given (RFC 8779).
+    pub const PROTECTION_MISMATCH: u32 = 1 << 13;
+    /// NO-PATH-VECTOR: there are too few resources for now.
+    pub const NO_RESOURCE: u32 = 1 << 14;
+    /// NO-PATH-VECTOR: the routing granularity cannot be given.
+    pub const GRANULARITY_UNSUPPORTED: u32 = 1 << 15;
+    /// NO-PATH-VECTOR: the label that an end asks for cannot be given.
+    pub const NO_ENDPOINT_LABEL: u32 = 1 << 16;
+    /// NO-PATH-VECTOR: no label of an end's set can be given.
+    pub const NO_ENDPOINT_LABEL_IN_RANGE: u32 = 1 << 17;
+    /// NO-PATH-VECTOR: no label of a link's set can be given.
+    pub const NO_LABEL_IN_RANGE: u32 = 1 << 18;
+    /// NO-PATH-VECTOR: the bandwidth cannot be split as LOAD-BALANCING asks.
+    pub const NO_LOAD_BALANCING: u32 = 1 << 19;
     /// STATEFUL-PCE-CAPABILITY, U: LSPs can be delegated and updated.
     pub const UPDATE: u32 = 1;
     /// STATEFUL-PCE-CAPABILITY, I: the PCE can create LSPs.
@@ -181,8 +217,27 @@ impl Tlv {
     pub const INVALIDATION: u32 = 1 << 2;
     /// SRPOLICY-CAPABILITY, L: a PCReq may be sent for an SR policy.
     pub const STATELESS_POLICIES: u32 = 1 << 4;
+    /// GMPLS-CAPABILITY, R: GMPLS LSPs can be reported.
+    pub const GMPLS_REPORT: u32 = 1;
+    /// GMPLS-CAPABILITY, U: GMPLS LSPs can be updated.
+    pub const GMPLS_UPDATE: u32 = 1 << 1;
+    /// GMPLS-CAPABILITY, I: the PCE can create GMPLS LSPs.
+    pub const GMPLS_INSTANTIATION: u32 = 1 << 2;
+    /// LSP-EXTENDED-FLAG, G: this is a GMPLS LSP (RFC 9504).
+    pub const GMPLS_LSP: u32 = 1 << 31;
+    /// LSP-EXTENDED-FLAG, B: the LSP is bidirectional and co-routed.
+    pub const BIDIRECTIONAL_LSP: u32 = 1 << 30;
 
+    pub(crate) const WAVELENGTH_SELECTION: u16 = 8;
+    pub(crate) const WAVELENGTH_RESTRICTIONS: u16 = 9;
     pub(crate) const SETUP_TYPE_CAPABILITY: u16 = 34;
+
+    /// The LSP-EXTENDED-FLAG TLV of a GMPLS LSP.
+    pub fn gmpls_lsp(bidirectional: bool, granularity: Granularity) -> Self {
+        let both_ways = if bidirectional { Self::BIDIRECTIONAL_LSP } else { 0 };
+        let granularity = u32::from(granularity.0 & 3) << 28;
+        Self::LspExtendedFlags(vec![Self::GMPLS_LSP | both_ways | granularity])
+    }
 
     /// The type number.
     pub fn kind(&self) -> u16 {
@@ -191,6 +246,8 @@ impl Tlv {
             Self::OverloadedDuration(_) => 2,
             Self::RequestMissing(_) => 3,
             Self::ObjectiveFunctions(_) => 4,
+            Self::WavelengthSelection(_) => Self::WAVELENGTH_SELECTION,
+            Self::WavelengthRestrictions(_) => Self::WAVELENGTH_RESTRICTIONS,
             Self::StatefulCapability(_) => 16,
             Self::SymbolicName(_) => 17,
             Self::LspIdentifiers(identifiers) => 18 + u16::from(identifiers.is_ipv6()),
@@ -207,6 +264,11 @@ impl Tlv {
             Self::SetupTypeCapability(..) => Self::SETUP_TYPE_CAPABILITY,
             Self::AssociationTypes(_) => 35,
             Self::PathProtection(_) => 38,
+            Self::Endpoint(address) => 39 + u16::from(address.form()),
+            Self::LabelRequest(_) => 42,
+            Self::LabelSet(_) => 43,
+            Self::ProtectionAttribute(_) => 44,
+            Self::GmplsCapability(_) => 45,
             Self::DisjointnessConfiguration(_) => 46,
             Self::DisjointnessStatus(_) => 47,
             Self::Bidirectional(_) => 54,
@@ -215,6 +277,7 @@ impl Tlv {
             Self::CandidatePathId(_) => 57,
             Self::CandidatePathName(_) => 58,
             Self::CandidatePathPreference(_) => 59,
+            Self::LspExtendedFlags(_) => 64,
             Self::SrPolicyCapability(_) => 71,
             Self::Other(kind, _) => *kind,
         }
@@ -286,20 +349,42 @@ impl Tlv {
             58 => Self::CandidatePathName(value.rest().to_vec()),
             59 => Self::CandidatePathPreference(value.u32()?),
             71 => Self::SrPolicyCapability(value.u32()?),
-            _ => return None,
+            _ => Self::decode_gmpls(kind, value)?,
         };
         value.end(tlv)
     }
 
-    pub(crate) fn encode_all(tlvs: &[Self], out: &mut Vec<u8>) {
-        for tlv in tlvs {
-            let start = out.len();
-            tlv.encode_unpadded(out);
-            out.pad(start);
-        }
+    /// Out of line, so that it adds nothing to the decoding of a packet LSP.
+    #[inline(never)]
+    fn decode_gmpls(kind: u16, value: &mut Reader) -> Option<Self> {
+        Some(match kind {
+            _ if value.0.is_empty() => return None,
+            Self::WAVELENGTH_SELECTION => {
+                Self::WavelengthSelection(WavelengthSelection::decode(value)?)
+            }
+            Self::WAVELENGTH_RESTRICTIONS => {
+                Self::WavelengthRestrictions(value.list(WavelengthRestriction::decode)?)
+            }
+            39..=41 => Self::Endpoint(Address::decode(kind as u8 - 39, value)?),
+            42 => Self::LabelRequest(LabelRequest::decode(value)?),
+            43 => Self::LabelSet(LabelSet::decode(value)?),
+            44 => Self::ProtectionAttribute(ProtectionAttribute::decode(value)?),
+            45 => Self::GmplsCapability(value.u32()?),
+            64 => Self::LspExtendedFlags(value.list(Reader::u32)?),
+            _ => return None,
+        })
     }
 
-    fn encode_unpadded(&self, out: &mut Vec<u8>) {
+    pub(crate) fn encode_all(tlvs: &[Self], out: &mut Vec<u8>) -> Result<(), EncodeError> {
+        for tlv in tlvs {
+            let start = out.len();
+            tlv.encode_unpadded(out)?;
+            out.pad(start);
+        }
+        Ok(())
+    }
+
+    fn encode_unpadded(&self, out: &mut Vec<u8>) -> Result<(), EncodeError> {
         let start = out.len();
         out.u32(u32::from(self.kind()) << 16);
         match self {
@@ -313,6 +398,7 @@ impl Tlv {
             | Self::Bidirectional(word)
             | Self::CandidatePathPreference(word)
             | Self::SrPolicyCapability(word)
+            | Self::GmplsCapability(word)
             | Self::LspErrorCode(word) => out.u32(*word),
             Self::SymbolicName(bytes)
             | Self::RsvpErrorSpec(bytes)
@@ -332,6 +418,15 @@ impl Tlv {
             Self::PathProtection(protection) => out.u32(protection.to_word()),
             Self::PathBinding(binding) => binding.encode(out),
             Self::CandidatePathId(id) => id.encode(out),
+            Self::WavelengthSelection(selection) => selection.encode(out),
+            Self::WavelengthRestrictions(list) => {
+                list.iter().try_for_each(|restriction| restriction.encode(out))?;
+            }
+            Self::Endpoint(address) => address.encode(out),
+            Self::LabelRequest(request) => request.encode(out),
+            Self::LabelSet(set) => set.encode(out),
+            Self::ProtectionAttribute(protection) => protection.encode(out),
+            Self::LspExtendedFlags(words) => words.iter().for_each(|&word| out.u32(word)),
             Self::Srv6Capability(srv6) => {
                 out.u32(srv6.flags.into());
                 out.extend(srv6.msds.as_flattened());
@@ -351,11 +446,12 @@ impl Tlv {
                 out.extend(types.iter().map(|setup| setup.0));
                 for tlv in sub_tlvs {
                     out.pad(start);
-                    tlv.encode_unpadded(out);
+                    tlv.encode_unpadded(out)?;
                 }
             }
         }
         out.set_length(start, out.len() - start - 4);
+        Ok(())
     }
 
     /// The first setup type in a list; RSVP-TE if there is none (RFC 8408, section 4).

@@ -1,33 +1,10 @@
 //! Associations, SR policies, bindings and capabilities, against bytes written from the RFCs.
 #![allow(clippy::unwrap_used)]
 
-use std::{
-    fmt::Write as _,
-    io::Write as _,
-    net::IpAddr,
-    process::{Command, Stdio},
-};
+mod support;
 
 use pcep_codec::{grammar::Objects, object::*, *};
-
-fn ip(text: &str) -> IpAddr {
-    text.parse().unwrap()
-}
-
-fn encode(message: &Message) -> Vec<u8> {
-    let mut bytes = Vec::new();
-    message.encode(&mut bytes).unwrap();
-    bytes
-}
-
-/// The objects as words of hex, once they have survived a round trip.
-fn words(objects: Vec<Object>) -> String {
-    let message = Message::new(MessageType::INITIATE, objects);
-    let bytes = encode(&message);
-    assert_eq!(Message::decode(&bytes).unwrap(), message);
-    let word = |word: &[u8; 4]| format!("{:08x}", u32::from_be_bytes(*word));
-    bytes[4..].as_chunks().0.iter().map(word).collect::<Vec<_>>().join(" ")
-}
+use support::{dissect, encode, ip, words};
 
 fn policy() -> SrPolicy {
     let mut policy = SrPolicy::new(7, ip("10.0.0.3"));
@@ -151,22 +128,6 @@ fn capabilities_are_written_and_read() {
     );
 }
 
-/// What tshark makes of one message.
-fn dissect(message: &Message) -> String {
-    let dump = encode(message).iter().fold("0000".to_owned(), |mut dump, byte| {
-        write!(dump, " {byte:02x}").unwrap();
-        dump
-    });
-    let mut child = Command::new("sh")
-        .args(["-c", "text2pcap -q -T 4189,4189 - - | tshark -r - -O pcep"])
-        .stdin(Stdio::piped())
-        .stdout(Stdio::piped())
-        .spawn()
-        .unwrap();
-    writeln!(child.stdin.take().unwrap(), "{dump}").unwrap();
-    String::from_utf8(child.wait_with_output().unwrap().stdout).unwrap()
-}
-
 #[test]
 #[ignore = "needs tshark"]
 fn tshark_reads_the_extensions() {
@@ -180,7 +141,8 @@ fn tshark_reads_the_extensions() {
         Object::optional(group),
     ];
     objects.extend(policy().to_objects(Dialect::Rfc9862, ip("10.0.0.1")));
-    let text = dissect(&Message::new(MessageType::INITIATE, objects));
+    let text =
+        dissect(&encode(&Message::new(MessageType::INITIATE, objects)), "-T 4189,4189", "-O pcep");
     assert!(!text.contains("Malformed"), "{text}");
     for expected in [
         "LSP State DB Version Number: 77",

@@ -3,7 +3,7 @@
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
-use pcep_codec::{object::*, *};
+use pcep_codec::{gmpls::*, object::*, *};
 use proptest::{collection::vec, option, prelude::*, test_runner::RngSeed};
 
 fn ips<const N: usize>() -> impl Strategy<Value = [IpAddr; N]> {
@@ -15,6 +15,65 @@ fn ips<const N: usize>() -> impl Strategy<Value = [IpAddr; N]> {
 
 fn words() -> impl Strategy<Value = Vec<u8>> {
     vec(any::<[u8; 4]>(), 0..4).prop_map(|words| words.concat())
+}
+
+fn addresses<const N: usize>() -> impl Strategy<Value = [Address; N]> {
+    prop_oneof![
+        ips().prop_map(|all| all.map(Address::Numbered)),
+        any::<[(Ipv4Addr, u32); N]>()
+            .prop_map(|all| all.map(|(ip, id)| Address::Unnumbered(ip, id))),
+    ]
+}
+
+fn layer([switching, encoding]: [u8; 2]) -> Layer {
+    Layer { switching: Switching(switching), encoding: Encoding(encoding) }
+}
+
+/// The first `forms` forms of a set; the fifth is the bitmap.
+fn labels(forms: usize) -> impl Strategy<Value = Labels> {
+    let parts = (vec(any::<u32>(), 0..4), any::<[u32; 2]>(), vec(any::<bool>(), 0..70));
+    (0..forms, parts).prop_map(|(which, (list, [first, last], bits))| match which {
+        0 => Labels::List(list),
+        1 => Labels::AllBut(list),
+        2 => Labels::Range(first, last),
+        3 => Labels::Outside(first, last),
+        _ => Labels::Bitmap(first, bits),
+    })
+}
+
+fn gmpls_tlv() -> BoxedStrategy<Tlv> {
+    let links = (addresses::<2>(), 0..4usize).prop_map(|(links, count)| match links.get(..count) {
+        Some(list) => Links::List(list.into()),
+        None => Links::Range(links),
+    });
+    let restriction =
+        (links, labels(5)).prop_map(|(links, labels)| WavelengthRestriction { links, labels });
+    prop_oneof![
+        any::<u32>().prop_map(Tlv::GmplsCapability),
+        vec(any::<u32>(), 1..3).prop_map(Tlv::LspExtendedFlags),
+        addresses().prop_map(|[address]| Tlv::Endpoint(address)),
+        any::<([u8; 2], u16)>().prop_map(|(codes, payload)| {
+            Tlv::LabelRequest(LabelRequest { layer: layer(codes), payload })
+        }),
+        (0..1u16 << 10, 0..1u16 << 14, labels(4)).prop_map(|(flags, class_type, labels)| {
+            Tlv::LabelSet(LabelSet { flags, class_type, labels })
+        }),
+        (any::<[u8; 2]>(), [0..64u8, 0..64, 0..64]).prop_map(|([flags, segment_flags], kinds)| {
+            let [lsp, link, segment] = kinds;
+            Tlv::ProtectionAttribute(ProtectionAttribute {
+                flags,
+                lsp,
+                link,
+                segment_flags,
+                segment,
+            })
+        }),
+        (any::<bool>(), (0..128u8).prop_map(AssignmentMethod)).prop_map(|(asymmetric, method)| {
+            Tlv::WavelengthSelection(WavelengthSelection { asymmetric, method })
+        }),
+        vec(restriction, 1..3).prop_map(Tlv::WavelengthRestrictions),
+    ]
+    .boxed()
 }
 
 fn tlvs() -> BoxedStrategy<Vec<Tlv>> {
@@ -94,7 +153,7 @@ fn tlvs() -> BoxedStrategy<Vec<Tlv>> {
     .boxed();
     let nested = (vec(any::<u8>().prop_map(SetupType), 1..6), vec(flat.clone(), 0..3))
         .prop_map(|(types, tlvs)| Tlv::SetupTypeCapability(types, tlvs));
-    vec(prop_oneof![6 => flat, 1 => nested], 0..3).boxed()
+    vec(prop_oneof![6 => flat, 1 => nested, 4 => gmpls_tlv()], 0..3).boxed()
 }
 
 fn route() -> BoxedStrategy<Vec<Subobject>> {
@@ -123,6 +182,19 @@ fn route() -> BoxedStrategy<Vec<Subobject>> {
         any::<(Ipv4Addr, u32, u16)>().prop_map(|(router_id, interface, flags)| {
             Hop::Unnumbered { router_id, interface, flags }
         }),
+        any::<(u8, u8, u32)>().prop_map(|(flags, class_type, label)| Hop::LinkLabel {
+            flags,
+            class_type,
+            label
+        }),
+        (any::<u8>(), vec(1..=255u8, 0..10)).prop_map(|(flags, name)| Hop::Lsp { flags, name }),
+        (any::<[bool; 2]>(), addresses(), labels(5)).prop_map(|(flags, [link], labels)| {
+            let [required, explicit] = flags;
+            Hop::Wavelengths {
+                required,
+                allocation: WavelengthAllocation { explicit, link, labels },
+            }
+        }),
         any::<u16>().prop_map(Hop::As),
         any::<u32>().prop_map(Hop::Srlg),
         (option::of(sid), option::of(nai)).prop_map(|(sid, nai)| Hop::Sr(SrHop { sid, nai })),
@@ -135,7 +207,10 @@ fn route() -> BoxedStrategy<Vec<Subobject>> {
 fn body() -> impl Strategy<Value = Body> {
     let parts =
         (any::<[u32; 3]>(), any::<[u8; 3]>(), 0.0..1e12f32, ips::<2>(), words(), tlvs(), route());
-    (0..23, parts).prop_map(|(which, ([a, b, c], [x, y, z], value, ends, data, tlvs, route))| {
+    (0..32, parts).prop_map(|(which, ([a, b, c], [x, y, z], value, ends, data, tlvs, route))| {
+        let forward = TrafficSpec::from_rate(value).forward;
+        let spec =
+            Box::new(TrafficSpec { kind: TrafficType(z % 4), forward, reverse: data.clone() });
         match which {
             0 => Open { version: x % 8, keepalive: x, dead_timer: y, session_id: z, tlvs }.into(),
             1 => Rp { flags: a, request_id: b, tlvs }.into(),
@@ -175,6 +250,21 @@ fn body() -> impl Strategy<Value = Body> {
                 tlvs,
             }
             .into(),
+            22 => InterLayer { flags: a }.into(),
+            23 => {
+                SwitchLayer(vec![LayerRule { layer: layer([x, y]), flags: a as u16 }; data.len()])
+                    .into()
+            }
+            24 => Adaptation(layer([x, y])).into(),
+            25 => ServerIndication { layer: layer([x, y]), tlvs }.into(),
+            26 => GeneralizedEndPoints::new(x, tlvs).into(),
+            27 => GeneralizedEndPoints::between(
+                ends.map(|end| End { address: Address::Numbered(end), restrictions: &tlvs }),
+            )
+            .into(),
+            28 => GeneralizedBandwidth { existing: x < 128, spec, tlvs }.into(),
+            29 => GeneralizedLoadBalancing { max_lsps: x, min_spec: spec, tlvs }.into(),
+            30 => WavelengthAssignment { flags: a as u16, tlvs }.into(),
             _ => Body::Unknown(Raw { class: x | 128, kind: y % 16, bytes: data }),
         }
     })
@@ -210,6 +300,21 @@ proptest! {
     }
 
     #[test]
+    fn a_bitmap_allows_what_its_list_does(
+        grid in prop::sample::select(&[Grid::Dwdm100, Grid::Dwdm50, Grid::Dwdm12_5, Grid::Cwdm][..]),
+        first in prop_oneof![-40..40i16, Just(i16::MIN), Just(i16::MAX - 20)],
+        bits in vec(any::<bool>(), 0..70),
+    ) {
+        let label = |n| Lambda::new(grid, n).to_label();
+        let listed = (first..=i16::MAX).zip(&bits).filter(|(_, set)| **set).map(|(n, _)| label(n));
+        let (list, bitmap) = (Labels::List(listed.collect()), Labels::Bitmap(label(first), bits));
+        for n in (-90..90).chain([i16::MIN, i16::MAX]) {
+            let lambda = Lambda::new(if n % 7 == 1 { grid } else { Grid::Dwdm50 }, n);
+            prop_assert_eq!(Labels::allow([&bitmap], lambda), Labels::allow([&list], lambda));
+        }
+    }
+
+    #[test]
     fn what_is_read_from_damaged_bytes_is_stable(
         message in message(),
         damage in vec(any::<(prop::sample::Index, u8)>(), 1..4),
@@ -224,6 +329,7 @@ proptest! {
             prop_assert_eq!(&encode(&Message::decode(&written).unwrap()), &written);
             let grouped: usize = read.reports().map(|r| r.map_or_else(|r| r.objects, |r| r.objects).0.len()).sum();
             prop_assert_eq!(grouped, read.objects.len());
+            prop_assert!(read.reports().flatten().all(|r| r.actual_bandwidth().is_some() == r.intended_bandwidth().is_some()));
             prop_assert!(read.requests().count() * read.replies().count() * read.operations().count() > 0);
         }
     }

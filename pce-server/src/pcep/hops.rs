@@ -19,7 +19,7 @@ pub(crate) fn from_wire(route: &[Subobject]) -> Vec<Waypoint> {
     };
     let waypoint = |subobject: &Subobject| {
         Some(match subobject.hop {
-            Hop::Label { .. } => return None,
+            _ if subobject.hop.is_annotation() => return None,
             Hop::Prefix { address, .. } if subobject.loose => Waypoint::Loose(address),
             Hop::Prefix { address, .. } => Waypoint::Strict(address),
             Hop::Unnumbered { router_id, interface, .. } => {

@@ -82,6 +82,9 @@ impl Connection {
         let stray = self.open_sets(message);
         for request in message.requests() {
             let (objects, refusal) = match request {
+                Ok(request) if request.objects.need_gmpls() => {
+                    (request.objects, Some(ErrorCode::GMPLS_CAPABILITY_MISSING))
+                }
                 Ok(request) => (request.objects, stray),
                 Err(refusal) => (refusal.objects, Some(refusal.code)),
             };
@@ -117,6 +120,9 @@ impl Connection {
                     continue;
                 }
             };
+            if report.lsp.is_gmpls() {
+                return self.session.refuse(ErrorCode::GMPLS_REPORT_NOT_NEGOTIATED, self.now);
+            }
             if let Err(code) = self.sync.check(report.lsp) {
                 return self.session.refuse(code, self.now);
             }

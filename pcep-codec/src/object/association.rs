@@ -110,7 +110,7 @@ impl Codec for Association {
         out.u32(self.flags.into());
         out.u32(u32::from(self.kind.0) << 16 | u32::from(self.id));
         out.ip(self.source, self.source.is_ipv6());
-        Tlv::encode_all(&self.tlvs, out);
+        Tlv::encode_all(&self.tlvs, out)?;
         Ok(1 + u8::from(self.source.is_ipv6()))
     }
 }

@@ -38,6 +38,8 @@ code_point! {
         DELAY = 12, "delay (µs)";
         DELAY_VARIATION = 13, "delay variation (µs)";
         LOSS = 14, "loss (%)";
+        ADAPTATIONS = 18, "adaptations";
+        LAYERS = 19, "layers";
     }
 }
 
@@ -122,7 +124,7 @@ impl Codec for Lspa {
             out.u32(mask);
         }
         out.extend([self.setup_priority, self.hold_priority, self.flags, 0]);
-        Tlv::encode_all(&self.tlvs, out);
+        Tlv::encode_all(&self.tlvs, out)?;
         Ok(1)
     }
 }
@@ -190,7 +192,7 @@ impl Codec for ObjectiveFunction {
 
     fn encode(&self, out: &mut Vec<u8>) -> Result<u8, EncodeError> {
         out.u32(u32::from(self.code) << 16);
-        Tlv::encode_all(&self.tlvs, out);
+        Tlv::encode_all(&self.tlvs, out)?;
         Ok(1)
     }
 }

@@ -30,7 +30,7 @@ impl Codec for Open {
 
     fn encode(&self, out: &mut Vec<u8>) -> Result<u8, EncodeError> {
         out.extend([self.version << 5, self.keepalive, self.dead_timer, self.session_id]);
-        Tlv::encode_all(&self.tlvs, out);
+        Tlv::encode_all(&self.tlvs, out)?;
         Ok(1)
     }
 }
@@ -65,7 +65,7 @@ impl Codec for Notification {
 
     fn encode(&self, out: &mut Vec<u8>) -> Result<u8, EncodeError> {
         out.extend([0, 0, self.code.0, self.code.1]);
-        Tlv::encode_all(&self.tlvs, out);
+        Tlv::encode_all(&self.tlvs, out)?;
         Ok(1)
     }
 }
@@ -87,7 +87,7 @@ impl Codec for PcepError {
 
     fn encode(&self, out: &mut Vec<u8>) -> Result<u8, EncodeError> {
         out.extend([0, 0, self.code.0, self.code.1]);
-        Tlv::encode_all(&self.tlvs, out);
+        Tlv::encode_all(&self.tlvs, out)?;
         Ok(1)
     }
 }
@@ -119,7 +119,7 @@ impl Codec for Close {
 
     fn encode(&self, out: &mut Vec<u8>) -> Result<u8, EncodeError> {
         out.extend([0, 0, 0, self.reason.0]);
-        Tlv::encode_all(&self.tlvs, out);
+        Tlv::encode_all(&self.tlvs, out)?;
         Ok(1)
     }
 }

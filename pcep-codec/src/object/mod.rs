@@ -3,10 +3,13 @@
 mod association;
 mod constraint;
 mod control;
+mod generalized;
+mod layer;
 mod request;
 mod route;
 mod stateful;
 mod utilization;
+mod wavelength;
 
 pub use association::{
     Association, AssociationRange, AssociationType, CandidatePathId, PathProtection,
@@ -15,10 +18,13 @@ pub use constraint::{
     Bandwidth, LoadBalancing, Lspa, Metric, MetricType, ObjectiveFunction, Vendor,
 };
 pub use control::{Close, CloseReason, Notification, Open, PcepError};
+pub use generalized::{End, GeneralizedBandwidth, GeneralizedEndPoints, GeneralizedLoadBalancing};
+pub use layer::{Adaptation, InterLayer, LayerRule, ServerIndication, SwitchLayer};
 pub use request::{EndPoints, NoPath, Rp, Svec};
 pub use route::{Ero, Iro, Rro, Xro};
 pub use stateful::{Lsp, Operational, Srp};
 pub use utilization::{Utilization, UtilizationType};
+pub use wavelength::WavelengthAssignment;
 
 use crate::{
     EncodeError,
@@ -99,6 +105,7 @@ macro_rules! bodies {
             }
 
             /// The name of the class, if this crate knows it.
+            #[expect(unreachable_patterns, reason = "some classes have several bodies")]
             pub fn class_name(&self) -> Option<&'static str> {
                 match self.class() {
                     $($class => Some($text),)*
@@ -155,6 +162,14 @@ bodies! {
     Vendor = 34 / 1, "VENDOR-INFORMATION";
     Utilization = 35 / 1, "BU";
     Association = 40 / 1..=2, "ASSOCIATION";
+    GeneralizedEndPoints = 4 / 5, "END-POINTS";
+    GeneralizedBandwidth = 5 / 3..=4, "BANDWIDTH";
+    GeneralizedLoadBalancing = 14 / 2, "LOAD-BALANCING";
+    InterLayer = 36 / 1, "INTER-LAYER";
+    SwitchLayer = 37 / 1, "SWITCH-LAYER";
+    Adaptation = 38 / 1, "REQ-ADAP-CAP";
+    ServerIndication = 39 / 1, "SERVER-INDICATION";
+    WavelengthAssignment = 42 / 1, "WA";
 }
 
 impl Object {

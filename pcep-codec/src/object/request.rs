@@ -5,6 +5,7 @@ use std::net::IpAddr;
 use super::Codec;
 use crate::{
     EncodeError, SetupType, Tlv,
+    gmpls::Granularity,
     wire::{Reader, Writer},
 };
 
@@ -36,6 +37,16 @@ impl Rp {
         Self { flags: 0, request_id, tlvs: Tlv::for_setup_type(setup) }
     }
 
+    /// The bits of [`Rp::flags`] for a routing granularity (RFC 8779).
+    pub const fn granularity_flags(granularity: Granularity) -> u32 {
+        (granularity.0 as u32 & 3) << 15
+    }
+
+    /// The routing granularity that is asked for or, in a reply, given.
+    pub fn granularity(&self) -> Granularity {
+        Granularity((self.flags >> 15 & 3) as u8)
+    }
+
     /// The setup type asked for.
     pub fn setup_type(&self) -> SetupType {
         Tlv::setup_type(&self.tlvs)
@@ -50,7 +61,7 @@ impl Codec for Rp {
     fn encode(&self, out: &mut Vec<u8>) -> Result<u8, EncodeError> {
         out.u32(self.flags);
         out.u32(self.request_id);
-        Tlv::encode_all(&self.tlvs, out);
+        Tlv::encode_all(&self.tlvs, out)?;
         Ok(1)
     }
 }
@@ -131,7 +142,7 @@ impl Codec for NoPath {
 
     fn encode(&self, out: &mut Vec<u8>) -> Result<u8, EncodeError> {
         out.u32(u32::from(self.nature) << 24 | u32::from(self.flags) << 8);
-        Tlv::encode_all(&self.tlvs, out);
+        Tlv::encode_all(&self.tlvs, out)?;
         Ok(1)
     }
 }

@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use super::Codec;
 use crate::{
     EncodeError, LspIdentifiers, SetupType, Tlv,
+    gmpls::Granularity,
     wire::{Reader, Writer, code_point},
 };
 
@@ -84,6 +85,25 @@ impl Lsp {
         })
     }
 
+    /// The first word of the LSP-EXTENDED-FLAG TLV: bits such as [`Tlv::GMPLS_LSP`] (RFC 9357).
+    pub fn extended_flags(&self) -> u32 {
+        let first = self.tlvs.iter().find_map(|tlv| match tlv {
+            Tlv::LspExtendedFlags(words) => words.first().copied(),
+            _ => None,
+        });
+        first.unwrap_or(0)
+    }
+
+    /// Whether this is a GMPLS LSP (RFC 9504).
+    pub fn is_gmpls(&self) -> bool {
+        self.extended_flags() & Tlv::GMPLS_LSP != 0
+    }
+
+    /// The routing granularity of a GMPLS LSP.
+    pub fn granularity(&self) -> Granularity {
+        Granularity((self.extended_flags() >> 28 & 3) as u8)
+    }
+
     /// The LSP-ERROR-CODE in words (RFC 8231, section 7.3.3).
     pub fn error(&self) -> Option<&'static str> {
         self.tlvs.iter().find_map(|tlv| match tlv {
@@ -110,7 +130,7 @@ impl Codec for Lsp {
 
     fn encode(&self, out: &mut Vec<u8>) -> Result<u8, EncodeError> {
         out.u32(self.plsp_id << 12 | u32::from(self.flags & 0xfff));
-        Tlv::encode_all(&self.tlvs, out);
+        Tlv::encode_all(&self.tlvs, out)?;
         Ok(1)
     }
 }
@@ -149,7 +169,7 @@ impl Codec for Srp {
     fn encode(&self, out: &mut Vec<u8>) -> Result<u8, EncodeError> {
         out.u32(self.flags);
         out.u32(self.id);
-        Tlv::encode_all(&self.tlvs, out);
+        Tlv::encode_all(&self.tlvs, out)?;
         Ok(1)
     }
 }

@@ -3,6 +3,7 @@
 //! A message is a tree of items, each with a name and some fields. Text from the wire is quoted and
 //! escaped when printed, so a router cannot forge a line or steer a terminal.
 
+mod gmpls;
 mod objects;
 mod tlvs;
 

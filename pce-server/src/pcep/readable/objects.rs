@@ -2,6 +2,7 @@
 
 use pcep_codec::{
     Hop, Nai, Sid, SrHop, SrPolicy, Srv6Hop, Subobject, Tlv,
+    gmpls::Granularity,
     grammar::Objects,
     object::{
         Association, AssociationType, Body, Lsp, Lspa, Metric, NoPath, Notification, Object,
@@ -9,7 +10,7 @@ use pcep_codec::{
     },
 };
 
-use super::{Field, Item, tlvs::tlv};
+use super::{Field, Item, gmpls, tlvs::tlv};
 
 pub(super) fn object(object: &Object) -> Item {
     let mut item = Item::new(object.body.class_name().unwrap_or("unknown object"));
@@ -54,18 +55,21 @@ pub(super) fn object(object: &Object) -> Item {
             let item = sr_policy(item.number("enterprise", vendor.enterprise), policy(), true);
             (item.hex("data", &vendor.data), &[])
         }
-        other => (plain(item, other), &[]),
+        other => plain(item, other),
     };
     item.parts(tlvs.iter().map(tlv))
 }
 
-/// The objects that have no TLVs.
-fn plain(item: Item, body: &Body) -> Item {
-    let rate = |bytes_per_second: f32| match ted::Bandwidth::from_wire(bytes_per_second) {
+pub(super) fn rate(bytes_per_second: f32) -> Field {
+    match ted::Bandwidth::from_wire(bytes_per_second) {
         Some(rate) => Field::Number(rate.bps()),
         None => Field::Word((bytes_per_second * 8.0).to_string()),
-    };
-    match body {
+    }
+}
+
+/// The objects that have no TLVs, and then those of GMPLS.
+fn plain(item: Item, body: &Body) -> (Item, &[Tlv]) {
+    let item = match body {
         Body::EndPoints(ends) => {
             item.word("source", ends.source).word("destination", ends.destination)
         }
@@ -100,8 +104,9 @@ fn plain(item: Item, body: &Body) -> Item {
         Body::Unknown(raw) | Body::Malformed(raw) => {
             item.number("class", raw.class).number("type", raw.kind).hex("data", &raw.bytes)
         }
-        other => item.word("value", format_args!("{other:?}")),
-    }
+        other => return gmpls::object(item, other),
+    };
+    (item, &[])
 }
 
 fn request(item: Item, rp: &Rp) -> Item {
@@ -112,7 +117,8 @@ fn request(item: Item, rp: &Rp) -> Item {
         (Rp::SUPPLY_OF, "supply OF"),
     ];
     let item = item.number("request_id", rp.request_id).number("priority", rp.flags & Rp::PRIORITY);
-    item.flags(rp.flags & !Rp::PRIORITY, &names)
+    let fields = Rp::PRIORITY | Rp::granularity_flags(Granularity::LABEL);
+    gmpls::granularity(item, rp.granularity()).flags(rp.flags & !fields, &names)
 }
 
 fn attributes(item: Item, lspa: &Lspa) -> Item {
@@ -167,10 +173,6 @@ fn hops(route: &[Subobject], first_bit: &'static str) -> Vec<Item> {
                 .word("address", address)
                 .number("length", *length)
                 .flags(*flags, &[]),
-            Hop::Label { flags, class_type, label } => Item::new("label")
-                .number("label", *label)
-                .number("class_type", *class_type)
-                .flags(*flags, &[]),
             Hop::Unnumbered { router_id, interface, flags } => Item::new("unnumbered")
                 .word("router_id", router_id)
                 .number("interface", *interface)
@@ -182,7 +184,7 @@ fn hops(route: &[Subobject], first_bit: &'static str) -> Vec<Item> {
             Hop::Other(kind, value) => {
                 Item::new("unknown hop").number("type", *kind).hex("data", value)
             }
-            other => Item::new("hop").word("value", format_args!("{other:?}")),
+            other => gmpls::hop(other),
         };
         if subobject.loose { item.word("mode", first_bit) } else { item }
     };

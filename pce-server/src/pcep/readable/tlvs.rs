@@ -4,7 +4,7 @@ use pcep_codec::{
     Binding, BindingValue, SrCapability, Srv6Capability, Tlv, object::PathProtection,
 };
 
-use super::Item;
+use super::{Item, gmpls};
 
 const NO_PATH: &[(u32, &str)] = &[
     (Tlv::PCE_UNAVAILABLE, "PCE unavailable"),
@@ -12,6 +12,14 @@ const NO_PATH: &[(u32, &str)] = &[
     (Tlv::UNKNOWN_SOURCE, "unknown source"),
     (Tlv::NO_DISJOINT_PATH, "no disjoint path"),
     (Tlv::DISJOINTNESS_UNSUPPORTED, "disjointness not supported"),
+    (Tlv::NO_RWA, "no route and wavelength"),
+    (Tlv::PROTECTION_MISMATCH, "protection mismatch"),
+    (Tlv::NO_RESOURCE, "no resource"),
+    (Tlv::GRANULARITY_UNSUPPORTED, "granularity not supported"),
+    (Tlv::NO_ENDPOINT_LABEL, "no endpoint label"),
+    (Tlv::NO_ENDPOINT_LABEL_IN_RANGE, "no endpoint label in range"),
+    (Tlv::NO_LABEL_IN_RANGE, "no label in range"),
+    (Tlv::NO_LOAD_BALANCING, "no load balancing"),
 ];
 const STATEFUL: &[(u32, &str)] = &[
     (Tlv::UPDATE, "update"),
@@ -111,7 +119,7 @@ pub(super) fn tlv(value: &Tlv) -> Item {
         }
         Tlv::SrPolicyCapability(bits) => new("SRPOLICY-CAPABILITY").flags(*bits, SR_POLICY),
         Tlv::Other(kind, bytes) => new("unknown TLV").number("type", *kind).hex("data", bytes),
-        other => new("TLV").word("value", format_args!("{other:?}")),
+        other => gmpls::tlv(other),
     }
 }
 

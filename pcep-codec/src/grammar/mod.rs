@@ -3,11 +3,13 @@
 //! A message may carry many requests, reports or operations. Each is accepted or refused by itself,
 //! so one bad LSP does not cost the others. Within one, the order of objects is free.
 
+mod gmpls;
+
 use crate::{
     ErrorCode, Message, Subobject,
     object::{
-        Bandwidth, Body, EndPoints, Ero, Lsp, Lspa, Metric, NoPath, Notification, Object,
-        PcepError, Rp, Rro, Srp, Typed,
+        Bandwidth, Body, EndPoints, Ero, GeneralizedBandwidth, GeneralizedEndPoints, Lsp, Lspa,
+        Metric, NoPath, Notification, Object, PcepError, Rp, Rro, ServerIndication, Srp, Typed,
     },
 };
 
@@ -34,7 +36,15 @@ impl<'a> Objects<'a> {
 
     /// The bandwidth asked for or, if `existing`, in use; in bytes per second.
     pub fn bandwidth(self, existing: bool) -> Option<f32> {
-        self.all::<Bandwidth>().find(|found| found.existing == existing).map(|b| b.bytes_per_second)
+        let mut all = self.0.iter().filter_map(bandwidth);
+        all.find(|found| found.existing == existing).map(|found| found.bytes_per_second)
+    }
+
+    /// The addresses of the two ends, from either type of END-POINTS. That of an unnumbered
+    /// interface is its router's.
+    #[inline]
+    pub fn end_points(self) -> Option<&'a EndPoints> {
+        self.first().or_else(|| self.first::<GeneralizedEndPoints>()?.addresses())
     }
 
     fn refuse(self, code: ErrorCode) -> Refusal<'a> {
@@ -43,9 +53,19 @@ impl<'a> Objects<'a> {
 
     /// Refuses the run if an object that matters is malformed.
     fn well_formed(self, matters: impl Fn(&Object) -> bool) -> Result<(), Refusal<'a>> {
-        let bad = self.0.iter().any(|o| matches!(o.body, Body::Malformed(_)) && matters(o));
-        if bad { Err(self.refuse(ErrorCode::MALFORMED_OBJECT)) } else { Ok(()) }
+        self.0.iter().try_for_each(|object| match &object.body {
+            Body::Malformed(raw) if matters(object) => Err(self.refuse(gmpls::malformed(raw))),
+            _ => Ok(()),
+        })
     }
+}
+
+/// A BANDWIDTH of any type that is a rate. A generalized one gives its forward rate.
+fn bandwidth(object: &Object) -> Option<Bandwidth> {
+    object.get().copied().or_else(|| {
+        let GeneralizedBandwidth { existing, spec, .. } = object.get()?;
+        Some(Bandwidth { existing: *existing, bytes_per_second: spec.rates()?[0] })
+    })
 }
 
 /// A request, report or operation that breaks a rule.
@@ -72,7 +92,7 @@ impl Refusal<'_> {
 pub struct Request<'a> {
     /// Its parameters.
     pub rp: &'a Rp,
-    /// Its ends.
+    /// Its ends, as [`Objects::end_points`] gives them.
     pub end_points: &'a EndPoints,
     /// All its objects.
     pub objects: Objects<'a>,
@@ -86,15 +106,20 @@ impl<'a> Request<'a> {
             return Err(objects.refuse(code));
         }
         let rp: &Rp = objects.first().ok_or(objects.refuse(ErrorCode::RP_MISSING))?;
-        let end_points = objects.first().ok_or(objects.refuse(ErrorCode::END_POINTS_MISSING))?;
-        let framing = |object: &&Object| matches!(object.body, Body::Rp(_) | Body::EndPoints(_));
+        gmpls::check_request(objects, rp).map_err(|code| objects.refuse(code))?;
+        let end_points =
+            objects.end_points().ok_or(objects.refuse(ErrorCode::END_POINTS_MISSING))?;
+        let framing = |object: &&Object| {
+            matches!(object.body, Body::Rp(_) | Body::EndPoints(_) | Body::GeneralizedEndPoints(_))
+        };
         if objects.0.iter().filter(framing).take(2).any(|object| !object.process) {
             return Err(objects.refuse(ErrorCode::P_FLAG_CLEAR));
         }
         if rp.request_id == 0 {
             return Err(objects.refuse(ErrorCode::UNKNOWN_REQUEST));
         }
-        let has_bandwidth = objects.all::<Bandwidth>().any(|b| b.bytes_per_second != 0.0);
+        let has_bandwidth =
+            objects.0.iter().filter_map(bandwidth).any(|b| b.bytes_per_second != 0.0);
         // A stateful PCE can find the old path through the LSP object instead.
         let has_path = objects.first::<Rro>().is_some() || objects.first::<Lsp>().is_some();
         if rp.flags & Rp::REOPTIMISE != 0 && has_bandwidth && !has_path {
@@ -126,8 +151,17 @@ pub struct Reply<'a> {
 }
 
 impl<'a> Reply<'a> {
-    /// Each path, with the attributes that follow it.
+    /// Each path, with the attributes that follow it. Those of a lower layer are left out.
     pub fn paths(&self) -> impl Iterator<Item = (&'a Ero, Objects<'a>)> + use<'a> {
+        self.routes().filter(|(_, objects)| objects.first::<ServerIndication>().is_none())
+    }
+
+    /// The paths of a lower layer that the others run over (RFC 8282, section 4.2).
+    pub fn server_paths(&self) -> impl Iterator<Item = (&'a Ero, Objects<'a>)> + use<'a> {
+        self.routes().filter(|(_, objects)| objects.first::<ServerIndication>().is_some())
+    }
+
+    fn routes(&self) -> impl Iterator<Item = (&'a Ero, Objects<'a>)> + use<'a> {
         let runs = self.objects.0.chunk_by(|_, next| next.get::<Ero>().is_none());
         runs.filter_map(|run| Some((run.first()?.get()?, Objects(run))))
     }
@@ -155,7 +189,10 @@ pub struct Report<'a> {
 impl<'a> Report<'a> {
     fn new(objects: Objects<'a>) -> Result<Self, Refusal<'a>> {
         objects.well_formed(|object| matches!(object.body.class(), 7 | LSP | SRP))?;
-        let lsp = objects.first().ok_or(objects.refuse(ErrorCode::LSP_MISSING))?;
+        let lsp: &Lsp = objects.first().ok_or(objects.refuse(ErrorCode::LSP_MISSING))?;
+        if lsp.plsp_id != 0 && !lsp.has(Lsp::REMOVE) {
+            gmpls::check_lsp(objects, lsp).map_err(|code| objects.refuse(code))?;
+        }
         let ero = objects.first::<Ero>().map_or(&[][..], |ero| &ero.0);
         let rro = objects.first::<Rro>().map_or(&[][..], |rro| &rro.0);
         Subobject::check_sr(rro, true).map_err(|code| objects.refuse(code))?;
@@ -169,38 +206,43 @@ impl<'a> Report<'a> {
 
     /// The `T`s, each with how strongly it is marked as a constraint rather than a value in use.
     /// The RFC puts constraints after the RRO; Nokia sets their P flag.
-    fn ranked<T: Typed + 'a>(&self) -> impl DoubleEndedIterator<Item = (u8, &'a T)> + use<'a, T> {
+    fn ranked<T, F: Fn(&'a Object) -> Option<T>>(
+        &self,
+        read: F,
+    ) -> impl DoubleEndedIterator<Item = (u8, T)> + use<'a, T, F> {
         let rro = self.objects.0.iter().position(|object| object.get::<Rro>().is_some());
         self.objects.0.iter().enumerate().filter_map(move |(position, object)| {
             let after_rro = rro.is_none_or(|rro| position > rro);
-            Some((u8::from(object.process) * 2 + u8::from(after_rro), object.get()?))
+            Some((u8::from(object.process) * 2 + u8::from(after_rro), read(object)?))
         })
     }
 
     /// The bandwidth that the LSP asks for, in bytes per second.
     pub fn intended_bandwidth(&self) -> Option<f32> {
-        let best = self.ranked::<Bandwidth>().rev().max_by_key(|(rank, b)| (!b.existing, *rank));
+        let best = self.ranked(bandwidth).rev().max_by_key(|(rank, b)| (!b.existing, *rank));
         best.map(|(_, bandwidth)| bandwidth.bytes_per_second)
     }
 
     /// The bandwidth that the LSP has, in bytes per second.
     pub fn actual_bandwidth(&self) -> Option<f32> {
-        let best = self.ranked::<Bandwidth>().min_by_key(|(rank, b)| (!b.existing, *rank));
+        let best = self.ranked(bandwidth).min_by_key(|(rank, b)| (!b.existing, *rank));
         best.map(|(_, bandwidth)| bandwidth.bytes_per_second)
     }
 
     /// The affinities and priorities that the LSP asks for.
     pub fn intended_lspa(&self) -> Option<&'a Lspa> {
-        self.ranked().rev().max_by_key(|(rank, _)| *rank).map(|(_, lspa)| lspa)
+        self.ranked(Object::get).rev().max_by_key(|(rank, _)| *rank).map(|(_, lspa)| lspa)
     }
 
     /// The objectives and bounds that the LSP asks for, one of each type.
     pub fn intended_metrics(&self) -> Vec<&'a Metric> {
-        let objectives = self.ranked::<Metric>().filter(|(_, metric)| !metric.is_bound());
+        let objectives =
+            self.ranked(Object::get::<Metric>).filter(|(_, metric)| !metric.is_bound());
         let top = objectives.map(|(rank, _)| rank).max().unwrap_or(0);
         let mut metrics = Vec::<&Metric>::new();
         for level in (0..4).rev() {
-            for (_, metric) in self.ranked::<Metric>().filter(|(rank, _)| *rank == level) {
+            for (_, metric) in self.ranked(Object::get::<Metric>).filter(|(rank, _)| *rank == level)
+            {
                 let same =
                     |old: &&Metric| (old.kind, old.is_bound()) == (metric.kind, metric.is_bound());
                 if (metric.is_bound() || level == top) && !metrics.iter().any(same) {
@@ -240,6 +282,9 @@ impl<'a> Operation<'a> {
         if creates && lsp.name().is_none() {
             return Err(objects.refuse(ErrorCode::NAME_MISSING));
         }
+        if !initiate || srp.flags & Srp::REMOVE == 0 {
+            gmpls::check_lsp(objects, lsp).map_err(|code| objects.refuse(code))?;
+        }
         Subobject::check_sr(ero, false).map_err(|code| objects.refuse(code))?;
         if objects.first::<Rro>().is_some() {
             return Err(objects.refuse(ErrorCode::UNSUPPORTED_CLASS));
@@ -263,7 +308,7 @@ impl Message {
         let first = self.objects.iter().position(|object| object.body.class() == RP);
         let before = &self.objects[..first.unwrap_or(0)];
         // END-POINTS here are a request that has lost its RP.
-        Objects(if Objects(before).first::<EndPoints>().is_some() { &[] } else { before })
+        Objects(if Objects(before).end_points().is_some() { &[] } else { before })
     }
 
     /// The requests of a PCReq.
