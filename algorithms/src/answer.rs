@@ -3,9 +3,9 @@
 use std::{fmt, net::Ipv6Addr};
 
 use smallvec::SmallVec;
-use ted::{Bandwidth, EdgeId, Metric, NodeId, Topology};
+use ted::{Bandwidth, EdgeId, Layer, Metric, NodeId, Part, Topology};
 
-use crate::Disjoint;
+use crate::{Disjoint, Lightpath};
 
 pub(crate) type Sums = [u64; Metric::COUNT];
 
@@ -60,6 +60,11 @@ pub struct Path {
     pub branches: Vec<EdgeId>,
     /// What it carries, where the request allows its bandwidth to be split.
     pub share: Option<Bandwidth>,
+    /// The layer that it is a path of.
+    pub layer: Layer,
+    /// The stretches that run over fibres: the whole of an optical path, and in a packet path the
+    /// lightpaths that have yet to be set up.
+    pub lightpaths: Vec<Lightpath>,
     pub(crate) sums: Sums,
     /// The sums along the worst branch for each metric.
     pub(crate) worst: Sums,
@@ -69,7 +74,71 @@ impl Path {
     #[inline]
     pub(crate) fn new(topology: &Topology, edges: Vec<EdgeId>) -> Self {
         let sums = edges.iter().fold(Sums::default(), |sums, &edge| extend(sums, topology, edge));
-        Self { edges, segments: Vec::new(), branches: Vec::new(), share: None, sums, worst: sums }
+        Self { edges, sums, worst: sums, ..Self::default() }
+    }
+
+    /// The packet path over some links.
+    pub fn over(topology: &Topology, edges: Vec<EdgeId>) -> Self {
+        Self::new(topology, edges)
+    }
+
+    /// Makes each lightpath of a packet path one hop.
+    pub(crate) fn count_hops(&mut self, topology: &Topology) {
+        for lightpath in self.lightpaths.iter().filter(|_| self.layer == Layer::Psc) {
+            let fibres = self.edges[lightpath.span.clone()].iter();
+            let counted: u64 =
+                fibres.map(|&edge| u64::from(topology.metric(edge, Metric::Hops))).sum();
+            self.sums[Metric::Hops.index()] = self.sums[Metric::Hops.index()] + 1 - counted;
+        }
+        self.worst = self.sums;
+    }
+
+    /// Whether two paths have the same edges, SIDs and channels.
+    pub fn is_same_route(&self, other: &Self) -> bool {
+        let [ours, theirs] =
+            [self, other].map(|path| path.lightpaths.iter().map(|lightpath| &lightpath.channels));
+        self.edges == other.edges && self.segments == other.segments && ours.eq(theirs)
+    }
+
+    /// One of its lightpaths, as a path of its own.
+    pub fn lightpath(&self, topology: &Topology, lightpath: &Lightpath) -> Self {
+        let edges = self.edges[lightpath.span.clone()].to_vec();
+        let lightpaths = vec![Lightpath { span: 0..edges.len(), ..lightpath.clone() }];
+        Self { layer: Layer::Lsc, lightpaths, ..Self::new(topology, edges) }
+    }
+
+    /// The channel on each of its fibres that has channels.
+    pub fn channels(&self) -> impl Iterator<Item = u16> + '_ {
+        self.lightpaths.iter().flat_map(|lightpath| &lightpath.channels).flatten().copied()
+    }
+
+    /// The channels, converters and ports that its lightpaths take.
+    pub fn parts(&self, topology: &Topology) -> Vec<Part> {
+        self.lightpaths.iter().flat_map(|lightpath| lightpath.parts(topology, self)).collect()
+    }
+
+    /// The bandwidth that it takes on each edge. A packet path's new lightpaths take their whole rate.
+    pub fn loads(&self, bandwidth: Bandwidth) -> impl Iterator<Item = (EdgeId, Bandwidth)> + '_ {
+        self.footprint().enumerate().map(move |(at, edge)| {
+            let lightpath = self.lightpaths.iter().find(|lightpath| lightpath.span.contains(&at));
+            let whole =
+                lightpath.filter(|_| self.layer == Layer::Psc).and_then(|lightpath| lightpath.rate);
+            (edge, whole.unwrap_or(bandwidth))
+        })
+    }
+
+    /// The nodes at which it is in its own layer, where that is above its lightpaths.
+    pub fn routers<'a>(&'a self, topology: &'a Topology) -> impl Iterator<Item = NodeId> + 'a {
+        let graph = topology.graph();
+        let bypassed = |at: &usize| {
+            self.lightpaths
+                .iter()
+                .any(|lightpath| lightpath.span.contains(at) && *at != lightpath.span.start)
+        };
+        let tails = (0..self.edges.len())
+            .filter(move |at| !bypassed(at))
+            .map(|at| graph.tail(self.edges[at]));
+        tails.chain(self.edges.last().map(|&edge| graph.head(edge)))
     }
 
     /// The sum of a metric over [`Path::edges`].
@@ -87,7 +156,17 @@ impl Path {
     /// [`Request::reversed`](crate::Request::reversed).
     pub fn reversed(&self, topology: &Topology) -> Self {
         let edges = self.edges.iter().rev().map(|edge| edge.opposite()).collect();
-        Self { share: self.share, ..Self::new(topology, edges) }
+        let (count, mut path) = (
+            self.edges.len(),
+            Self { share: self.share, layer: self.layer, ..Self::new(topology, edges) },
+        );
+        path.lightpaths.extend(self.lightpaths.iter().rev().map(|lightpath| Lightpath {
+            span: count - lightpath.span.end..count - lightpath.span.start,
+            channels: lightpath.channels.iter().rev().copied().collect(),
+            rate: lightpath.rate,
+        }));
+        path.count_hops(topology);
+        path
     }
 
     /// Every edge that may carry the traffic.
@@ -115,6 +194,13 @@ pub enum NoPath {
     UnknownDestination,
     /// The two ends are one node.
     SameNode,
+    /// An end does not switch the layer that is asked for.
+    Layer {
+        /// That layer.
+        layer: Layer,
+        /// It is the head end that lacks it.
+        source: bool,
+    },
     /// No usable links join the ends.
     Disconnected,
     /// Every path passes an excluded node.
@@ -158,6 +244,21 @@ pub enum NoPath {
         /// How many the best path takes.
         needed: usize,
     },
+    /// The bandwidth is more than one lightpath carries.
+    ChannelRate {
+        /// What was asked for.
+        asked: Bandwidth,
+        /// The most that one carries between these ends.
+        rate: Bandwidth,
+    },
+    /// No channel is free along any route, with the converters that are left.
+    Wavelength,
+    /// A lightpath would need a port where none is left.
+    Ports,
+    /// It takes more new lightpaths than the request allows.
+    NewLightpath,
+    /// It takes a lightpath that no router can be told to set up.
+    OpticalHeadEnd,
     /// Each request has a path, but there are no disjoint ones.
     Disjoint(Disjoint),
     /// Each request of a set has a path, but the links have no room for all of them.
@@ -184,6 +285,17 @@ impl fmt::Display for NoPath {
             Self::Bandwidth { asked, available } => {
                 return write!(f, "not enough bandwidth: {asked} asked, and the widest path has {available} free");
             }
+            Self::Layer { layer, source } => {
+                let end = if source { "source" } else { "destination" };
+                return write!(f, "the {end} does not switch the layer {layer}");
+            }
+            Self::ChannelRate { asked, rate } => {
+                return write!(f, "the bandwidth is larger than a channel: {asked} asked, and a lightpath carries at most {rate}");
+            }
+            Self::Wavelength => "no wavelength is free along any route, with the converters that are left",
+            Self::Ports => "a new lightpath is needed, and a node has no port left for it",
+            Self::NewLightpath => "the path needs more new lightpaths than the request allows",
+            Self::OpticalHeadEnd => "a new lightpath is needed, and its head end has no synchronised PCEP session that can initiate GMPLS LSPs",
             Self::Utilization => "every path has a link whose utilisation is over the limit",
             Self::Bidirectional => "no path meets the constraints in both directions",
             Self::Bound { metric: Metric::Loss, bound, least } => {

@@ -33,13 +33,15 @@ impl Wish {
 
     fn is_broken_by(self, topology: &Topology, edge: EdgeId, both_ways: bool) -> bool {
         let has = |edge, srlg| topology.edge(edge).srlgs.contains(&srlg);
-        match self {
-            Self::Node(node) => {
-                [edge, edge.opposite()].iter().any(|&e| topology.graph().head(e) == node)
+        let mut under = topology.under(edge).iter();
+        under.any(|&fibre| self.is_broken_by(topology, fibre, false))
+            || match self {
+                Self::Node(node) => {
+                    [edge, edge.opposite()].iter().any(|&e| topology.graph().head(e) == node)
+                }
+                Self::Link(link) => edge.link() == link,
+                Self::Srlg(srlg) => has(edge, srlg) || both_ways && has(edge.opposite(), srlg),
             }
-            Self::Link(link) => edge.link() == link,
-            Self::Srlg(srlg) => has(edge, srlg) || both_ways && has(edge.opposite(), srlg),
-        }
     }
 }
 

@@ -7,7 +7,8 @@ use ted::{EdgeId, LinkId, NodeId, Topology};
 use crate::Path;
 
 /// What two paths may not share, on any of their branches. `node` and `srlg` each imply `link`,
-/// and with none of the three, paths may share anything.
+/// and with none of the three, paths may share anything. Those two look beneath forwarding
+/// adjacencies, and allow no common fibre.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Disjoint {
     /// A link, in either direction. A LAN is one link.
@@ -24,6 +25,8 @@ pub(crate) enum Resource {
     Edge(EdgeId),
     Link(LinkId),
     Node(NodeId),
+    /// A fibre, and every adjacency over it.
+    Fibre(LinkId),
     Risk(u32),
 }
 
@@ -69,6 +72,12 @@ impl Disjoint {
         let mut used = Vec::new();
         for edge in path.footprint().filter(|_| !self.is_empty()) {
             used.push(Resource::Link(edge.link()));
+            let own = topology.is_fibre(edge).then_some(&edge);
+            for &fibre in topology.under(edge).iter().chain(own).filter(|_| self.node || self.srlg)
+            {
+                used.push(Resource::Fibre(fibre.link()));
+                used.extend(self.node.then(|| Resource::Node(topology.graph().head(fibre))));
+            }
             for direction in edge.link().edges() {
                 let node = topology.graph().head(direction);
                 if self.node || topology.node(node).pseudonode {

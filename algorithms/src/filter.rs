@@ -2,9 +2,11 @@
 
 use std::borrow::Cow;
 
-use ted::{Bandwidth, EdgeId, LinkId, NodeId, Topology};
+use ted::{Bandwidth, EdgeId, Layer, LinkId, NodeId, Stage, Topology};
 
-use crate::{Affinities, Constraints, Path, Request, Snapshot, limits::Limits, via::Itinerary};
+use crate::{
+    Affinities, Constraints, Lighting, Path, Request, Snapshot, limits::Limits, via::Itinerary,
+};
 
 /// The constraints of a request that apply to each edge alone. Its lists are sorted.
 #[derive(Clone)]
@@ -19,6 +21,10 @@ pub(crate) struct Filter<'a> {
     pub(crate) srlgs: Cow<'a, [u32]>,
     pub(crate) replaces: Cow<'a, [(EdgeId, Bandwidth)]>,
     pub(crate) limits: Option<Box<Limits>>,
+    /// Fibres are judged too, and not only packet links.
+    pub(crate) fibres: bool,
+    /// How far the lightpath under an adjacency must have come.
+    pub(crate) least_stage: Stage,
 }
 
 #[inline]
@@ -45,6 +51,12 @@ impl<'a> Filter<'a> {
             srlgs: sorted(&constraints.exclude.srlgs),
             replaces: sorted(&request.replaces),
             limits: Limits::of(constraints),
+            fibres: false,
+            least_stage: match request.lighting {
+                Lighting::Planned => Stage::Booked,
+                Lighting::Signalled(_) => Stage::GoingUp,
+                Lighting::Triggered | Lighting::Existing => Stage::Up,
+            },
         }
     }
 
@@ -96,7 +108,9 @@ impl<'a> Filter<'a> {
     pub(crate) fn suits(&self, edge: EdgeId) -> bool {
         let is_choosy = self.affinities.is_some()
             || !(self.nodes.is_empty() && self.links.is_empty() && self.srlgs.is_empty());
-        self.topology().is_usable(edge)
+        let topology = self.topology();
+        (topology.is_usable(edge) || self.fibres && topology.is_fibre(edge) && topology.works(edge))
+            && topology.stage(edge).is_none_or(|stage| stage >= self.least_stage)
             && (self.bandwidth == Bandwidth::ZERO
                 || self.available(edge) >= self.bandwidth.bps() as i64)
             && !(is_choosy && self.forbids(edge))
@@ -109,14 +123,19 @@ impl<'a> Filter<'a> {
             || ends.iter().any(|node| self.nodes.binary_search(node).is_ok())
             || self.links.binary_search(&edge.link()).is_ok()
             || topology.edge(edge).srlgs.iter().any(|srlg| self.srlgs.binary_search(srlg).is_ok())
+            || topology.under(edge).iter().any(|&fibre| self.forbids(fibre))
     }
 }
 
 /// Whether an edge meets the affinities. The way out of a LAN has no attributes, and always does.
+/// An adjacency does if each of its fibres does.
 #[inline]
 pub(crate) fn meets(rules: &Affinities, topology: &Topology, edge: EdgeId) -> bool {
-    rules.admit(&topology.edge(edge).admin_groups)
-        || topology.node(topology.graph().tail(edge)).pseudonode
+    let admits = |edge: &EdgeId| rules.admit(&topology.edge(*edge).admin_groups);
+    match topology.under(edge) {
+        [] => admits(&edge) || topology.node(topology.graph().tail(edge)).pseudonode,
+        fibres => fibres.iter().all(admits),
+    }
 }
 
 impl Constraints {
@@ -126,7 +145,10 @@ impl Constraints {
         let follows = |&first| {
             Itinerary::new(topology, topology.graph().tail(first), &self.via).is_followed_by(path)
         };
+        let few_enough =
+            |most: u8| path.layer != Layer::Psc || path.lightpaths.len() <= most.into();
         self.within(&path.worst)
+            && self.optics.max_lightpaths.is_none_or(few_enough)
             && (self.via.is_empty() || path.edges.first().is_some_and(follows))
             && (!self.bidirectional
                 || path.branches.is_empty() && self.within(&path.reversed(topology).sums))
@@ -142,7 +164,10 @@ impl Request {
     pub fn admits(&self, snapshot: &Snapshot, path: &Path) -> bool {
         let mut filter = Filter::new(snapshot, self);
         filter.bandwidth = path.share.unwrap_or(filter.bandwidth);
-        path.footprint().all(|edge| filter.admits(edge))
+        filter.fibres = !path.lightpaths.is_empty();
+        path.layer == self.constraints.optics.layer
+            && path.footprint().all(|edge| filter.admits(edge))
+            && (!filter.fibres || self.has_room_for(filter, path))
             && self.constraints.allow(snapshot.topology(), path)
             && (path.segments.is_empty()
                 || self

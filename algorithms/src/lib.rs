@@ -17,6 +17,7 @@ mod filter;
 mod hierarchy;
 mod labels;
 mod limits;
+mod optical;
 mod request;
 mod route;
 mod set;
@@ -30,6 +31,10 @@ mod weight;
 
 pub use answer::{Answer, NoPath, Path, Segment, Sid};
 pub use disjoint::Disjoint;
+pub use optical::{
+    Algorithm, Assignment, ChannelRule, Coefficients, Lighting, Lightpath, OpticalPolicy, Optics,
+    Stretch,
+};
 pub use request::{
     Affinities, Constraints, Exclusions, Member, Objective, Percent, Place, Request, RequestSet,
     SetObjective, Setup, Split, Via,

@@ -73,7 +73,12 @@ impl Limits {
             (topology.graph(), |resource| self.banned.binary_search(&resource).is_ok());
         let risky =
             |edge| topology.edge(edge).srlgs.iter().any(|&srlg| banned(Resource::Risk(srlg)));
+        let beneath = |&fibre: &EdgeId| {
+            banned(Resource::Fibre(fibre.link())) || banned(Resource::Node(graph.head(fibre)))
+        };
         banned(Resource::Link(edge.link()))
+            || topology.is_fibre(edge) && beneath(&edge)
+            || topology.under(edge).iter().any(beneath)
             || banned(Resource::Edge(edge))
             || [graph.head(edge), graph.tail(edge)].into_iter().map(Resource::Node).any(banned)
             || matches!(last, Resource::Risk(_)) && edge.link().edges().into_iter().any(risky)

@@ -1,9 +1,9 @@
 //! The one request type that PCEP, REST and the command line all come down to.
 
 use serde::{Deserialize, Serialize};
-use ted::{AdminGroups, Bandwidth, EdgeId, LinkId, Metric, NodeId};
+use ted::{AdminGroups, Bandwidth, EdgeId, LinkId, Metric, NodeId, Part};
 
-use crate::{Disjoint, Path};
+use crate::{ChannelRule, Disjoint, Lighting, Optics, Path, Stretch};
 
 /// How a path is put into the network.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -172,6 +172,8 @@ pub struct Constraints {
     pub split: Option<Split>,
     /// The answer has two disjoint paths with the least total cost, the working one first.
     pub protection: Option<Disjoint>,
+    /// The layer, the algorithm and the limits on lightpaths.
+    pub optics: Optics,
     bounds: Bounds,
 }
 
@@ -226,13 +228,24 @@ pub struct Request {
     pub constraints: Constraints,
     /// What is booked for the path that this one will replace, and so may be used again.
     pub replaces: Vec<(EdgeId, Bandwidth)>,
+    /// Likewise, what the lightpath that it will replace has.
+    pub keeps: Vec<Part>,
+    /// Which lightpaths can serve it.
+    pub lighting: Lighting,
 }
 
 impl Request {
     /// A request for a new path.
     #[inline]
     pub fn new(from: NodeId, to: NodeId, constraints: Constraints) -> Self {
-        Self { from, to, constraints, replaces: Vec::new() }
+        Self {
+            from,
+            to,
+            constraints,
+            replaces: Vec::new(),
+            keeps: Vec::new(),
+            lighting: Lighting::Planned,
+        }
     }
 
     /// The request for the way back over exactly the links of a path, with the same constraints.
@@ -240,8 +253,19 @@ impl Request {
     pub fn reversed(&self, path: &Path) -> Self {
         let link = |edge: &EdgeId| Via { place: Place::Link(edge.link()), strict: true };
         let via = path.edges.iter().rev().map(link).collect();
-        let alone = Constraints { via, split: None, protection: None, ..self.constraints.clone() };
-        Self { from: self.to, to: self.from, constraints: alone, replaces: self.replaces.clone() }
+        let mut alone =
+            Constraints { via, split: None, protection: None, ..self.constraints.clone() };
+        if let [lightpath] = &path.lightpaths[..] {
+            let same = |(edge, channel): (&EdgeId, &Option<u16>)| {
+                Some(ChannelRule {
+                    at: Stretch::Link(edge.link()),
+                    allowed: [(*channel)?].into_iter().collect(),
+                })
+            };
+            alone.optics.channels =
+                path.edges.iter().zip(&lightpath.channels).filter_map(same).collect();
+        }
+        Self { from: self.to, to: self.from, constraints: alone, ..self.clone() }
     }
 }
 

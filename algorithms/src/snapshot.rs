@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use ted::{Capacity, Ledger, Metric, Topology};
 
-use crate::{hierarchy::Hierarchy, weight::Scale};
+use crate::{OpticalPolicy, hierarchy::Hierarchy, optical::Layers, weight::Scale};
 
 /// A topology, the live view of its free bandwidth, and what has been derived from them.
 #[derive(Debug)]
@@ -13,18 +13,33 @@ pub struct Snapshot {
     capacity: Arc<Capacity>,
     scales: OnceLock<[Scale; Metric::COUNT]>,
     hierarchy: Arc<OnceLock<Option<Arc<Hierarchy>>>>,
+    layers: OnceLock<Layers>,
+    policy: OpticalPolicy,
 }
 
 impl Snapshot {
     /// A snapshot of a topology and the ledger that follows it.
     pub fn new(topology: Arc<Topology>, ledger: &Ledger) -> Self {
         let capacity = ledger.capacity().clone();
-        Self { topology, capacity, scales: OnceLock::new(), hierarchy: Arc::default() }
+        let (scales, hierarchy, layers, policy) = Default::default();
+        Self { topology, capacity, scales, hierarchy, layers, policy }
+    }
+
+    /// The same, with another way of choosing lightpaths. Later snapshots keep it.
+    #[must_use]
+    pub fn with_policy(self, policy: OpticalPolicy) -> Self {
+        Self { policy, ..self }
+    }
+
+    /// How lightpaths are chosen.
+    #[inline]
+    pub fn policy(&self) -> &OpticalPolicy {
+        &self.policy
     }
 
     /// The snapshot of a later topology. It keeps what still holds of [`Snapshot::prepare`]'s work.
     pub fn next(&self, topology: Arc<Topology>, ledger: &Ledger) -> Self {
-        let mut next = Self::new(topology, ledger);
+        let mut next = Self::new(topology, ledger).with_policy(self.policy);
         if Arc::ptr_eq(self.topology.graph(), next.topology.graph()) {
             next.hierarchy = self.hierarchy.clone();
         }
@@ -52,6 +67,11 @@ impl Snapshot {
     #[inline]
     pub(crate) fn scale(&self, metric: Metric) -> Scale {
         self.scales.get_or_init(|| Scale::all(&self.topology))[metric.index()]
+    }
+
+    #[inline]
+    pub(crate) fn layers(&self) -> &Layers {
+        self.layers.get_or_init(|| Layers::new(&self.topology))
     }
 
     #[inline]

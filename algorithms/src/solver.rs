@@ -8,6 +8,7 @@ use crate::{
     dijkstra::Dijkstra,
     filter::Filter,
     hierarchy::Classes,
+    optical,
     sr::Trees,
     weight::{Bottleneck, Sum},
 };
@@ -18,6 +19,7 @@ pub struct Solver {
     classes: Classes,
     pub(crate) dijkstra: Dijkstra,
     pub(crate) trees: Trees,
+    pub(crate) optical: optical::Scratch,
 }
 
 impl Solver {
@@ -50,11 +52,39 @@ impl Solver {
             return reason.into();
         }
         let constraints = &request.constraints;
+        if !constraints.avoid.is_empty() {
+            return self.solve_with_wishes(snapshot, request, budget);
+        } else if snapshot.topology().has_fibres() || constraints.insists_on_layers() {
+            return self.solve_layers(snapshot, request, budget);
+        }
+        self.solve_packet(snapshot, request, budget)
+    }
+
+    #[inline(never)]
+    fn solve_with_wishes(
+        &mut self,
+        snapshot: &Snapshot,
+        request: &Request,
+        budget: &mut Budget,
+    ) -> Answer {
+        let solve =
+            |alone: &[Request], budget: &mut Budget| self.solve(snapshot, &alone[0], budget);
+        avoid::as_far_as_possible(snapshot.topology(), vec![request.clone()], budget, solve)
+    }
+
+    /// The answer over the packet links that there are.
+    #[inline]
+    pub(crate) fn solve_packet(
+        &mut self,
+        snapshot: &Snapshot,
+        request: &Request,
+        budget: &mut Budget,
+    ) -> Answer {
+        let constraints = &request.constraints;
         let is_plain = constraints.setup == Setup::Rsvp
             && constraints.objective == Objective::Cost
             && constraints.protection.is_none()
-            && constraints.split.is_none()
-            && constraints.avoid.is_empty();
+            && constraints.split.is_none();
         if !is_plain {
             return self.solve_any(snapshot, request, budget);
         }
@@ -74,16 +104,7 @@ impl Solver {
     #[inline(never)]
     fn solve_any(&mut self, snapshot: &Snapshot, request: &Request, budget: &mut Budget) -> Answer {
         let constraints = &request.constraints;
-        if !constraints.avoid.is_empty() {
-            let solve =
-                |alone: &[Request], budget: &mut Budget| self.solve(snapshot, &alone[0], budget);
-            return avoid::as_far_as_possible(
-                snapshot.topology(),
-                vec![request.clone()],
-                budget,
-                solve,
-            );
-        }
+
         let filter = Filter::new(snapshot, request);
         let answer = match (constraints.objective, constraints.protection, constraints.split) {
             (Objective::Cost, None, None) => self.route(&filter, constraints, budget),

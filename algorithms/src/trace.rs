@@ -5,7 +5,7 @@ use std::{
     net::{IpAddr, Ipv6Addr},
 };
 
-use ted::{EdgeId, Metric, NodeId, Topology};
+use ted::{EdgeId, Layer, Metric, NodeId, Stage, Topology};
 
 use crate::{
     Path, Segment, Sid, Solver,
@@ -28,8 +28,30 @@ pub enum Waypoint {
     SidIndex(u32),
     /// An SRv6 segment: its SID, the code of its endpoint behaviour, and what it stands for.
     Srv6(Option<Ipv6Addr>, u16, Option<SegmentId>),
+    /// The channel on the fibre that the hop before it names.
+    Channel(u16),
     /// A hop of a kind that cannot be followed.
     Opaque,
+}
+
+impl Waypoint {
+    /// The node that a hop names, and the edge that leaves by the interface, if it names one.
+    pub(crate) fn find(self, topology: &Topology) -> Option<(NodeId, Option<EdgeId>)> {
+        match self {
+            Self::Strict(address) | Self::Loose(address) => {
+                let interface = topology.edge_by_address(address);
+                let owner = interface.map(|edge| topology.graph().tail(edge));
+                let node = topology.node_by_address(address).or(owner)?;
+                // Unnumbered interfaces borrow the router's own address.
+                let own = topology.node(node).own_addresses().any(|own| own == address);
+                Some((node, interface.filter(|_| !own)))
+            }
+            Self::Interface(router, id) => {
+                Some((topology.node_by_address(router)?, topology.edge_by_interface(router, id)))
+            }
+            _ => None,
+        }
+    }
 }
 
 impl fmt::Display for Waypoint {
@@ -46,6 +68,7 @@ impl fmt::Display for Waypoint {
                 }
                 SegmentId::Unnumbered([_, (router, id)]) => write!(f, "sid({router}%{id})"),
             },
+            Self::Channel(channel) => write!(f, "channel({channel})"),
             Self::SidIndex(index) => write!(f, "index({index})"),
             Self::Segment(None, None) | Self::Srv6(None, _, None) | Self::Opaque => {
                 f.write_str("?")
@@ -109,14 +132,26 @@ impl Path {
         }
         let hop = |&edge: &EdgeId| {
             let (back, node) = (edge.opposite(), graph.head(edge));
-            let interface = || unnumbered(back).filter(|_| !ipv6);
+            // Only the head end's side of an adjacency has a known interface.
+            let named = if topology.stage(edge).is_some() { edge } else { back };
+            let interface = || unnumbered(named).filter(|_| !ipv6);
             (local(back).map(Waypoint::Strict))
                 .or_else(|| interface().map(|(router, id)| Waypoint::Interface(router, id)))
                 .or_else(|| router(node).map(Waypoint::Strict))
                 .ok_or(node)
         };
         let to_router = |edge: &&EdgeId| !topology.node(graph.head(**edge)).pseudonode;
-        self.edges.iter().filter(to_router).map(hop).collect()
+        let mut hops = Vec::with_capacity(self.edges.len());
+        for (at, edge) in self.edges.iter().enumerate().filter(|(_, edge)| to_router(edge)) {
+            hops.push(hop(edge)?);
+            let lightpath = self.lightpaths.iter().find(|lightpath| lightpath.span.contains(&at));
+            hops.extend(
+                lightpath
+                    .and_then(|lightpath| lightpath.channels[at - lightpath.span.start])
+                    .map(Waypoint::Channel),
+            );
+        }
+        Ok(hops)
     }
 }
 
@@ -161,7 +196,11 @@ impl Solver {
     /// for a SID list, wherever its labels now lead. `None` if they lead nowhere, or elsewhere.
     pub fn revisit(&mut self, topology: &Topology, path: &Path) -> Option<Path> {
         let Some(last) = path.segments.last() else {
-            return Some(Path { share: path.share, ..Path::new(topology, path.edges.clone()) });
+            let (share, layer, lightpaths) = (path.share, path.layer, path.lightpaths.clone());
+            let mut now =
+                Path { share, layer, lightpaths, ..Path::new(topology, path.edges.clone()) };
+            now.count_hops(topology);
+            return Some(now);
         };
         let hops: Vec<_> = path.segments.iter().map(|segment| segment.sid.waypoint(None)).collect();
         let from = topology.graph().tail(*path.edges.first()?);
@@ -202,20 +241,7 @@ impl Solver {
         }
         let mut edges = Vec::new();
         for &waypoint in waypoints {
-            let (node, interface) = match waypoint {
-                Waypoint::Strict(address) | Waypoint::Loose(address) => {
-                    let interface = topology.edge_by_address(address);
-                    let owner = interface.map(|edge| topology.graph().tail(edge));
-                    let node = topology.node_by_address(address).or(owner)?;
-                    // Unnumbered interfaces borrow the router's own address.
-                    let own = topology.node(node).own_addresses().any(|own| own == address);
-                    (node, interface.filter(|_| !own))
-                }
-                Waypoint::Interface(router, id) => {
-                    (topology.node_by_address(router)?, topology.edge_by_interface(router, id))
-                }
-                _ => return None,
-            };
+            let (node, interface) = waypoint.find(topology)?;
             let loose = matches!(waypoint, Waypoint::Loose(_));
             self.follow(topology, from, &mut edges, (node, interface, loose), expected)?;
         }
@@ -253,7 +279,15 @@ impl Solver {
             branch.first()?;
             edges.extend(branch);
         } else {
-            let ways = sr::adjacencies(topology, at).filter(|[_, last]| graph.head(*last) == node);
+            // A router knows no adjacency that is only booked, nor the way back over one.
+            let is_known = |edge: EdgeId| {
+                topology.link(edge.link()).layer == Layer::Psc
+                    && topology
+                        .stage(edge)
+                        .is_none_or(|stage| stage >= Stage::GoingUp && !edge.is_reverse())
+            };
+            let ways = sr::adjacencies(topology, at)
+                .filter(|&[first, last]| graph.head(last) == node && is_known(first));
             let way = ways.min_by_key(|&[first, last]| {
                 let unexpected = !expected.contains(&first);
                 (

@@ -1,7 +1,7 @@
 //! Following a list of places in order. A path's stage is the number that it has passed.
 
 use rustc_hash::FxHashMap;
-use ted::{EdgeId, NodeId, Topology};
+use ted::{EdgeId, Layer, NodeId, Topology};
 
 use crate::{Path, Place, Via};
 
@@ -51,9 +51,32 @@ impl<'a> Itinerary<'a> {
             .then_some(after)
     }
 
+    /// The stage after a new lightpath to a node. That is one hop, over no link that has a name.
+    #[inline]
+    pub(crate) fn arrive(&self, stage: usize, node: NodeId) -> Option<usize> {
+        match self.stops.get(stage) {
+            Some(next) if next.place == Place::Node(node) => Some(stage + 1),
+            next => next.is_none_or(|next| !next.strict).then_some(stage),
+        }
+    }
+
     /// Whether every branch of a path passes everything in order, and none has a loop.
     pub(crate) fn is_followed_by(&self, path: &Path) -> bool {
         let graph = self.topology.graph();
+        if path.layer == Layer::Psc && !path.lightpaths.is_empty() {
+            let step = |stage, (at, &edge): (usize, &EdgeId)| match path
+                .lightpaths
+                .iter()
+                .find(|lightpath| lightpath.span.contains(&at))
+            {
+                None => self.advance(stage, edge),
+                Some(lightpath) if lightpath.span.end == at + 1 => {
+                    self.arrive(stage, graph.head(edge))
+                }
+                Some(_) => Some(stage),
+            };
+            return path.edges.iter().enumerate().try_fold(0, step) == Some(self.end());
+        }
         let mut edges: Vec<_> = path.footprint().collect();
         edges.sort_unstable_by_key(|&edge| graph.tail(edge));
         // For each node, the edges that have yet to arrive and the stage of those that have.

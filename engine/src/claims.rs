@@ -7,9 +7,9 @@ use std::collections::BTreeSet;
 
 use algorithms::{Path, Setup};
 use rustc_hash::{FxHashMap, FxHashSet};
-use ted::{Bandwidth, Booking, EdgeId, Ledger, LinkId};
+use ted::{Bandwidth, Booking, EdgeId, Layer, Ledger, LinkId, Part, Topology};
 
-use crate::{Lsp, LspId, Origin, State};
+use crate::{Lsp, LspId, Origin, State, lsp::Instance};
 
 /// What one LSP holds on one edge.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -39,6 +39,21 @@ impl Claim {
     }
 }
 
+/// A delegated LSP that is down is about to come up on the path that it was given.
+fn holds(lsp: &Lsp, instance: &Instance) -> bool {
+    instance.state != State::Down || lsp.is_delegated() && !lsp.is_shut_down()
+}
+
+fn wanted_parts(lsp: &Lsp, topology: &Topology) -> Vec<Part> {
+    let held = lsp.instances.iter().filter(|instance| holds(lsp, instance));
+    let paths = held.filter_map(|instance| instance.path.as_ref()).chain(lsp.pending_path());
+    let mut parts: Vec<_> =
+        paths.filter(|_| !lsp.gone).flat_map(|path| path.parts(topology)).collect();
+    parts.sort_unstable();
+    parts.dedup();
+    parts
+}
+
 fn wanted(lsp: &Lsp) -> Vec<Claim> {
     let mut claims = Vec::new();
     let rsvp = lsp.origin != Origin::Booking && lsp.intent.constraints.setup == Setup::Rsvp;
@@ -55,9 +70,7 @@ fn wanted(lsp: &Lsp) -> Vec<Claim> {
     let newest = lsp.instance().map(|instance| instance.number);
     for instance in &lsp.instances {
         let Some(path) = &instance.path else { continue };
-        // A delegated LSP that is down is about to come up on the path that it was given.
-        let holds = instance.state != State::Down || lsp.is_delegated() && !lsp.is_shut_down();
-        let amount = if holds { instance.bandwidth } else { Bandwidth::ZERO };
+        let amount = if holds(lsp, instance) { instance.bandwidth } else { Bandwidth::ZERO };
         let signalled = if rsvp && instance.state >= State::Up { amount } else { Bandwidth::ZERO };
         let amount = if instance.displaced { Bandwidth::ZERO } else { amount };
         add(
@@ -90,11 +103,18 @@ pub(crate) struct Claims {
     users: FxHashMap<EdgeId, FxHashSet<LspId>>,
     /// Bits per second on each edge that are leaving it, and that RSVP is reserving.
     in_flux: FxHashMap<EdgeId, [i128; 2]>,
+    /// The adjacencies that have just lost their last LSP.
+    pub(crate) vacated: Vec<LinkId>,
 }
 
 impl Claims {
     pub(crate) fn new(ledger: Ledger) -> Self {
-        Self { ledger, users: FxHashMap::default(), in_flux: FxHashMap::default() }
+        Self {
+            ledger,
+            users: FxHashMap::default(),
+            in_flux: FxHashMap::default(),
+            vacated: Vec::new(),
+        }
     }
 
     /// The LSPs on a link, in either direction.
@@ -133,13 +153,30 @@ impl Claims {
 
     /// Makes the ledger match an LSP's record. Returns whether that freed any bandwidth, and adds
     /// to `crowded` the edges that it leaves overbooked.
-    pub(crate) fn settle(&mut self, lsp: &mut Lsp, crowded: &mut BTreeSet<EdgeId>) -> bool {
+    pub(crate) fn settle(
+        &mut self,
+        lsp: &mut Lsp,
+        topology: &Topology,
+        crowded: &mut BTreeSet<EdgeId>,
+    ) -> bool {
         let new = if lsp.gone { Vec::new() } else { wanted(lsp) };
         let old = std::mem::replace(&mut lsp.claims, new);
         let on = |claims: &[Claim], edge| {
             claims.binary_search_by_key(&edge, |claim| claim.edge).ok().map(|at| claims[at])
         };
         let mut freed = false;
+        if lsp.layer() != Layer::Psc || !lsp.parts.is_empty() {
+            let new = wanted_parts(lsp, topology);
+            let old = std::mem::replace(&mut lsp.parts, new);
+            lsp.parts
+                .iter()
+                .filter(|part| !old.contains(part))
+                .for_each(|&part| self.ledger.take(part));
+            for part in old.into_iter().filter(|part| !lsp.parts.contains(part)) {
+                self.ledger.give_back(part);
+                freed = true;
+            }
+        }
         for &claim in &old {
             let next = on(&lsp.claims, claim.edge);
             if next == Some(claim) {
@@ -148,7 +185,12 @@ impl Claims {
             freed |= next.map_or(Bandwidth::ZERO, |next| next.amount) < claim.amount;
             self.post(claim, true);
             if next.is_none() {
-                self.users.entry(claim.edge).or_default().remove(&lsp.id);
+                let users = self.users.entry(claim.edge).or_default();
+                users.remove(&lsp.id);
+                self.vacated.extend(
+                    (users.is_empty() && topology.stage(claim.edge).is_some())
+                        .then_some(claim.edge.link()),
+                );
             }
         }
         for &claim in lsp.claims.iter().filter(|claim| on(&old, claim.edge) != Some(**claim)) {

@@ -1,9 +1,14 @@
 //! Operations on routers: sending one, and what follows when it fails.
 
-use std::{net::IpAddr, sync::Arc, time::Instant};
+use std::{
+    net::IpAddr,
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use algorithms::{Disjoint, Path, Waypoint};
 use serde::Serialize;
+use ted::Layer;
 
 use crate::{
     BindingSid, Engine, GroupKind, Intent, Lsp, LspId, Membership, Origin, PeerId, Policy, State,
@@ -65,6 +70,8 @@ pub struct Command {
     pub intent: Intent,
     /// The router itself stated the intent's metrics, so it can be told them.
     pub knows_metrics: bool,
+    /// The LSP is a lightpath that is to serve as a packet link.
+    pub adjacency: bool,
 }
 
 impl Engine {
@@ -100,8 +107,8 @@ impl Engine {
     }
 
     pub(crate) fn operation_timed_out(&mut self, id: LspId, now: Instant) {
-        let cause = format!("the router did not carry it out within {:?}", self.config.srp_timeout);
         self.edit(id, |engine, lsp| {
+            let cause = format!("the router did not carry it out within {:?}", engine.timeout(lsp));
             // A router that is still signalling the right path is left to go on.
             let signalling = lsp
                 .instance()
@@ -115,8 +122,16 @@ impl Engine {
         });
     }
 
+    fn timeout(&self, lsp: &Lsp) -> Duration {
+        if lsp.layer() == Layer::Psc {
+            self.config.srp_timeout
+        } else {
+            self.config.vnt.setup_timeout
+        }
+    }
+
     /// Gives up an LSP's operation, and tries again later.
-    fn fail(&mut self, lsp: &mut Lsp, cause: &str, now: Instant) {
+    pub(crate) fn fail(&mut self, lsp: &mut Lsp, cause: &str, now: Instant) {
         let Some(pending) = self.finish_operation(lsp) else { return };
         let verb = match pending.operation {
             Operation::Initiate => "creation",
@@ -128,6 +143,7 @@ impl Engine {
         };
         let reason = format!("the {verb} failed; {cause}");
         tracing::warn!(lsp = lsp.id.0, name = ?lsp.name, srp_id = pending.srp_id, "{reason}");
+        pending.path.iter().for_each(|path| self.undo_lightpaths(Some(lsp.id), path));
         lsp.reason = Some(reason);
         lsp.broken |= pending.operation == Operation::Update;
         lsp.gone |= lsp.doomed && lsp.plsp_id().is_none();
@@ -165,12 +181,15 @@ impl Engine {
         now: Instant,
     ) {
         self.finish_operation(lsp);
-        let (srp_id, deadline) = (self.next_srp_id(), now + self.config.srp_timeout);
+        let (srp_id, deadline) = (self.next_srp_id(), now + self.timeout(lsp));
+        let unsent = path.as_ref().is_some_and(|path| self.is_dark(path));
         let Some(peer) = lsp.peer().and_then(|peer| self.peers.all.get_mut(&peer)) else { return };
-        peer.by_srp_id.insert(srp_id, lsp.id);
-        self.timers.start(deadline, Timer::Operation(lsp.id));
-        self.command(lsp, operation, srp_id, (&hops, path.as_ref()));
-        lsp.pending = Some(Box::new(Pending { operation, srp_id, deadline, hops, path }));
+        if !unsent {
+            peer.by_srp_id.insert(srp_id, lsp.id);
+            self.timers.start(deadline, Timer::Operation(lsp.id));
+            self.command(lsp, operation, srp_id, (&hops, path.as_ref()));
+        }
+        lsp.pending = Some(Box::new(Pending { operation, srp_id, deadline, unsent, hops, path }));
     }
 
     pub(crate) fn command(
@@ -209,6 +228,7 @@ impl Engine {
                 .map_or(0, |path| path.metric(lsp.intent.constraints.minimize)),
             intent: lsp.intent.clone(),
             knows_metrics: !lsp.operator_set,
+            adjacency: lsp.carries.is_some(),
         });
     }
 }

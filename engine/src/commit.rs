@@ -3,12 +3,13 @@
 use std::{collections::BTreeMap, sync::Arc, time::Instant};
 
 use algorithms::{NoPath, Path, Request, Snapshot, Waypoint};
-use ted::EdgeId;
+use ted::{EdgeId, Layer, Topology};
 
 use crate::{
     Engine, Error, GroupKind, Job, Lsp, LspId, Operation, Origin, Solution, State,
     job::{Attempt, Purpose},
     lsp::Instance,
+    vnt::Client,
 };
 
 /// What came of a commit.
@@ -102,7 +103,12 @@ impl Engine {
         if improve && !self.is_better(&placements) {
             return Ok(Outcome::Done(leads[0].id));
         }
-        placements.iter().try_for_each(|(lsp, path)| self.hops_for(lsp, path).map(drop))?;
+        for (lsp, path) in placements {
+            match path.layer == Layer::Psc && !path.lightpaths.is_empty() {
+                true => self.may_light(path, Client::of(lsp))?,
+                false => drop(self.hops_for(lsp, path)?),
+            }
+        }
 
         // Nothing can fail from here on.
         let forced = !matches!(job.purpose, Purpose::Reroute { .. });
@@ -117,9 +123,10 @@ impl Engine {
         for (at, path) in paths {
             self.edit(ids[at], |engine, lsp| {
                 let ordered = forced && at < leads.len();
-                let same = |old: &Path| (&old.edges, &old.segments) == (&path.edges, &path.segments);
+                let same = |old: &Path| old.is_same_route(&path);
                 if ordered || !engine.working_path(lsp).is_some_and(same) {
-                    engine.install(lsp, path, now);
+                    let path = engine.light(path, Client::of(lsp), now);
+engine.install(lsp, path, now);
                     engine.counters.reroutes += u64::from(!ordered);
                     tracing::info!(lsp = lsp.id.0, name = ?lsp.name, better = improve, "LSP given a path");
                 }
@@ -187,13 +194,18 @@ impl Engine {
                 *freed.entry(edge).or_default() += i128::from(amount.bps())
             });
         }
+        let requests = paths.iter().map(|(at, path)| (&job.subjects[*at].1, path));
+        if paths.len() > 1 && !self.have_parts(requests) {
+            return Err(self.conflict());
+        }
         for (at, path) in paths {
             let mut request = job.subjects[*at].1.clone();
             let own: BTreeMap<_, _> = request.replaces.iter().copied().collect();
             let own = |edge| own.get(&edge).map_or(0, |amount| i128::from(amount.bps()));
-            let wanted = i128::from(std::mem::take(&mut request.constraints.bandwidth).bps());
+            let bandwidth = std::mem::take(&mut request.constraints.bandwidth);
             *path = self.confirm(&job.snapshot, &request, std::mem::take(path))?;
-            for edge in path.footprint().filter(|_| wanted > 0) {
+            for (edge, load) in path.loads(bandwidth).filter(|(_, load)| load.bps() > 0) {
+                let wanted = i128::from(load.bps());
                 let spare = freed.entry(edge).or_default();
                 if i128::from(self.snapshot.capacity().free(edge)) + *spare + own(edge) < wanted {
                     return Err(self.conflict());
@@ -215,6 +227,9 @@ impl Engine {
         let path = match Arc::ptr_eq(then.graph(), topology.graph()) {
             _ if then.version() == topology.version() => Some(path),
             true => self.solver.revisit(topology, &path),
+            false if path.segments.is_empty() && keeps_ends(then, topology, &path) => {
+                self.solver.revisit(topology, &path)
+            }
             false => None,
         };
         path.filter(|path| request.admits(&self.snapshot, path)).ok_or_else(|| self.conflict())
@@ -282,7 +297,7 @@ impl Engine {
     }
 
     /// The hops that tell an LSP's router a path.
-    fn hops_for(&self, lsp: &Lsp, path: &Path) -> Result<Vec<Waypoint>, Error> {
+    pub(crate) fn hops_for(&self, lsp: &Lsp, path: &Path) -> Result<Vec<Waypoint>, Error> {
         if lsp.origin == Origin::Booking {
             return Ok(Vec::new());
         }
@@ -292,7 +307,7 @@ impl Engine {
     }
 
     /// Gives an LSP a path that has been confirmed.
-    fn install(&mut self, lsp: &mut Lsp, path: Path, now: Instant) {
+    pub(crate) fn install(&mut self, lsp: &mut Lsp, path: Path, now: Instant) {
         let hops = self.hops_for(lsp, &path).unwrap_or_default();
         let constraints = &lsp.intent.constraints;
         let bandwidth = constraints.bandwidth;
@@ -307,7 +322,7 @@ impl Engine {
                 });
             }
             (_, None, Some(head)) => {
-                let Ok((peer, _)) = self.head_end(head, constraints.setup) else {
+                let Ok((peer, _)) = self.head_end(head, constraints) else {
                     return self.agenda.check(lsp.id);
                 };
                 self.bind(lsp, peer);
@@ -318,4 +333,11 @@ impl Engine {
         (lsp.broken, lsp.reason) = (false, None);
         self.agenda.forget(lsp.id);
     }
+}
+
+/// Whether a path's edges still join the same nodes. An ID that is freed can go to another link.
+fn keeps_ends(then: &Topology, now: &Topology, path: &Path) -> bool {
+    let ends =
+        |topology: &Topology, edge| [topology.graph().tail(edge), topology.graph().head(edge)];
+    path.edges.iter().all(|&edge| ends(then, edge) == ends(now, edge))
 }

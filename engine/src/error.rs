@@ -57,6 +57,9 @@ pub enum Error {
     /// The LSP is being created or removed.
     #[error("the LSP's router has yet to finish another operation on it")]
     Busy,
+    /// The LSP is the lightpath of an adjacency that other LSPs use.
+    #[error("the lightpath carries {0} LSPs; with force it is removed, and they are rerouted")]
+    InUse(usize),
     /// A limit on the number of LSPs or holds is reached.
     #[error("the limit on the number of LSPs is reached")]
     TooMany,

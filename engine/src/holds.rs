@@ -1,14 +1,14 @@
-//! Holds: bandwidth kept for a router between its answer and its report. Every hold ends.
+//! Holds: bandwidth and channels kept for a router between its answer and its report. Every hold ends.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
     time::Instant,
 };
 
-use algorithms::{Path, Request, Snapshot};
-use ted::{Bandwidth, Booking, NodeId};
+use algorithms::{Lighting, Path, Request, Snapshot};
+use ted::{Bandwidth, Booking, Layer, LinkId, NodeId, Part};
 
-use crate::{Engine, Error, Lsp, PeerId, State, timers::Timer};
+use crate::{Engine, Error, Lsp, PeerId, State, lsp::Instance, timers::Timer, vnt::Client};
 
 /// Bandwidth that is kept on the path of an answer.
 #[derive(Clone, Debug)]
@@ -30,13 +30,41 @@ pub struct Hold {
     pub expires: Instant,
     /// What that takes beyond the path that it replaces.
     bookings: Vec<Booking>,
+    parts: Vec<Part>,
+    /// The answer has not been given, as a lightpath under it is not up yet.
+    pub awaiting_light: bool,
+}
+
+/// What came of a request whose answer had to wait for lightpaths.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Provision {
+    /// The router that asked.
+    pub peer: PeerId,
+    /// The router's number for its request.
+    pub request_id: u32,
+    /// The path, which is now held, or why it could not be had.
+    pub path: Result<Path, String>,
 }
 
 #[derive(Debug, Default)]
 pub(crate) struct Holds {
     all: BTreeMap<u64, Hold>,
     by_peer: BTreeMap<PeerId, BTreeSet<u64>>,
+    /// The holds on each forwarding adjacency.
+    by_link: BTreeSet<(LinkId, u64)>,
+    provisions: Vec<Provision>,
     last: u64,
+}
+
+impl Holds {
+    fn on(&self, link: LinkId) -> impl Iterator<Item = u64> + '_ {
+        self.by_link.range((link, 0)..=(link, u64::MAX)).map(|(_, id)| *id)
+    }
+
+    pub(crate) fn are_on(&self, link: LinkId) -> bool {
+        self.on(link).next().is_some()
+    }
 }
 
 impl Engine {
@@ -46,23 +74,38 @@ impl Engine {
     }
 
     /// Keeps the bandwidth of a path that was computed on `basis`, if it still fits.
+    ///
+    /// New lightpaths are held too, if the request's own signalling is to set them up. Otherwise they
+    /// are set up here. Returns the path to answer with, or `None` if that is to come from
+    /// [`Engine::take_provisions`].
     pub fn hold(
         &mut self,
         (peer, request_id): (PeerId, u32),
         (basis, request): (&Snapshot, &Request),
         path: Path,
         now: Instant,
-    ) -> Result<(), Error> {
+    ) -> Result<Option<Path>, Error> {
         if self.holds.by_peer.get(&peer).map_or(0, BTreeSet::len) >= self.config.max_lsps_per_peer
             || self.holds.all.len() >= self.config.max_lsps
         {
             return Err(Error::TooMany);
         }
-        let path = self.confirm(basis, request, path)?;
+        let mut path = self.confirm(basis, request, path)?;
+        if path.layer == Layer::Psc
+            && !path.lightpaths.is_empty()
+            && matches!(request.lighting, Lighting::Signalled(_))
+        {
+            let ipv6 = self.topology().node(request.to).router_id.is_some_and(|id| id.is_ipv6());
+            let client = Client { lsp: None, install: true, ipv6 };
+            self.may_light(&path, client)?;
+            path = self.light(path, client, now);
+        }
+        let awaiting_light = self.is_dark(&path);
+        let wait = if awaiting_light { self.config.vnt.setup_timeout } else { Default::default() };
         self.holds.last += 1;
-        let (id, expires) = (self.holds.last, now + self.config.hold_time);
+        let (id, expires) = (self.holds.last, now + wait + self.config.hold_time);
         let (ends, bandwidth) = ([request.from, request.to], request.constraints.bandwidth);
-        let booking = |edge| {
+        let booking = |(edge, load): (_, Bandwidth)| {
             let own = request
                 .replaces
                 .iter()
@@ -70,18 +113,96 @@ impl Engine {
                 .map_or(0, |(_, rate)| rate.bps());
             Booking {
                 edge,
-                amount: Bandwidth::from_bps(bandwidth.bps().saturating_sub(own)),
+                amount: Bandwidth::from_bps(load.bps().saturating_sub(own)),
                 signalled: false,
             }
         };
 
-        let bookings = path.footprint().map(booking).collect();
-        let hold = Hold { id, peer, request_id, ends, path, bandwidth, expires, bookings };
+        let bookings = path.loads(bandwidth).map(booking).collect();
+        let mut parts = path.parts(self.topology());
+        parts.retain(|part| !request.keeps.contains(part));
+        let adjacencies =
+            path.edges.iter().filter(|&&edge| self.snapshot.topology().stage(edge).is_some());
+        self.holds.by_link.extend(adjacencies.map(|edge| (edge.link(), id)));
+        let answer = (!awaiting_light).then(|| path.clone());
+        let hold = Hold {
+            id,
+            peer,
+            request_id,
+            ends,
+            path,
+            bandwidth,
+            expires,
+            bookings,
+            parts,
+            awaiting_light,
+        };
+        hold.parts.iter().for_each(|&part| self.claims.ledger.take(part));
         hold.bookings.iter().for_each(|&booking| self.claims.ledger.book(booking));
         self.timers.start(expires, Timer::Hold(id));
         self.holds.by_peer.entry(peer).or_default().insert(id);
         self.holds.all.insert(id, hold);
-        Ok(())
+        Ok(answer)
+    }
+
+    /// The answers that have stopped waiting since the last call.
+    pub fn take_provisions(&mut self) -> impl Iterator<Item = Provision> + '_ {
+        self.holds.provisions.drain(..)
+    }
+
+    /// An adjacency has come up or, with a cause, is lost.
+    pub(crate) fn answer_holds(&mut self, link: LinkId, failure: Option<&str>, now: Instant) {
+        for id in Vec::from_iter(self.holds.on(link)) {
+            let is_ready = self
+                .holds
+                .all
+                .get(&id)
+                .is_some_and(|hold| hold.awaiting_light && !self.is_dark(&hold.path));
+            if let Some(cause) = failure {
+                self.end_hold(id, cause);
+            } else if let Some(hold) = self.holds.all.get_mut(&id).filter(|_| is_ready) {
+                let before = std::mem::replace(&mut hold.expires, now + self.config.hold_time);
+                self.timers.stop(Some(before), Timer::Hold(id));
+                self.timers.start(hold.expires, Timer::Hold(id));
+                hold.awaiting_light = false;
+                self.holds.provisions.push(Provision {
+                    peer: hold.peer,
+                    request_id: hold.request_id,
+                    path: Ok(hold.path.clone()),
+                });
+            }
+        }
+    }
+
+    /// Ends a hold. A router that is still waiting for its answer is told the cause.
+    pub(crate) fn end_hold(&mut self, id: u64, cause: &str) {
+        if let Some(hold) = self.holds.all.get(&id).filter(|hold| hold.awaiting_light).cloned() {
+            self.undo_lightpaths(None, &hold.path);
+            self.holds.provisions.push(Provision {
+                peer: hold.peer,
+                request_id: hold.request_id,
+                path: Err(cause.into()),
+            });
+        }
+        self.release_hold(id);
+    }
+
+    /// The held path that a reported instance has the hops of. Parallel adjacencies may have the same.
+    pub(crate) fn held_path(&self, lsp: &Lsp, instance: &Instance) -> Option<Path> {
+        let ids = self
+            .holds
+            .by_peer
+            .get(&lsp.peer()?)
+            .filter(|_| self.topology().has_fibres() && lsp.hops() != instance.hops)?;
+        let is_it = |hold: &&Hold| {
+            !hold.awaiting_light
+                && hold.bandwidth.to_wire() == instance.bandwidth.to_wire()
+                && hold
+                    .path
+                    .waypoints(self.topology(), lsp.is_ipv6())
+                    .is_ok_and(|hops| hops == instance.hops)
+        };
+        ids.iter().filter_map(|id| self.holds.all.get(id)).find(is_it).map(|hold| hold.path.clone())
     }
 
     /// A router no longer wants the answer to one of its requests.
@@ -105,9 +226,14 @@ impl Engine {
         let bandwidth = lsp.instance().map_or(Bandwidth::ZERO, |instance| instance.bandwidth);
         let claimed =
             |edge| lsp.claims.iter().any(|claim| claim.edge == edge && claim.amount >= bandwidth);
-        if self.holds.by_peer.contains_key(&peer) && !path.footprint().all(claimed) {
+        let parts = path.parts(self.topology());
+        if self.holds.by_peer.contains_key(&peer)
+            && !(path.footprint().all(claimed) && parts.iter().all(|part| lsp.parts.contains(part)))
+        {
             let same = |hold: &Hold| {
-                hold.bandwidth.to_wire() == bandwidth.to_wire()
+                !hold.awaiting_light
+                    && hold.bandwidth.to_wire() == bandwidth.to_wire()
+                    && hold.parts.iter().all(|part| parts.contains(part))
                     && hold.path.footprint().all(|edge| path.footprint().any(|own| own == edge))
             };
             self.release_first(peer, same);
@@ -121,9 +247,15 @@ impl Engine {
         }
     }
 
-    pub(crate) fn release_hold(&mut self, id: u64) {
+    fn release_hold(&mut self, id: u64) {
         let Some(hold) = self.holds.all.remove(&id) else { return };
         hold.bookings.iter().for_each(|&booking| self.claims.ledger.release(booking));
+        hold.parts.iter().for_each(|&part| self.claims.ledger.give_back(part));
+        for link in hold.path.edges.iter().map(|edge| edge.link()) {
+            if self.holds.by_link.remove(&(link, id)) {
+                self.vacated(link);
+            }
+        }
         self.timers.stop(Some(hold.expires), Timer::Hold(id));
         let ids = self.holds.by_peer.entry(hold.peer).or_default();
         ids.remove(&id);

@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use algorithms::{
-    Answer, Disjoint, NoPath, Objective, Path, Request, RequestSet, Setup, Snapshot, Solver,
+    Answer, Constraints, Disjoint, NoPath, Objective, Path, Request, RequestSet, Setup, Snapshot,
+    Solver,
 };
-use ted::NodeId;
+use ted::{Layer, NodeId};
 
 use crate::{
     Engine, Error, Lsp, LspId, NewLsp, Operation, Origin, Peer, PeerId,
@@ -256,14 +257,22 @@ impl Engine {
     }
 
     /// The router that can create an LSP at a node.
-    pub(crate) fn head_end(&self, node: NodeId, setup: Setup) -> Result<(PeerId, &Peer), Error> {
-        let found = self.peers.at(node).filter(|(_, peer)| peer.synchronised);
+    pub(crate) fn head_end(
+        &self,
+        node: NodeId,
+        constraints: &Constraints,
+    ) -> Result<(PeerId, &Peer), Error> {
+        let packet = constraints.optics.layer == Layer::Psc;
+        let found = if packet { self.peers.at(node) } else { self.peers.lighter_at(node) };
+        let found = found.filter(|(_, peer)| peer.synchronised);
         let (id, peer) =
             found.ok_or_else(|| Error::NoSession(self.topology().node(node).name.clone()))?;
         if !peer.abilities.initiate {
             return Err(Error::Incapable("PCE-initiated LSPs"));
+        } else if !packet && !peer.abilities.gmpls_initiate {
+            return Err(Error::Incapable("PCE-initiated GMPLS LSPs"));
         }
-        check_setup(peer, setup).map(|()| (id, peer))
+        check_setup(peer, constraints.setup).map(|()| (id, peer))
     }
 
     /// The request for an LSP's own path, with no regard to its group.
@@ -281,8 +290,11 @@ impl Engine {
         let from = lsp.ends[0].node.ok_or(Error::NoPath(NoPath::UnknownSource))?;
         let to = lsp.ends[1].node.ok_or(Error::NoPath(NoPath::UnknownDestination))?;
         let peer = match lsp.peer().and_then(|peer| self.peer(peer)) {
-            _ if unborn => Some(self.head_end(from, setup)?.1),
+            _ if unborn => Some(self.head_end(from, &lsp.intent.constraints)?.1),
             Some(peer) if !peer.synchronised => return Err(Error::Busy),
+            Some(peer) if lsp.layer() != Layer::Psc && !peer.abilities.gmpls_update => {
+                return Err(Error::Incapable("updates of GMPLS LSPs"));
+            }
             Some(peer) => check_setup(peer, setup).map(|()| Some(peer))?,
             None => None,
         };
@@ -296,6 +308,10 @@ impl Engine {
         (constraints.protection, constraints.bidirectional, constraints.split) =
             (None, false, None);
         request.replaces = lsp.holdings().collect();
+        request.keeps.clone_from(&lsp.parts);
+        if lsp.origin != Origin::Booking {
+            request.lighting = self.lighting();
+        }
         Ok(request)
     }
 }

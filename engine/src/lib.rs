@@ -5,6 +5,7 @@
 //!
 //! - deliver [`Engine::take_commands`] to the routers;
 //! - while [`Engine::has_work`], solve each [`Engine::next_job`] and [`Engine::commit`] it;
+//! - likewise run each [`Engine::next_chore`] and [`Engine::finish`] it;
 //! - call [`Engine::advance`] at [`Engine::deadline`].
 //!
 //! Paths are computed outside the engine, on a [`Job`]'s snapshot and on any thread. A commit
@@ -31,6 +32,7 @@ mod report;
 mod review;
 mod sync;
 mod timers;
+mod vnt;
 
 use std::{
     collections::{BTreeMap, HashMap},
@@ -46,7 +48,7 @@ pub use crate::{
     commit::Outcome,
     error::Error,
     group::{GroupError, GroupId, GroupKind, Membership},
-    holds::Hold,
+    holds::{Hold, Provision},
     inquiry::Inquiry,
     intent::{Exclusion, Inclusion, Intent, Scope, Signalling, Target},
     job::{Job, Solution},
@@ -55,6 +57,7 @@ pub use crate::{
     peer::{Abilities, Identity, Peer, PeerId},
     policy::{BindingSid, Policy},
     report::{Report, ReportError},
+    vnt::{Adjacency, Chore, Finding, PlannedLink, PlannedState, Reoptimize, VntConfig, VntPolicy},
 };
 
 /// The engine's settings.
@@ -75,6 +78,8 @@ pub struct Config {
     pub max_lsps_per_peer: usize,
     /// The most LSPs in all.
     pub max_lsps: usize,
+    /// The virtual topology.
+    pub vnt: VntConfig,
 }
 
 impl Default for Config {
@@ -87,6 +92,7 @@ impl Default for Config {
             revert_margin: 0.05,
             max_lsps_per_peer: 250_000,
             max_lsps: 4_000_000,
+            vnt: VntConfig::default(),
         }
     }
 }
@@ -105,6 +111,8 @@ pub struct Counters {
     pub refusals: u64,
     /// Operations that a router did not carry out in time.
     pub timeouts: u64,
+    /// Forwarding adjacencies made.
+    pub adjacencies: u64,
 }
 
 /// The LSP database and everything that acts on it.
@@ -125,6 +133,7 @@ pub struct Engine {
     holds: holds::Holds,
     offers: inquiry::Offers,
     agenda: review::Agenda,
+    vnt: vnt::Vnt,
     timers: timers::Timers,
     commands: Vec<Command>,
     counters: Counters,
@@ -138,8 +147,8 @@ impl Engine {
         let topology = Arc::new(Topology::default());
         let ledger = Ledger::new(&topology);
         Self {
+            snapshot: Arc::new(Snapshot::new(topology, &ledger).with_policy(config.vnt.optical())),
             config,
-            snapshot: Arc::new(Snapshot::new(topology, &ledger)),
             claims: claims::Claims::new(ledger),
             solver: Solver::default(),
             peers: peer::Peers::default(),
@@ -150,6 +159,7 @@ impl Engine {
             holds: holds::Holds::default(),
             offers: inquiry::Offers::default(),
             agenda: review::Agenda::default(),
+            vnt: vnt::Vnt::default(),
             timers: timers::Timers::default(),
             commands: Vec::new(),
             counters: Counters::default(),
@@ -166,6 +176,11 @@ impl Engine {
     /// The present topology.
     pub fn topology(&self) -> &Topology {
         self.snapshot.topology()
+    }
+
+    /// The settings.
+    pub fn config(&self) -> &Config {
+        &self.config
     }
 
     /// What is booked.
@@ -213,7 +228,12 @@ impl Engine {
                 self.names.remove(&(head, lsp.name.clone()));
             }
         }
-        self.agenda.freed |= self.claims.settle(&mut lsp, &mut self.agenda.crowded);
+        self.agenda.freed |=
+            self.claims.settle(&mut lsp, self.snapshot.topology(), &mut self.agenda.crowded);
+        while let Some(link) = self.claims.vacated.pop() {
+            self.vacated(link);
+        }
+        self.vnt.touched.extend(lsp.carries);
         if !lsp.gone {
             self.lsps.insert(id, lsp);
         }

@@ -5,7 +5,7 @@ use std::{fmt, net::IpAddr, sync::Arc, time::Instant};
 use algorithms::{Path, Waypoint};
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
-use ted::{Bandwidth, EdgeId, NodeId};
+use ted::{Bandwidth, EdgeId, Layer, LinkId, NodeId, Part};
 
 use crate::{
     BindingSid, GroupError, Intent, Membership, Operation, PeerId, Policy, claims::Claim,
@@ -93,6 +93,8 @@ pub(crate) struct Pending {
     pub(crate) operation: Operation,
     pub(crate) srp_id: u32,
     pub(crate) deadline: Instant,
+    /// It has not been sent, as a lightpath under its path is not up yet.
+    pub(crate) unsent: bool,
     pub(crate) hops: Vec<Waypoint>,
     pub(crate) path: Option<Path>,
 }
@@ -147,6 +149,11 @@ pub struct Lsp {
     pub(crate) instances: SmallVec<[Instance; 1]>,
     pub(crate) pending: Option<Box<Pending>>,
     pub(crate) claims: Vec<Claim>,
+    /// The channels, converters and ports that it has. Sorted.
+    pub(crate) parts: Vec<Part>,
+    /// The adjacency that it is, or was, the lightpath of.
+    pub(crate) carries: Option<LinkId>,
+    pub(crate) tunnel_id: Option<u16>,
     pub(crate) reason: Option<String>,
     /// The network failed under it, so it needs a path even if its hops still lead somewhere.
     pub(crate) broken: bool,
@@ -184,6 +191,9 @@ impl Lsp {
             instances: SmallVec::new(),
             pending: None,
             claims: Vec::new(),
+            parts: Vec::new(),
+            carries: None,
+            tunnel_id: None,
             reason: None,
             broken: false,
             owed: false,
@@ -220,6 +230,21 @@ impl Lsp {
     /// What it is meant to be like.
     pub fn intent(&self) -> &Intent {
         &self.intent
+    }
+
+    /// Its layer.
+    pub fn layer(&self) -> Layer {
+        self.intent.constraints.optics.layer
+    }
+
+    /// The forwarding adjacency that it is the lightpath of.
+    pub fn carries(&self) -> Option<LinkId> {
+        self.carries.filter(|_| !self.doomed)
+    }
+
+    /// Whether its [`Lsp::operation`] is held back until the lightpaths under it are up.
+    pub fn is_awaiting_light(&self) -> bool {
+        self.pending.as_ref().is_some_and(|pending| pending.unsent)
     }
 
     /// The SR policy that it is a candidate path of.

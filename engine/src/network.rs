@@ -15,14 +15,27 @@ impl Engine {
     /// Changes the topology. The updates apply all or none.
     pub fn update(&mut self, updates: Vec<Update>, now: Instant) -> Result<(), UpdateError> {
         let old = self.snapshot.topology().clone();
-        let (mut new, changes) = old.apply(updates)?;
+        let changes = self.apply(updates)?;
+        self.react(&old, &changes, now);
+        self.follow_fibres(&changes, now);
+        Ok(())
+    }
+
+    /// Adds, changes or removes adjacencies. No LSP is looked at for that.
+    pub(crate) fn reshape(&mut self, updates: Vec<Update>) {
+        if let Err(error) = self.apply(updates) {
+            tracing::error!(%error, "the TED refused an adjacency");
+        }
+    }
+
+    fn apply(&mut self, updates: Vec<Update>) -> Result<Changes, UpdateError> {
+        let (mut new, changes) = self.topology().apply(updates)?;
         if new.withdrawn() > new.node_count() + new.link_count() + WITHDRAWN_SLACK {
             new = self.forget_withdrawn(&new, &changes);
         }
         self.claims.ledger.follow(&new, changes.links.iter().copied());
         self.snapshot = Arc::new(self.snapshot.next(Arc::new(new), &self.claims.ledger));
-        self.react(&old, &changes, now);
-        Ok(())
+        Ok(changes)
     }
 
     /// Says whether the TED is still being learnt. While it is, no LSP is moved: a link that is
@@ -58,7 +71,7 @@ impl Engine {
                 }
                 // A measured delay never stops changing, so only coming or going starts the wait anew.
                 let entry = self.agenda.unstable.entry(link).or_insert((stable_at, false));
-                if differs(&|old, edge| old.is_usable(edge) != new.is_usable(edge)) {
+                if differs(&|old, edge| old.works(edge) != new.works(edge)) {
                     *entry = (stable_at, true);
                 }
             }
@@ -71,11 +84,12 @@ impl Engine {
         for peer in Vec::from_iter(self.peers.all.keys().copied()) {
             self.peers.locate(peer, new);
         }
+        self.find_heads();
         // What was withdrawn under an LSP may have come back with another ID.
         let grown = !(changes.nodes.is_empty() && Arc::ptr_eq(old.graph(), new.graph()));
         let is_adrift = |lsp: &Lsp| {
             lsp.ends.iter().any(|end| end.node.is_none_or(|node| !new.has_node(node)))
-                || lsp.holdings().any(|(edge, _)| !new.is_usable(edge))
+                || lsp.holdings().any(|(edge, _)| !new.works(edge))
         };
         let in_doubt = |lsp: &&Lsp| {
             lsp.path().is_none()
@@ -108,6 +122,12 @@ impl Engine {
             }
         }
         links.extend(self.holds().flat_map(|hold| hold.path.footprint()).map(EdgeId::link));
+        let carriers = topology.links().flat_map(|(id, _)| topology.under(id.edges()[0]));
+        links.extend(
+            carriers
+                .map(|fibre| fibre.link())
+                .chain(self.adjacencies().map(|adjacency| adjacency.link)),
+        );
         topology.forget(|node| nodes.contains(&node), |link| links.contains(&link))
     }
 }
@@ -126,7 +146,9 @@ fn same_but_for_load(old: &Topology, new: &Topology, edge: EdgeId) -> bool {
         (attributes.unreserved, measured.utilized_bandwidth) = (None, None);
         attributes
     };
-    old.is_usable(edge) == new.is_usable(edge)
+    let spectrum = |link: &ted::Link| (link.channels, link.used_channels, link.channel_bandwidth);
+    old.works(edge) == new.works(edge)
         && igp_view(old, edge) == igp_view(new, edge)
+        && spectrum(old.link(edge.link())) == spectrum(new.link(edge.link()))
         && without_load(old.edge(edge)) == without_load(new.edge(edge))
 }

@@ -214,7 +214,8 @@ impl Engine {
         if let Some(&other) = self.names.get(&(nodes[0], name.clone())).or(reported) {
             return Err(Error::NameTaken(other));
         }
-        let peer = new.install.then(|| self.head_end(nodes[0], setup)).transpose()?;
+        let peer =
+            new.install.then(|| self.head_end(nodes[0], &new.request.constraints)).transpose()?;
         if self.lsps.len() >= self.config.max_lsps
             || peer.is_some_and(|(_, peer)| peer.lsps.len() >= self.config.max_lsps_per_peer)
         {
@@ -290,7 +291,11 @@ impl Engine {
     fn revisions(&self, id: LspId, change: &Change) -> Result<Vec<Lsp>, Error> {
         let lsp = self.lsp(id).filter(|lsp| !lsp.is_companion()).ok_or(Error::UnknownLsp)?;
         let (old, new) = (&lsp.intent.constraints, &change.constraints);
-        if lsp.origin != Origin::Booking && old.setup != new.setup {
+        if lsp.carries.is_some() {
+            return Err(Error::Impossible("changing the lightpath of an adjacency"));
+        } else if old.optics.layer != new.optics.layer {
+            return Err(Error::Impossible("changing the layer of an LSP"));
+        } else if lsp.origin != Origin::Booking && old.setup != new.setup {
             return Err(Error::Impossible("changing the setup type of an LSP"));
         } else if (old.protection, old.bidirectional) != (new.protection, new.bidirectional) {
             return Err(Error::Impossible("changing the protection or the directions of an LSP"));
@@ -344,28 +349,39 @@ impl Engine {
     /// Deletes an LSP. One that a router has stays, going down, until the router has removed it.
     ///
     /// `force` also removes one that its router says some PCE created. FRR says that of policies
-    /// in its configuration too, and does remove them.
+    /// in its configuration too, and does remove them. And it removes a lightpath that carries LSPs.
     pub fn delete(&mut self, id: LspId, force: bool) -> Result<(), Error> {
         let lsp = self.lsp(id).filter(|lsp| !lsp.is_companion()).ok_or(Error::UnknownLsp)?;
         let created = lsp.binding.as_ref().is_some_and(|binding| binding.created);
         if lsp.origin == Origin::Router && !(force && created && lsp.is_delegated()) {
             return Err(Error::NotOurs);
+        } else if !force {
+            self.check_unused(lsp)?;
         }
         for id in self.companion(lsp).map(Lsp::id).into_iter().chain([id]) {
-            self.edit(id, |engine, lsp| {
-                lsp.gone =
-                    lsp.binding.is_none() || lsp.instances.is_empty() && lsp.pending.is_none();
-                lsp.doomed = true;
-                engine.forgive(lsp);
-                engine.agenda.check(id);
-            });
+            self.edit(id, Self::doom);
         }
         Ok(())
+    }
+
+    pub(crate) fn doom(&mut self, lsp: &mut Lsp) {
+        if lsp.is_awaiting_light() {
+            self.finish_operation(lsp);
+        }
+        lsp.gone = lsp.binding.is_none() || lsp.instances.is_empty() && lsp.pending.is_none();
+        lsp.doomed = true;
+        self.forgive(lsp);
+        if !lsp.gone {
+            self.agenda.check(lsp.id);
+        }
     }
 
     /// Gives an LSP's delegation back to its router, which keeps the path.
     pub fn return_delegation(&mut self, id: LspId, now: Instant) -> Result<(), Error> {
         let give_back = |engine: &mut Self, lsp: &mut Lsp| {
+            if lsp.carries.is_some() {
+                return Err(Error::Impossible("giving up the lightpath of an adjacency"));
+            }
             let synchronised =
                 lsp.peer().and_then(|peer| engine.peer(peer)).is_some_and(|peer| peer.synchronised);
             let binding = lsp

@@ -53,6 +53,16 @@ pub struct Abilities {
     pub disjoint: bool,
     /// It has bidirectional associations, single- or double-sided.
     pub bidirectional: bool,
+    /// It lets a PCE move its GMPLS LSPs (RFC 9504).
+    pub gmpls_update: bool,
+    /// It lets a PCE create them.
+    pub gmpls_initiate: bool,
+}
+
+impl Abilities {
+    pub(crate) fn initiates_light(self) -> bool {
+        self.initiate && self.gmpls_initiate
+    }
 }
 
 /// A router that has a session, or had one lately.
@@ -157,10 +167,22 @@ impl Peers {
     }
 
     /// The best router to speak for a node: one with a session, and among those a synchronised one.
+    /// A node's optical switch may have a session of its own, which then comes last.
     pub(crate) fn at(&self, node: NodeId) -> Option<(PeerId, &Peer)> {
+        self.all_at(node)
+            .max_by_key(|(_, peer)| (peer.synchronised, !peer.abilities.initiates_light()))
+    }
+
+    /// The same for lightpaths.
+    pub(crate) fn lighter_at(&self, node: NodeId) -> Option<(PeerId, &Peer)> {
+        self.all_at(node)
+            .max_by_key(|(_, peer)| (peer.synchronised, peer.abilities.initiates_light()))
+    }
+
+    fn all_at(&self, node: NodeId) -> impl Iterator<Item = (PeerId, &Peer)> {
         let ids = self.by_node.range((node, PeerId(0))..=(node, PeerId(u64::MAX)));
         let peers = ids.filter_map(|(_, id)| Some((*id, self.all.get(id)?)));
-        peers.filter(|(_, peer)| peer.expires.is_none()).max_by_key(|(_, peer)| peer.synchronised)
+        peers.filter(|(_, peer)| peer.expires.is_none())
     }
 }
 
@@ -243,7 +265,7 @@ impl Engine {
             return;
         };
         peer.synchronised = true;
-        let initiates = peer.abilities.initiate;
+        let (initiates, lights) = (peer.abilities.initiate, peer.abilities.initiates_light());
         for lsp in peer.lsps.clone() {
             self.edit(lsp, |engine, lsp| match lsp.plsp_id() {
                 Some(_) => engine.agenda.check(lsp.id),
@@ -251,10 +273,22 @@ impl Engine {
             });
         }
         self.agenda.freed |= initiates;
+        if lights {
+            self.find_heads();
+            self.review_planned();
+        }
     }
 
     /// A router's session is lost. Its LSPs stay booked until the state timeout.
     pub fn disconnect(&mut self, id: PeerId, now: Instant) {
+        let lights = self.peer(id).is_some_and(|peer| peer.abilities.initiates_light());
+        self.lose_session(id, now);
+        if lights {
+            self.find_heads();
+        }
+    }
+
+    fn lose_session(&mut self, id: PeerId, now: Instant) {
         let Some(peer) = self.peers.all.get_mut(&id) else { return };
         if peer.lsps.is_empty() {
             return self.forget_peer(id);
@@ -270,7 +304,11 @@ impl Engine {
         for lsp in peer.lsps.clone() {
             self.edit(lsp, |engine, lsp| {
                 // The router may have carried out what it was last told, so that stays booked too.
-                if let Some(path) = engine.finish_operation(lsp).and_then(|pending| pending.path) {
+                if let Some(path) = engine
+                    .finish_operation(lsp)
+                    .filter(|pending| !pending.unsent)
+                    .and_then(|pending| pending.path)
+                {
                     let mut instance = crate::lsp::Instance::default();
                     (instance.state, instance.path) = (crate::State::GoingDown, Some(path));
                     (instance.number, instance.bandwidth) =

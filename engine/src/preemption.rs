@@ -10,7 +10,7 @@ use std::{
 };
 
 use algorithms::{Answer, Constraints, Path, Request, Snapshot, Solver};
-use ted::{Bandwidth, EdgeId};
+use ted::{Bandwidth, EdgeId, Layer};
 
 use crate::{Engine, Lsp, LspId};
 
@@ -46,7 +46,10 @@ impl Engine {
     pub(crate) fn preemption(&self, request: &Request, setup_priority: u8) -> Option<Preemption> {
         let wanted = request.constraints.bandwidth.bps() as i64;
         let Constraints { protection, split, bidirectional, .. } = request.constraints;
-        let plain = protection.is_none() && split.is_none() && !bidirectional;
+        let plain = protection.is_none()
+            && split.is_none()
+            && !bidirectional
+            && request.constraints.optics.layer == Layer::Psc;
         if setup_priority >= LOWEST || wanted == 0 || !plain {
             return None;
         }
@@ -63,8 +66,10 @@ impl Engine {
                     amount: amount.bps() as i64,
                 };
                 // An LSP in the middle of an operation has two paths, and may keep either.
-                let yields =
-                    lsp.is_delegated() && lsp.pending.is_none() && lsp.intent.unsupported.is_none();
+                let yields = lsp.is_delegated()
+                    && lsp.pending.is_none()
+                    && lsp.intent.unsupported.is_none()
+                    && lsp.layer() == Layer::Psc;
                 (yields && holder.priority > setup_priority && holder.amount > 0).then_some(holder)
             };
             let mut holders: Vec<_> =

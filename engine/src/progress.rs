@@ -2,18 +2,19 @@
 
 use std::time::Instant;
 
-use algorithms::{Path, Setup};
-use ted::{Bandwidth, EdgeId};
+use algorithms::{Path, Setup, Waypoint};
+use ted::{Bandwidth, Layer};
 
 use crate::{Engine, Lsp, Operation, Origin, Report, State, lsp::Instance};
 
 impl Lsp {
     /// Whether an instance is what the pending operation asked for.
     pub(crate) fn fulfils(&self, instance: &Instance) -> bool {
-        let same = |(a, b): (&Path, &Path)| a.edges == b.edges && a.segments == b.segments;
+        let same = |(a, b): (&Path, &Path)| a.is_same_route(b);
         self.pending.as_ref().is_some_and(|pending| {
-            (pending.hops == instance.hops
-                || instance.path.as_ref().zip(pending.path.as_ref()).is_some_and(same))
+            !pending.unsent
+                && (pending.hops == instance.hops
+                    || instance.path.as_ref().zip(pending.path.as_ref()).is_some_and(same))
                 && (!self.operator_set || instance.bandwidth == self.intent.constraints.bandwidth)
         })
     }
@@ -40,9 +41,16 @@ impl Engine {
     pub(crate) fn record(&mut self, lsp: &mut Lsp, report: Report, now: Instant) {
         if !lsp.operator_set {
             let setup = report.setup.unwrap_or(lsp.intent.constraints.setup);
+            let has_channels = report
+                .hops
+                .iter()
+                .chain(&report.recorded)
+                .any(|hop| matches!(hop, Waypoint::Channel(_)));
+            let layer = report.layer.or(has_channels.then_some(Layer::Lsc)).unwrap_or(lsp.layer());
             lsp.intent = report.intent.unwrap_or_else(|| std::mem::take(&mut lsp.intent));
-            lsp.intent.constraints.setup = setup;
+            (lsp.intent.constraints.setup, lsp.intent.constraints.optics.layer) = (setup, layer);
         }
+        lsp.tunnel_id = report.tunnel_id.or(lsp.tunnel_id);
         if lsp.origin == Origin::Router {
             for (end, address) in lsp.ends.iter_mut().zip(report.ends) {
                 end.address = address.or(end.address);
@@ -74,8 +82,9 @@ impl Engine {
         if let Some(old) = old.filter(|_| report.path_omitted) {
             (instance.hops, instance.recorded) = (old.hops.clone(), old.recorded.clone());
         }
-        let expected = lsp.pending_path().or(lsp.path()).map_or(&[][..], |path| &path.edges);
-        instance.path = self.trace(lsp, &instance, expected);
+        let held = self.held_path(lsp, &instance);
+        let told = lsp.pending_path().filter(|_| !lsp.is_awaiting_light());
+        instance.path = self.trace(lsp, &instance, told.or(held.as_ref()).or(lsp.path()));
         let was_known = old.is_some_and(|old| old.known_sids && old.hops == instance.hops);
         instance.known_sids = was_known || lsp.origin == Origin::Pce || self.knows_sids(&instance);
         if let (None, Some(&last)) =
@@ -99,7 +108,10 @@ impl Engine {
         let signalled = state >= State::Up
             || lsp.intent.constraints.setup != Setup::Rsvp
             || lsp.is_being_cleared();
-        let Some(pending) = &mut lsp.pending else { return };
+        let Some(pending) = lsp.pending.as_mut().filter(|pending| !pending.unsent || !delegated)
+        else {
+            return;
+        };
         if pending.operation == Operation::Initiate {
             pending.operation = Operation::Update;
         }
@@ -187,10 +199,22 @@ impl Engine {
         &mut self,
         lsp: &Lsp,
         instance: &Instance,
-        expected: &[EdgeId],
+        expected: Option<&Path>,
     ) -> Option<Path> {
         let (topology, ends) = (self.snapshot.topology(), (lsp.ends[0].node?, lsp.ends[1].node));
         let recorded = &instance.recorded[..];
+        if lsp.layer() != Layer::Psc {
+            let follow = |hops, expected| {
+                let arrives =
+                    |path: &Path| ends.1.is_none_or(|to| path.nodes(topology).last() == Some(to));
+                Path::trace_light(topology, ends.0, hops, expected).filter(arrives)
+            };
+            let explicit = follow(&instance.hops, expected);
+            return follow(recorded, explicit.as_ref().or(expected))
+                .or(explicit)
+                .filter(|_| lsp.layer() == Layer::Lsc);
+        }
+        let expected = expected.map_or(&[][..], |path| &path.edges);
         // An SR router may record the labels that it pushes, which leave out the first.
         let routes = match lsp.intent.constraints.setup {
             Setup::Rsvp => [recorded, &instance.hops],

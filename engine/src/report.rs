@@ -3,7 +3,7 @@
 use std::{net::IpAddr, sync::Arc, time::Instant};
 
 use algorithms::{Setup, Waypoint};
-use ted::Bandwidth;
+use ted::{Bandwidth, Layer};
 
 use crate::{
     BindingSid, Engine, GroupError, GroupId, GroupKind, Intent, Lsp, LspId, Membership, Origin,
@@ -36,6 +36,10 @@ pub struct Report {
     pub state: State,
     /// The setup type, if the report shows it.
     pub setup: Option<Setup>,
+    /// The layer, if the report shows it. Hops with channels show that of wavelengths.
+    pub layer: Option<Layer>,
+    /// RSVP's tunnel ID.
+    pub tunnel_id: Option<u16>,
     /// The explicit route.
     pub hops: Vec<Waypoint>,
     /// The report has no route at all, not even an empty one, so the path is as it was.
@@ -190,6 +194,9 @@ impl Engine {
             lsp.operator_set = lsp.origin != Origin::Router;
         }
         self.confirm_hold(id, lsp);
+        if first {
+            self.remove_if_forsaken(lsp);
+        }
         if synchronised && (delegated || lsp.origin == Origin::Pce) {
             self.agenda.check(lsp.id);
         }

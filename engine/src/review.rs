@@ -72,6 +72,7 @@ impl Engine {
         let lists = [&agenda.shaken, &agenda.urgent, &agenda.doubtful];
         !agenda.learning
             && (agenda.should_wake()
+                || self.has_vnt_work()
                 || !agenda.surplus.is_empty()
                 || lists.iter().any(|list| !list.is_empty()))
     }
@@ -81,6 +82,7 @@ impl Engine {
         if self.agenda.learning {
             return None;
         }
+        self.tend_adjacencies(now);
         if self.agenda.should_wake()
             && self.agenda.shaken.is_empty()
             && self.agenda.surplus.is_empty()
@@ -133,11 +135,10 @@ impl Engine {
         let current = lsp.instance().map(|instance| instance.number);
         for index in 0..lsp.instances.len() {
             let old = lsp.instances[index].path.take();
-            let expected = old.as_ref().map_or(&[][..], |path| &path.edges);
-            let reported = self.trace(lsp, &lsp.instances[index], expected);
+            let reported = self.trace(lsp, &lsp.instances[index], old.as_ref());
             let mut new = reported.or_else(|| self.solver.revisit(topology, old.as_ref()?));
             if let Some(old) = old.filter(|_| Some(lsp.instances[index].number) == current) {
-                let failed = old.footprint().any(|edge| !topology.is_usable(edge));
+                let failed = old.footprint().any(|edge| !topology.works(edge));
                 let moved = new.as_ref().is_none_or(|new| !new.footprint().eq(old.footprint()));
                 lsp.broken |= lsp.pending.is_none() && (new.is_none() || failed && moved);
                 // No router carries a booking along the IGP, so it never lands where there is no room.
@@ -177,6 +178,10 @@ impl Engine {
                 self.send(lsp, Operation::Remove, Default::default(), now);
                 return false;
             }
+        }
+        // An adjacency is not moved but replaced, as its LSPs may have constraints on its fibres.
+        if lsp.carries.is_some() {
+            return false;
         }
         let mut request = match self.request_for(lsp) {
             Ok(request) => request,

@@ -2,6 +2,8 @@
 
 use std::{collections::BTreeSet, time::Instant};
 
+use ted::LinkId;
+
 use crate::{Engine, LspId, PeerId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -17,6 +19,10 @@ pub(crate) enum Timer {
     Wake,
     /// Some changed links have been stable for long enough.
     Revert,
+    /// An adjacency may have been empty for long enough.
+    Adjacency(LinkId),
+    /// The planned links that are missing may be tried again.
+    Planned,
 }
 
 #[derive(Debug, Default)]
@@ -50,9 +56,13 @@ impl Engine {
                     self.agenda.check(id);
                 }
                 Some(Timer::State(peer)) => self.forget_peer(peer),
-                Some(Timer::Hold(id)) => self.release_hold(id),
+                Some(Timer::Hold(id)) => {
+                    self.end_hold(id, "its lightpaths did not come up in time")
+                }
                 Some(Timer::Wake) => self.agenda.resting = false,
                 Some(Timer::Revert) => self.revert(now),
+                Some(Timer::Adjacency(link)) => _ = self.vnt.touched.insert(link),
+                Some(Timer::Planned) => self.review_planned(),
                 None => {}
             }
         }

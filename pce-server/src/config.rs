@@ -28,6 +28,7 @@ pub(crate) struct Config {
     pub(crate) http: Http,
     pub(crate) holds: Holds,
     pub(crate) reroute: Reroute,
+    pub(crate) vnt: engine::VntConfig,
     pub(crate) feeds: ted_sync::catalog::Config,
     pub(crate) bgp_ls: Option<ted_sync::bgp::Config>,
     pub(crate) ospf: Option<ted_sync::ospf::Config>,
@@ -262,6 +263,7 @@ impl Config {
             "pcep.overload.low: must be less than high"
         );
         pcep.check_clients()?;
+        self.vnt.check().map_err(|(key, cause)| anyhow!("vnt.{key}: {cause}"))?;
         if let Some(bgp) = &self.bgp_ls {
             bgp.check()?;
         }
@@ -279,6 +281,7 @@ impl Config {
         engine.srp_timeout = self.pcep.srp_timeout;
         engine.max_lsps_per_peer = self.pcep.max_lsps_per_peer;
         engine.hold_time = self.holds.time;
+        engine.vnt = self.vnt.clone();
         engine.revert_after = self.reroute.revert_after;
         engine.revert_margin = self.reroute.revert_margin_percent / 100.0;
         engine

@@ -1,15 +1,18 @@
-//! The bandwidth that has been promised on each edge.
+//! The bandwidth that has been promised on each edge, and the parts that lightpaths have.
 //!
 //! The [`Ledger`] has one writer. Searches read its results through [`Capacity`] without a lock,
 //! so a booking costs the length of the path. What they read may be out of date by the time they
 //! finish, which is why the writer checks each answer again before it books it.
 
-use std::sync::{
-    Arc,
-    atomic::{AtomicI64, AtomicU32, AtomicU64, Ordering},
+use std::{
+    collections::BTreeMap,
+    sync::{
+        Arc,
+        atomic::{AtomicI64, AtomicU32, AtomicU64, Ordering},
+    },
 };
 
-use crate::{Bandwidth, EdgeId, LinkId, Topology};
+use crate::{Bandwidth, Channels, EdgeId, LinkId, Part, Topology, optical::Usage};
 
 /// The free capacity of a link that has no limit. It is above every [`Bandwidth`].
 const UNLIMITED: i64 = 1 << 62;
@@ -33,11 +36,13 @@ pub struct Capacity {
     free: Box<[AtomicI64]>,
     journal: Box<[AtomicU32]>,
     changes: AtomicU64,
+    usage: Usage,
 }
 
 impl Capacity {
-    fn new(edges: usize) -> Self {
+    fn new(edges: usize, usage: Usage) -> Self {
         Self {
+            usage,
             free: (0..edges).map(|_| AtomicI64::new(0)).collect(),
             journal: (0..JOURNAL).map(|_| AtomicU32::new(0)).collect(),
             changes: AtomicU64::new(0),
@@ -49,6 +54,18 @@ impl Capacity {
     #[inline]
     pub fn free(&self, edge: EdgeId) -> i64 {
         self.free[edge.index()].load(Ordering::Relaxed)
+    }
+
+    /// The channels that lightpaths have on an edge.
+    #[inline]
+    pub fn lit(&self, edge: EdgeId) -> Channels {
+        self.usage.lit(edge)
+    }
+
+    /// How many of a node's converters or ports are in use; for a channel, 1 if it is.
+    #[inline]
+    pub fn in_use(&self, part: Part) -> u32 {
+        self.usage.get(part)
     }
 
     /// The number of changes so far.
@@ -73,11 +90,15 @@ impl Capacity {
 
     fn set(&self, edge: EdgeId, free: i64) {
         if self.free(edge) != free {
-            let change = self.changes.load(Ordering::Relaxed);
             self.free[edge.index()].store(free, Ordering::Relaxed);
-            self.journal[(change % JOURNAL) as usize].store(edge.index() as u32, Ordering::Release);
-            self.changes.store(change + 1, Ordering::Release);
+            self.note(edge);
         }
+    }
+
+    fn note(&self, edge: EdgeId) {
+        let change = self.changes.load(Ordering::Relaxed);
+        self.journal[(change % JOURNAL) as usize].store(edge.index() as u32, Ordering::Release);
+        self.changes.store(change + 1, Ordering::Release);
     }
 }
 
@@ -106,13 +127,16 @@ impl Account {
 #[derive(Debug)]
 pub struct Ledger {
     accounts: Vec<Account>,
+    /// Routers may report two lightpaths on one channel, so even those are counted.
+    parts: BTreeMap<Part, u32>,
     capacity: Arc<Capacity>,
 }
 
 impl Ledger {
     /// A ledger with nothing booked.
     pub fn new(topology: &Topology) -> Self {
-        let mut ledger = Self { accounts: Vec::new(), capacity: Arc::new(Capacity::new(0)) };
+        let capacity = Arc::new(Capacity::new(0, Usage::default()));
+        let mut ledger = Self { accounts: Vec::new(), parts: BTreeMap::new(), capacity };
         ledger.follow(topology, topology.links().map(|(id, _)| id));
         ledger
     }
@@ -127,8 +151,14 @@ impl Ledger {
     pub fn follow(&mut self, topology: &Topology, changed: impl IntoIterator<Item = LinkId>) {
         let edges = topology.graph().edge_bound();
         self.accounts.resize(edges.max(self.accounts.len()), Account::default());
-        if edges > self.capacity.free.len() {
-            self.capacity = Arc::new(Capacity::new(edges + edges / 8));
+        let optical = topology.has_fibres() || !self.parts.is_empty();
+        let nodes = if optical { topology.graph().node_bound() } else { 0 };
+        if edges > self.capacity.free.len() || nodes > self.capacity.usage.nodes() {
+            let edges = self.accounts.len() + edges / 8;
+            let usage =
+                if optical { Usage::new(nodes + nodes / 8, edges) } else { Usage::default() };
+            self.parts.iter().for_each(|(&part, &count)| usage.set(part, count));
+            self.capacity = Arc::new(Capacity::new(edges, usage));
             for (index, account) in self.accounts.iter().enumerate() {
                 self.capacity.set(EdgeId::new(index), account.free());
             }
@@ -151,6 +181,28 @@ impl Ledger {
     /// Undoes a booking.
     pub fn release(&mut self, booking: Booking) {
         self.add(booking, -1);
+    }
+
+    /// Records that a lightpath has a part. Like [`Ledger::book`], it does not check.
+    pub fn take(&mut self, part: Part) {
+        self.count(part, 1);
+    }
+
+    /// Undoes [`Ledger::take`].
+    pub fn give_back(&mut self, part: Part) {
+        self.count(part, -1);
+    }
+
+    /// The parts that are in use, and how many times each.
+    pub fn parts(&self) -> impl Iterator<Item = (Part, u32)> + '_ {
+        self.parts.iter().map(|(part, count)| (*part, *count))
+    }
+
+    fn count(&mut self, part: Part, change: i32) {
+        let count = self.parts.remove(&part).unwrap_or(0).saturating_add_signed(change);
+        self.parts.extend((count > 0).then_some((part, count)));
+        self.capacity.usage.set(part, count);
+        self.capacity.note(if let Part::Channel(edge, _) = part { edge } else { EdgeId::new(0) });
     }
 
     /// The sum of the bookings on an edge.

@@ -2,27 +2,32 @@
 //!
 //! Sources describe the network by name, as [`Node`]s, [`Link`]s and [`Update`]s. A [`Topology`]
 //! is an immutable snapshot of it, in which everything has a small, stable ID. The [`Ledger`]
-//! records the bandwidth that has been promised, and [`Capacity`] lets other threads read it.
+//! records the bandwidth and channels that have been promised, and
+//! [`Capacity`] lets other threads read it.
 
 mod bandwidth;
+mod channels;
 mod graph;
 mod groups;
 mod ids;
 mod ledger;
 mod link;
 mod node;
+mod optical;
 mod srv6;
 mod suggest;
 mod topology;
 mod update;
 
 pub use bandwidth::{Bandwidth, BandwidthError};
+pub use channels::Channels;
 pub use graph::{Graph, Neighbor};
 pub use groups::AdminGroups;
 pub use ids::{EdgeId, LinkId, NodeId};
 pub use ledger::{Booking, Capacity, Ledger};
 pub use link::{AdjacencySid, Direction, Layer, Link, Metric, Performance};
 pub use node::{Action, Adaptation, MAX_LABEL, Node, Position, Provenance, Srgb};
+pub use optical::{Carrier, Part, Stage};
 pub use srv6::{Locator, Srv6, Srv6Sid};
 pub use suggest::nearest;
 pub use topology::{Topology, UnknownName};

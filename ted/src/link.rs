@@ -4,7 +4,7 @@ use std::{fmt, net::IpAddr, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 
-use crate::{AdminGroups, Bandwidth, Provenance, Srv6Sid};
+use crate::{AdminGroups, Bandwidth, Carrier, Channels, Provenance, Srv6Sid};
 
 /// A switching layer (RFC 3471, section 3.1.1).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -22,6 +22,18 @@ pub enum Layer {
     Lsc,
     /// Whole fibres.
     Fsc,
+}
+
+impl fmt::Display for Layer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Psc => "psc",
+            Self::L2sc => "l2sc",
+            Self::Tdm => "tdm",
+            Self::Lsc => "lsc",
+            Self::Fsc => "fsc",
+        })
+    }
 }
 
 /// A quantity that adds up along a path.
@@ -115,6 +127,10 @@ pub struct Link {
     pub channels: Option<u32>,
     /// The rate of each wavelength.
     pub channel_bandwidth: Option<Bandwidth>,
+    /// The channels that are taken, both ways, by lightpaths that no one reports.
+    pub used_channels: Channels,
+    /// The lightpath that makes this a forwarding adjacency or a virtual link.
+    pub carrier: Option<Carrier>,
     /// The chance that it is out of service, from 0 to 1.
     pub failure_probability: Option<f64>,
     /// Where this record came from.
@@ -142,9 +158,19 @@ impl Link {
             length_km: None,
             channels: None,
             channel_bandwidth: None,
+            used_channels: Channels::NONE,
+            carrier: None,
             failure_probability: None,
             provenance: Provenance::default(),
         }
+    }
+
+    /// The most that one lightpath carries over a fibre, if that is limited.
+    pub fn channel_rate(&self) -> Option<Bandwidth> {
+        let share = |(whole, count): (Bandwidth, u32)| {
+            Bandwidth::from_bps(whole.bps() / u64::from(count.max(1)))
+        };
+        self.channel_bandwidth.or(self.forward.bandwidth.zip(self.channels).map(share))
     }
 
     /// The forward direction, then the reverse one if there is one.

@@ -39,8 +39,10 @@ pub struct Node {
     pub pseudonode: bool,
     /// The layers that it switches. Empty means those of its links.
     pub layers: Vec<Layer>,
-    /// The number of wavelength converters.
+    /// The number of wavelength converters. Without it, there are none.
     pub converters: Option<u32>,
+    /// How many lightpaths can start here, and as many end. `None` is unlimited.
+    pub ports: Option<u32>,
     /// The changes of layer that it can make. `None` means any nesting.
     pub adaptations: Option<Vec<Adaptation>>,
     /// Where this record came from.

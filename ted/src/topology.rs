@@ -8,7 +8,8 @@ use std::{
 };
 
 use crate::{
-    Bandwidth, Direction, EdgeId, Graph, Link, LinkId, Metric, Network, Node, NodeId, nearest,
+    Bandwidth, Direction, EdgeId, Graph, Layer, Link, LinkId, Metric, Network, Node, NodeId, Stage,
+    nearest,
 };
 
 /// A record and whether it is still in the network. A withdrawn one keeps its ID, so that paths
@@ -33,6 +34,9 @@ pub(crate) struct Hot {
     pub(crate) usable: bool,
     pub(crate) in_igp: bool,
     pub(crate) transit: bool,
+    pub(crate) works: bool,
+    pub(crate) fibre: bool,
+    pub(crate) stage: Option<Stage>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -61,6 +65,8 @@ pub struct Topology {
     /// The IDs that [`Topology::forget`] has set free.
     pub(crate) spare: Arc<(Vec<NodeId>, Vec<LinkId>)>,
     pub(crate) counts: (usize, usize),
+    /// The number of edges that are fibres.
+    pub(crate) fibres: usize,
 }
 
 /// A name that matches nothing, with those that come closest.
@@ -107,6 +113,7 @@ impl Default for Topology {
             odd_capacities: Arc::default(),
             spare: Arc::default(),
             counts: (0, 0),
+            fibres: 0,
         }
     }
 }
@@ -164,6 +171,17 @@ impl Topology {
         self.nodes.get(id.index()).is_some_and(|slot| slot.present)
     }
 
+    /// Whether a link is in the network.
+    #[inline]
+    pub fn has_link(&self, id: LinkId) -> bool {
+        self.links.get(id.index()).is_some_and(|slot| slot.present)
+    }
+
+    /// The link that has an ID, or had it last.
+    pub fn link_by_id(&self, id: &str) -> Option<LinkId> {
+        self.link_ids.get(id).copied()
+    }
+
     /// An edge's attributes. The missing direction of a one-way link has the defaults.
     #[inline]
     pub fn edge(&self, id: EdgeId) -> &Direction {
@@ -198,6 +216,44 @@ impl Topology {
     #[inline]
     pub fn is_usable(&self, id: EdgeId) -> bool {
         self.hot[id.index()].usable
+    }
+
+    /// Whether an edge of any layer exists, is up and is not drained.
+    #[inline]
+    pub fn works(&self, id: EdgeId) -> bool {
+        self.hot[id.index()].works
+    }
+
+    /// Whether an edge exists and is of the wavelength layer.
+    #[inline]
+    pub fn is_fibre(&self, id: EdgeId) -> bool {
+        self.hot[id.index()].fibre
+    }
+
+    /// Whether any edge is.
+    #[inline]
+    pub fn has_fibres(&self) -> bool {
+        self.fibres > 0
+    }
+
+    /// How far the lightpath under an edge has come, if it has one.
+    #[inline]
+    pub fn stage(&self, id: EdgeId) -> Option<Stage> {
+        self.hot[id.index()].stage
+    }
+
+    /// The fibres under a forwarding adjacency or a virtual link; under other edges, none.
+    #[inline]
+    pub fn under(&self, id: EdgeId) -> &[EdgeId] {
+        let carrier = self.stage(id).and_then(|_| self.link(id.link()).carrier.as_ref());
+        carrier.map_or(&[], |carrier| &carrier.fibres)
+    }
+
+    /// Whether a node lists a layer, or has a link of it.
+    pub fn switches(&self, id: NodeId, layer: Layer) -> bool {
+        let is_of_it = |link: LinkId| self.has_link(link) && self.link(link).layer == layer;
+        self.node(id).layers.contains(&layer)
+            || self.graph.neighbors(id).iter().any(|next| is_of_it(next.edge.link()))
     }
 
     /// Whether the IGP routes over an edge.
@@ -253,7 +309,7 @@ impl Topology {
 
     /// The link with an ID.
     pub fn find_link(&self, id: &str) -> Result<LinkId, UnknownName> {
-        let found = self.link_ids.get(id).copied().filter(|id| self.links[id.index()].present);
+        let found = self.link_by_id(id).filter(|&id| self.has_link(id));
         found.ok_or_else(|| UnknownName::new("link", id, self.links().map(|(_, link)| &*link.id)))
     }
 

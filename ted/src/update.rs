@@ -11,7 +11,7 @@ use std::{
 };
 
 use crate::{
-    Bandwidth, EdgeId, Graph, Layer, Link, LinkId, Metric, Node, NodeId, Topology,
+    Bandwidth, EdgeId, Graph, Layer, Link, LinkId, Metric, Node, NodeId, Stage, Topology,
     topology::{Hot, Slot},
 };
 
@@ -329,7 +329,9 @@ impl Editor {
         links.dedup();
         next.hot.resize(next.graph.edge_bound(), Hot::default());
         for edge in links.iter().flat_map(|id| id.edges()) {
-            next.hot[edge.index()] = hot(&next, edge);
+            let new = hot(&next, edge);
+            let old = std::mem::replace(&mut next.hot[edge.index()], new);
+            next.fibres = next.fibres + usize::from(new.fibre) - usize::from(old.fibre);
         }
         nodes.retain(|id| {
             differs(old.nodes.get(id.index()), &next.nodes[id.index()], |old, new| {
@@ -392,7 +394,8 @@ fn hot(topology: &Topology, edge: EdgeId) -> Hot {
     let tail = topology.node(topology.graph.tail(edge));
     let attributes = topology.edge(edge);
     let exists = *present && (link.reverse.is_some() || !edge.is_reverse());
-    let packet = exists && link.layer == Layer::Psc;
+    let stage = link.carrier.as_ref().map(|carrier| carrier.stage);
+    let packet = exists && link.layer == Layer::Psc && stage != Some(Stage::Virtual);
     let igp = attributes.igp_metric;
     let metrics = [
         attributes.te_metric.unwrap_or(igp),
@@ -413,6 +416,10 @@ fn hot(topology: &Topology, edge: EdgeId) -> Hot {
         fingerprint: ((hash ^ hash >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9) >> 32) as u32,
         usable: packet && link.up && !link.drained,
         in_igp: packet && (link.up || link.still_in_igp) && !link.outside_igp,
-        transit: !tail.overloaded,
+        // Light passes an overloaded router by.
+        transit: !tail.overloaded || link.layer != Layer::Psc,
+        works: exists && link.up && !link.drained,
+        fibre: exists && link.layer == Layer::Lsc,
+        stage,
     }
 }

@@ -7,7 +7,7 @@
 mod conflicts;
 mod flow;
 
-use ted::{Bandwidth, Metric};
+use ted::{Bandwidth, Layer, Metric};
 
 use crate::{
     Answer, Constraints, Disjoint, NoPath, Objective, Path, Request, RequestSet, SetObjective,
@@ -97,9 +97,42 @@ impl Solver {
             requests.push(request);
         }
         let solve = |requests: &[Request], budget: &mut Budget| {
-            self.by_objective(snapshot, set, requests, budget)
+            self.in_any_layer(snapshot, set, requests, budget)
         };
         avoid::as_far_as_possible(snapshot.topology(), requests, budget, solve)
+    }
+
+    /// Places `requests` on the packet links if it can, and otherwise across the layers.
+    fn in_any_layer(
+        &mut self,
+        snapshot: &Snapshot,
+        set: &RequestSet,
+        requests: &[Request],
+        budget: &mut Budget,
+    ) -> Answer {
+        let insists = requests.iter().any(|request| request.constraints.insists_on_layers());
+        let own = (!insists).then(|| self.by_objective(snapshot, set, requests, budget));
+        let can = set.objective == SetObjective::Cost
+            && set.members.iter().skip(1).all(|member| !member.shortest_first)
+            && requests.iter().all(|request| request.constraints.single_layer_only().is_none());
+        let known =
+            |request: &Request| matches!(request.constraints.optics.layer, Layer::Psc | Layer::Lsc);
+        match own {
+            Some(own)
+                if own.paths.is_ok()
+                    || !can
+                    || !requests.iter().any(|request| request.may_use_layers(snapshot)) =>
+            {
+                own
+            }
+            _ if !can || !requests.iter().all(known) => {
+                NoPath::Unsupported("this kind of set over lightpaths").into()
+            }
+            _ => {
+                let first = set.members[0].shortest_first;
+                self.in_turn(snapshot, requests, (set.disjoint, &set.fixed), !first, budget)
+            }
+        }
     }
 
     /// Places `requests`, which stand for the members of a set.

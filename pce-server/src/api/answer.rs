@@ -1,8 +1,8 @@
 //! Paths and answers as JSON. They are written straight from the topology's names, with no copy.
 
-use algorithms::{Answer, Path, RequestSet, Sid};
+use algorithms::{Answer, Lightpath, Path, RequestSet, Sid};
 use serde::{Serialize, Serializer, ser::SerializeMap};
-use ted::{EdgeId, Metric, Topology};
+use ted::{Bandwidth, EdgeId, Layer, Metric, Topology};
 
 /// A list that is made as it is written.
 struct Items<F>(F);
@@ -22,6 +22,21 @@ impl Serialize for SidJson {
             Sid::Label(label) => label.serialize(serializer),
             Sid::Srv6(address, _) => address.serialize(serializer),
         }
+    }
+}
+
+#[derive(Serialize)]
+struct LightpathJson<'a> {
+    nodes: Vec<&'a str>,
+    channels: Vec<u16>,
+    bandwidth: Option<Bandwidth>,
+}
+
+impl<'a> LightpathJson<'a> {
+    fn new(topology: &'a Topology, path: &Path, lightpath: &Lightpath) -> Self {
+        let own = path.lightpath(topology, lightpath);
+        let nodes = own.nodes(topology).map(|id| &*topology.node(id).name).collect();
+        Self { nodes, channels: own.channels().collect(), bandwidth: lightpath.rate }
     }
 }
 
@@ -64,6 +79,25 @@ impl Serialize for PathJson<'_> {
                 "sids",
                 &Items(|| path.segments.iter().map(|segment| SidJson(segment.sid))),
             )?;
+        }
+        if path.channels().next().is_some() {
+            map.serialize_entry("channels", &Items(|| path.channels()))?;
+        }
+        if path.layer == Layer::Psc && !path.lightpaths.is_empty() {
+            let new = |lightpath| LightpathJson::new(topology, path, lightpath);
+            map.serialize_entry("new_lightpaths", &Items(|| path.lightpaths.iter().map(new)))?;
+        }
+        if path.edges.iter().any(|&edge| topology.stage(edge).is_some()) {
+            let beneath = || {
+                path.edges.iter().flat_map(|edge| {
+                    if topology.is_fibre(*edge) {
+                        std::slice::from_ref(edge)
+                    } else {
+                        topology.under(*edge)
+                    }
+                })
+            };
+            map.serialize_entry("fibres", &Items(|| beneath().map(link)))?;
         }
         if !path.branches.is_empty() {
             map.serialize_entry("ecmp_links", &Items(|| path.branches.iter().map(link)))?;

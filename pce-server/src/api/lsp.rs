@@ -41,6 +41,8 @@ impl Serialize for PathsJson {
 struct PendingJson {
     operation: Operation,
     paths: PathsJson,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    awaiting_lightpaths: bool,
 }
 
 #[derive(Serialize)]
@@ -89,6 +91,8 @@ pub(crate) struct LspJson {
     from: Option<String>,
     to: Option<String>,
     layer: Layer,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    adjacency: Option<Arc<str>>,
     bandwidth: Bandwidth,
     state: State,
     delegated: bool,
@@ -145,7 +149,8 @@ impl LspJson {
             name: lsp.name().to_owned(),
             from,
             to,
-            layer: Layer::Psc,
+            layer: lsp.layer(),
+            adjacency: lsp.carries().map(|link| topology.link(link).id.clone()),
             bandwidth: constraints.bandwidth,
             state: match protecting.filter(|_| lsp.state() == State::Down) {
                 Some(other) => other.state(),
@@ -168,9 +173,11 @@ impl LspJson {
             plsp_id: lsp.plsp_id(),
             ero: lsp.hops().iter().map(Waypoint::to_string).collect(),
             stale: lsp.is_stale(),
-            pending: lsp
-                .operation()
-                .map(|operation| PendingJson { operation, paths: paths(lsp.pending_path()) }),
+            pending: lsp.operation().map(|operation| PendingJson {
+                operation,
+                paths: paths(lsp.pending_path()),
+                awaiting_lightpaths: lsp.is_awaiting_light(),
+            }),
             reason: lsp.reason().map(str::to_owned),
         }
     }

@@ -2,9 +2,12 @@
 
 use std::{fmt, ops::Deref, str::FromStr};
 
-use algorithms::{Constraints, Exclusions, Objective, Percent, Request, Setup, Split};
+use algorithms::{
+    Algorithm, Assignment, ChannelRule, Constraints, Exclusions, Objective, Optics, Percent,
+    Request, Setup, Split, Stretch,
+};
 use serde::{Deserialize, Deserializer, Serialize, de};
-use ted::{Bandwidth, Layer, Metric, Topology, UnknownName};
+use ted::{Bandwidth, Channels, Layer, Metric, Topology, UnknownName};
 use ted_sync::strict::{self, Error};
 
 use super::terms::{Protection, Waypoint, find_link};
@@ -211,10 +214,22 @@ pub(crate) struct Spec {
     /// The least bandwidth on each of those paths
     #[arg(long, value_name = "BANDWIDTH")]
     min_path_bandwidth: Option<Bandwidth>,
-    #[arg(skip)]
+    /// The layer of the path: psc (default), or lsc for a lightpath
+    #[arg(long, value_name = "LAYER", value_parser = word::<Layer>)]
     layer: Option<Layer>,
-    #[arg(skip)]
-    algorithm: Option<String>,
+    /// cspf, shortest, scarcity, imlpc, ulfa, mph, emph or agraz
+    #[arg(long, value_name = "NAME", value_parser = word::<Algorithm>)]
+    algorithm: Option<Algorithm>,
+    /// How a lightpath's channel is chosen: first-fit or random-fit
+    #[arg(long, value_name = "NAME", value_parser = word::<Assignment>)]
+    assignment: Option<Assignment>,
+    /// The channels that new lightpaths may use
+    #[arg(long, value_name = "NUMBERS", value_delimiter = ',')]
+    channels: Option<Vec<u16>>,
+    /// The most new lightpaths that a packet path may need
+    #[arg(long, value_name = "N")]
+    #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
+    max_lightpaths: Option<Option<u8>>,
 }
 
 impl Spec {
@@ -289,14 +304,9 @@ impl Spec {
                 "at most 64 places can be given",
             ),
             (
-                "layer",
-                self.layer.is_some_and(|layer| layer != Layer::Psc),
-                "only the layer psc is supported",
-            ),
-            (
-                "algorithm",
-                self.algorithm.as_ref().is_some_and(|name| name != "cspf"),
-                "the only algorithm is cspf",
+                "channels",
+                self.channels.iter().flatten().any(|&channel| channel >= Channels::MAX),
+                "channels are numbered from 0 to 255",
             ),
         ] {
             if refused {
@@ -319,6 +329,7 @@ impl Spec {
         constraints.bidirectional = self.bidirectional.unwrap_or(constraints.bidirectional);
         constraints.setup = self.setup.unwrap_or(constraints.setup);
         constraints.max_sids = self.max_sids.unwrap_or(constraints.max_sids);
+        self.apply_optics(&mut constraints.optics);
         for (metric, bound) in [
             (Metric::Delay, self.max_delay_us),
             (Metric::Hops, self.max_hops),
@@ -385,6 +396,20 @@ impl Spec {
         }
     }
 
+    fn apply_optics(&self, optics: &mut Optics) {
+        optics.layer = self.layer.unwrap_or(optics.layer);
+        optics.algorithm = self.algorithm.or(optics.algorithm);
+        optics.assignment = self.assignment.or(optics.assignment);
+        optics.max_lightpaths = self.max_lightpaths.unwrap_or(optics.max_lightpaths);
+        if let Some(channels) = &self.channels {
+            let rule = ChannelRule {
+                at: Stretch::Everywhere,
+                allowed: channels.iter().copied().collect(),
+            };
+            optics.channels = Vec::from_iter((!channels.is_empty()).then_some(rule));
+        }
+    }
+
     /// The keys that would give these constraints, without those that are at their defaults.
     pub(crate) fn describe(constraints: &Constraints, topology: &Topology) -> serde_json::Value {
         fn list<T>(items: impl Iterator<Item = T>) -> Option<Vec<T>> {
@@ -428,6 +453,15 @@ impl Spec {
                 .map(|kind| Some(Protection { disjoint: kind.into() })),
             max_paths: constraints.split.map(|split| Some(split.max_paths)),
             min_path_bandwidth: constraints.split.map(|split| split.min_bandwidth),
+            algorithm: constraints.optics.algorithm,
+            assignment: constraints.optics.assignment,
+            max_lightpaths: constraints.optics.max_lightpaths.map(Some),
+            channels: constraints
+                .optics
+                .channels
+                .iter()
+                .find(|rule| rule.at == Stretch::Everywhere)
+                .map(|rule| rule.allowed.iter().collect()),
             avoid_nodes: nodes(avoid),
             avoid_links: links(avoid),
             avoid_srlgs: list(avoid.srlgs.iter().copied()),

@@ -105,9 +105,25 @@ pub(super) fn describe(answer: &Value) -> String {
         figures.extend(path.get("loss_percent").map(|loss| format!("loss {loss}%")));
         figures.extend(path.get("bandwidth").map(|share| format!("carries {}", rate(share))));
         lines.extend((!figures.is_empty()).then(|| format!("  {}", figures.join(", "))));
-        for (key, label) in [("links", "links"), ("sids", "SIDs"), ("ecmp_links", "also over")] {
+        for (key, label) in [
+            ("links", "links"),
+            ("sids", "SIDs"),
+            ("ecmp_links", "also over"),
+            ("fibres", "fibres"),
+        ] {
             lines.extend(path.get(key).map(|list| format!("  {label}: {}", cell(list))));
         }
+        let new = items(&path["new_lightpaths"]);
+        lines.extend(
+            path.get("channels")
+                .filter(|_| new.is_empty())
+                .map(|list| format!("  channels: {}", cell(list))),
+        );
+        lines.extend(new.iter().map(|lightpath| {
+            let channels = Some(cell(&lightpath["channels"])).filter(|list| !list.is_empty());
+            let channels = channels.map(|list| format!(", channels {list}")).unwrap_or_default();
+            format!("  new lightpath: {}{channels}", join(&lightpath["nodes"], " > "))
+        }));
     }
     if lines.is_empty() {
         let member = answer.get("request").map(|position| format!(" for requests[{position}]"));

@@ -34,6 +34,7 @@ pub(super) struct Filter {
     delegated: Option<bool>,
     origin: Option<Origin>,
     setup: Option<Setup>,
+    layer: Option<ted::Layer>,
     color: Option<u32>,
     group: Option<u16>,
 }
@@ -78,6 +79,7 @@ pub(super) async fn list(
                 && filter.delegated.is_none_or(|delegated| delegated == lsp.is_delegated())
                 && filter.origin.is_none_or(|origin| origin == lsp.origin())
                 && filter.setup.is_none_or(|setup| setup == lsp.intent().constraints.setup)
+                && filter.layer.is_none_or(|layer| layer == lsp.layer())
                 && filter.color.is_none_or(|color| lsp.color() == Some(color))
                 && filter
                     .group
@@ -89,7 +91,14 @@ pub(super) async fn list(
                         .chain(engine.companion(lsp))
                         .filter_map(Lsp::path)
                         .flat_map(Path::footprint)
-                        .any(|edge| edge.link() == link)
+                        .any(|edge| {
+                            edge.link() == link
+                                || engine
+                                    .topology()
+                                    .under(edge)
+                                    .iter()
+                                    .any(|fibre| fibre.link() == link)
+                        })
                 })
             {
                 page.offer(lsp.id().0, || LspJson::new(engine, lsp));

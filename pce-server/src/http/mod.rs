@@ -8,6 +8,7 @@ mod problem;
 mod session;
 mod sessions;
 mod topology;
+mod vnt;
 
 use std::sync::Arc;
 
@@ -49,6 +50,8 @@ pub(crate) async fn serve(listener: TcpListener, shared: Arc<Shared>) {
         .route("/api/v1/sessions/{id}/messages", get(session::messages))
         .route("/api/v1/sessions/{id}/resync", post(session::resync))
         .route("/api/v1/holds", get(sessions::holds))
+        .route("/api/v1/vnt", get(vnt::show))
+        .route("/api/v1/vnt/adjacencies", get(vnt::adjacencies))
         .fallback(async || {
             Problem::new(StatusCode::NOT_FOUND, "there is no such route; the API is under /api/v1")
         })

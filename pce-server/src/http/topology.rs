@@ -11,7 +11,7 @@ use axum::{
 use engine::Engine;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
-use ted::{Bandwidth, EdgeId, LinkId, Topology};
+use ted::{Bandwidth, EdgeId, Layer, LinkId, Stage, Topology};
 use ted_sync::{
     catalog::{Mark, Status},
     files, strict,
@@ -55,6 +55,9 @@ struct Load {
     bandwidth: Option<Bandwidth>,
     booked: Bandwidth,
     free: Option<i64>,
+    /// On a fibre, the channels that lightpaths have.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    lit: Option<Vec<u16>>,
 }
 
 #[derive(Serialize)]
@@ -62,6 +65,11 @@ pub(super) struct Link {
     id: Arc<str>,
     from: Arc<str>,
     to: Arc<str>,
+    layer: Layer,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    channels: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    lightpath: Option<Stage>,
     up: bool,
     drained: bool,
     source: Option<Arc<str>>,
@@ -76,6 +84,9 @@ fn view(engine: &Engine, id: LinkId) -> Link {
     let load = |edge: EdgeId| Load {
         bandwidth: topology.edge(edge).bandwidth,
         booked: ledger.booked(edge),
+        lit: topology.link(id).channels.map(|_| {
+            (ledger.capacity().lit(edge) | topology.link(id).used_channels).iter().collect()
+        }),
         free: Some(ledger.capacity().free(edge))
             .filter(|&free| free <= Bandwidth::MAX.bps() as i64),
     };
@@ -84,6 +95,9 @@ fn view(engine: &Engine, id: LinkId) -> Link {
         id: link.id.clone(),
         from: link.from.clone(),
         to: link.to.clone(),
+        layer: link.layer,
+        channels: link.channels,
+        lightpath: topology.stage(forward),
         up: link.up,
         drained: link.drained,
         source: link.provenance.source.clone(),
@@ -100,6 +114,7 @@ pub(super) struct Filter {
     limit: Option<usize>,
     cursor: Option<u64>,
     node: Option<String>,
+    layer: Option<Layer>,
     up: Option<bool>,
     drained: Option<bool>,
 }
@@ -118,7 +133,8 @@ pub(super) async fn list_links(
             for (id, link) in topology.links() {
                 if node.is_none_or(|node| {
                     id.edges().iter().any(|&edge| topology.graph().head(edge) == node)
-                }) && filter.up.is_none_or(|up| up == link.up)
+                }) && filter.layer.is_none_or(|layer| layer == link.layer)
+                    && filter.up.is_none_or(|up| up == link.up)
                     && filter.drained.is_none_or(|drained| drained == link.drained)
                 {
                     page.offer(id.index() as u64, || view(&core.engine, id));
@@ -155,6 +171,11 @@ pub(super) async fn mark_link(
     let Marking { up, drained } = marking;
     if up.or(drained).is_none() {
         return Err(strict::Error::new("", "give \"up\" or \"drained\"").into());
+    }
+    if shared.snapshot().topology().link(id).carrier.is_some() {
+        let detail =
+            "this link is made of a lightpath; mark one of its fibres, or delete the lightpath";
+        return Err(Problem::new(StatusCode::CONFLICT, detail));
     }
     tracing::info!(link = name, up, drained, "link marked");
     let server = shared.clone();

@@ -162,18 +162,31 @@ impl Shared {
         }
         gauge("pce_lsps_delegated", "LSPs that this PCE controls.", delegated)?;
         gauge("pce_lsps_troubled", "LSPs that have a reason to be looked at.", troubled)?;
-        let (sessions, holds, counts) = self.read(|core| {
+        let (sessions, holds, adjacencies, counts) = self.read(|core| {
             let up = core.sessions.values().filter(|session| session.since.is_some());
-            (up.count(), core.engine.holds().count(), core.engine.counters())
+            (
+                up.count(),
+                core.engine.holds().count(),
+                core.engine.adjacencies().len(),
+                core.engine.counters(),
+            )
         });
         gauge("pce_pcep_sessions", "Established PCEP sessions.", sessions)?;
-        gauge("pce_holds", "Holds on bandwidth.", holds)?;
+        gauge("pce_holds", "Holds on bandwidth and channels.", holds)?;
+        gauge("pce_adjacencies", "Forwarding adjacencies.", adjacencies)?;
+        let edges = topology.links().flat_map(|(id, _)| id.edges());
+        gauge(
+            "pce_channels_lit",
+            "Channels that lightpaths have, counted in each direction of each fibre.",
+            edges.map(|edge| snapshot.capacity().lit(edge).len()).sum(),
+        )?;
         for (name, help, count) in [
             (
                 "pce_reroutes_total",
                 "LSPs given a new path by the PCE's own decision.",
                 counts.reroutes,
             ),
+            ("pce_adjacencies_made_total", "Forwarding adjacencies made.", counts.adjacencies),
             ("pce_preemptions_total", "LSPs displaced by more important ones.", counts.preemptions),
             (
                 "pce_booking_conflicts_total",

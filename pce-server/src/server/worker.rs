@@ -32,6 +32,11 @@ fn reroute(shared: &Shared) {
                 next = Some(*job);
             }
         }
+        if let Some(chore) = core.engine.next_chore(now) {
+            shared.follow_up(&mut core);
+            let finding = MutexGuard::unlocked(&mut core, || chore.run(&mut solver));
+            core.engine.finish(finding, Instant::now());
+        }
         shared.follow_up(&mut core);
         if !core.engine.has_urgent_work() {
             shared.settled.send_if_modified(|settled| !std::mem::replace(settled, true));

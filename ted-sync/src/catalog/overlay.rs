@@ -37,6 +37,7 @@ pub(super) struct NodeEntry {
     domain: Option<u32>,
     pub(super) layers: Vec<Layer>,
     converters: Option<u32>,
+    ports: Option<u32>,
     adaptations: Option<Vec<Adaptation>>,
 }
 
@@ -122,6 +123,7 @@ impl NodeEntry {
         node.msd = self.msd.or(node.msd);
         node.domain = self.domain.or(node.domain);
         node.converters = self.converters.or(node.converters);
+        node.ports = self.ports.or(node.ports);
         node.adaptations = self.adaptations.clone().or(node.adaptations.take());
     }
 }

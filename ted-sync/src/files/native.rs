@@ -4,8 +4,8 @@ use std::{collections::HashSet, net::IpAddr, sync::Arc, time::SystemTime};
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use ted::{
-    Adaptation, AdjacencySid, AdminGroups, Bandwidth, Direction, Layer, Link, MAX_LABEL, Network,
-    Node, Performance, Position, Provenance, Srgb, Srv6, Srv6Sid,
+    Adaptation, AdjacencySid, AdminGroups, Bandwidth, Carrier, Direction, Layer, Link, MAX_LABEL,
+    Network, Node, Performance, Position, Provenance, Srgb, Srv6, Srv6Sid,
 };
 
 use super::{Demand, Loaded, complete, limits};
@@ -63,6 +63,7 @@ record!(NodeRecord {
     pseudonode: bool,
     layers: Vec<Layer>,
     converters: Option<u32>,
+    ports: Option<u32>,
     adaptations: Option<Vec<Adaptation>>,
     source: Option<Arc<str>>,
     age_s: Option<u64>,
@@ -98,6 +99,7 @@ record!(LinkRecord {
     length_km: Option<f64>,
     channels: Option<u32>,
     channel_bandwidth: Option<Bandwidth>,
+    used_channels: Vec<u16>,
     failure_probability: Option<f64>,
     source: Option<Arc<str>>,
     age_s: Option<u64>,
@@ -200,7 +202,17 @@ pub(super) fn read(text: &str) -> Result<Loaded, Error> {
         records.into_iter().enumerate().map(|(i, r)| convert(r).map_err(|e| at(i, e))).collect()
     }
     let mut network = Network::default();
-    network.links = each("links", file.links.unwrap_or_default(), link)?;
+    let records = file.links.unwrap_or_default();
+    let derived: Vec<_> =
+        records.iter().map(|link| link.source.as_deref() == Some(Carrier::SOURCE)).collect();
+    let links = each("links", records, link)?.into_iter().zip(&derived);
+    network.links = links.filter_map(|(link, derived)| (!derived).then_some(link)).collect();
+    let left_out = Some(derived.len() - network.links.len()).filter(|&count| count > 0);
+    let note = |count| {
+        format!(
+            "{count} forwarding adjacencies and virtual links are left out: the server that has their lightpaths makes them"
+        )
+    };
     complete::name_links(&mut network.links);
     network.nodes = match file.nodes {
         Some(nodes) => each("nodes", nodes, node)?,
@@ -210,7 +222,11 @@ pub(super) fn read(text: &str) -> Result<Loaded, Error> {
             ends.filter(|name| seen.insert(*name)).cloned().map(Node::new).collect()
         }
     };
-    Ok(Loaded { network, demands: file.demands.unwrap_or_default(), notes: Vec::new() })
+    Ok(Loaded {
+        network,
+        demands: file.demands.unwrap_or_default(),
+        notes: Vec::from_iter(left_out.map(note)),
+    })
 }
 
 pub(super) fn node(record: NodeRecord) -> Result<Node, Error> {
@@ -241,6 +257,7 @@ pub(super) fn node(record: NodeRecord) -> Result<Node, Error> {
     node.pseudonode = record.pseudonode;
     node.layers = record.layers;
     node.converters = record.converters;
+    node.ports = record.ports;
     node.adaptations = record.adaptations;
     Ok(node)
 }
@@ -302,6 +319,14 @@ pub(super) fn link(record: LinkRecord) -> Result<Link, Error> {
     link.length_km = record.length_km;
     link.channels = record.channels;
     link.channel_bandwidth = record.channel_bandwidth;
+    let count = record.channels.unwrap_or(0);
+    if let Some(channel) = record.used_channels.iter().find(|&&channel| u32::from(channel) >= count)
+    {
+        let cause =
+            format!("the link has {count} channels, numbered from 0, so {channel} is not one");
+        return Err(Error::new("used_channels", cause));
+    }
+    link.used_channels = record.used_channels.into_iter().collect();
     link.failure_probability = record.failure_probability;
     Ok(link)
 }
@@ -348,6 +373,7 @@ fn node_record(node: Node, now: SystemTime) -> NodeRecord {
         pseudonode: node.pseudonode,
         layers: node.layers,
         converters: node.converters,
+        ports: node.ports,
         adaptations: node.adaptations,
         age_s: age_s(&node.provenance, now),
         source: node.provenance.source,
@@ -407,6 +433,7 @@ fn link_record(link: Link, now: SystemTime) -> LinkRecord {
         length_km: link.length_km,
         channels: link.channels,
         channel_bandwidth: link.channel_bandwidth,
+        used_channels: link.used_channels.iter().collect(),
         failure_probability: link.failure_probability,
         age_s: age_s(&link.provenance, now),
         source: link.provenance.source,

@@ -1,0 +1,165 @@
+//! What requests and operators can say about lightpaths.
+
+use std::{ops::Range, sync::Arc};
+
+use serde::{Deserialize, Serialize};
+use ted::{Bandwidth, Channels, Layer, LinkId, NodeId, Part, Topology};
+
+use crate::Path;
+
+/// A named way to choose a path. `docs/optical.md` gives the cost function of each.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Algorithm {
+    /// The least metric within one layer. It makes no lightpath for a packet path.
+    Cspf,
+    /// The least metric across both layers, and then the fewest new lightpaths.
+    Shortest,
+    /// Prices each port, fibre and adjacency by how scarce it is, to block the fewest requests.
+    #[default]
+    Scarcity,
+    /// Integrated multi-layer path computation (Bukva, section 3.7).
+    Imlpc,
+    /// Upper layer first: existing adjacencies, or else one lightpath from end to end.
+    Ulfa,
+    /// The fewest physical hops.
+    Mph,
+    /// The same, with a penalty for each change of layer.
+    Emph,
+    /// The adjacency metric of RFC 4206, as Agraz and others use it.
+    Agraz,
+}
+
+/// How a lightpath's channel is chosen among those that are free.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Assignment {
+    /// The lowest.
+    #[default]
+    FirstFit,
+    /// Any, by a seeded draw.
+    RandomFit,
+}
+
+/// The coefficients of IMLPC's cost function.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Coefficients {
+    /// For the share of a node's converters that are in use.
+    pub alpha: f32,
+    /// For the load of a link.
+    pub beta: f32,
+    /// For a change of layer.
+    pub gamma: f32,
+    /// For a physical hop.
+    pub delta: f32,
+}
+
+impl Default for Coefficients {
+    fn default() -> Self {
+        Self { alpha: 1.0, beta: 1.0, gamma: 1.0, delta: 1.0 }
+    }
+}
+
+/// How lightpaths are chosen where a request does not say.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct OpticalPolicy {
+    /// For packet requests that the packet links alone cannot serve.
+    pub algorithm: Algorithm,
+    /// The choice of channel.
+    pub assignment: Assignment,
+    /// The seed of [`Assignment::RandomFit`].
+    pub seed: u64,
+    /// For [`Algorithm::Imlpc`].
+    pub imlpc: Coefficients,
+    /// Cut new lightpaths into the lengths most likely to be reused, with this weight on a pair of
+    /// ports (h in equation 1 of Agraz and others).
+    pub split: Option<f32>,
+}
+
+/// Where a [`ChannelRule`] holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stretch {
+    /// On every fibre.
+    Everywhere,
+    /// At a lightpath's transmitter.
+    First,
+    /// At its receiver.
+    Last,
+    /// On one fibre.
+    Link(LinkId),
+}
+
+/// A limit on the channels of new lightpaths.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ChannelRule {
+    /// Where.
+    pub at: Stretch,
+    /// The channels that may be used there.
+    pub allowed: Channels,
+}
+
+/// The constraints that concern layers and lightpaths.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Optics {
+    /// The layer of the path that is asked for.
+    pub layer: Layer,
+    /// Without one, the [`OpticalPolicy`] decides.
+    pub algorithm: Option<Algorithm>,
+    /// Likewise.
+    pub assignment: Option<Assignment>,
+    /// The most new lightpaths that a packet path may need.
+    pub max_lightpaths: Option<u8>,
+    /// Limits on the channels. All of them hold.
+    pub channels: Vec<ChannelRule>,
+}
+
+/// Which lightpaths can serve a request, given who is to set it up.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Lighting {
+    /// Any, as no router is to signal it.
+    #[default]
+    Planned,
+    /// Those that routers have or are setting up, and new ones from these nodes, which are sorted.
+    Signalled(Arc<[NodeId]>),
+    /// Those that are up, and new ones that the path's own signalling sets up.
+    Triggered,
+    /// Only those that are up.
+    Existing,
+}
+
+/// A stretch of a [`Path`] that is one lightpath, and not yet a packet link.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Lightpath {
+    /// Its fibres, as positions in [`Path::edges`].
+    pub span: Range<usize>,
+    /// The channel on each; `None` on a link that has no channels. A change takes a converter.
+    pub channels: Vec<Option<u16>>,
+    /// The most that it can carry, if that is limited.
+    pub rate: Option<Bandwidth>,
+}
+
+impl Lightpath {
+    /// What it takes, as a part of `path`.
+    pub fn parts(&self, topology: &Topology, path: &Path) -> Vec<Part> {
+        let (graph, fibres) = (topology.graph(), &path.edges[self.span.clone()]);
+        let (mut parts, mut before) = (Vec::with_capacity(fibres.len() + 2), None);
+        parts.extend(fibres.first().map(|&first| Part::Transmitter(graph.tail(first))));
+        for (&fibre, channel) in fibres.iter().zip(&self.channels) {
+            let Some(channel) = *channel else { continue };
+            if before.replace(channel).is_some_and(|before| before != channel) {
+                parts.push(Part::Converter(graph.tail(fibre)));
+            }
+            parts.push(Part::Channel(fibre, channel));
+        }
+        parts.extend(fibres.last().map(|&last| Part::Receiver(graph.head(last))));
+        parts
+    }
+}

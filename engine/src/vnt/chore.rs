@@ -1,0 +1,86 @@
+//! The virtual topology manager's own computations. Like jobs, they run outside the engine.
+
+use std::{sync::Arc, time::Instant};
+
+use algorithms::{Answer, Request, Snapshot, Solver};
+
+use crate::{Engine, Outcome};
+
+#[derive(Debug)]
+enum Task {
+    Planned(usize, Arc<Snapshot>, Request),
+}
+
+/// A computation to be run on any thread, whose result goes to [`Engine::finish`].
+#[derive(Debug)]
+pub struct Chore(Task);
+
+#[derive(Debug)]
+enum Found {
+    Planned(usize, Arc<Snapshot>, Request, Answer),
+}
+
+/// The result of a [`Chore`].
+#[derive(Debug)]
+pub struct Finding(Found);
+
+impl Chore {
+    /// Computes it.
+    pub fn run(self, solver: &mut Solver) -> Finding {
+        Finding(match self.0 {
+            Task::Planned(index, snapshot, request) => {
+                let answer = solver.compute(&snapshot, &request);
+                Found::Planned(index, snapshot, request, answer)
+            }
+        })
+    }
+}
+
+impl Engine {
+    /// The next computation that the virtual topology needs.
+    pub fn next_chore(&mut self, now: Instant) -> Option<Chore> {
+        if self.agenda.learning {
+            return None;
+        }
+        let (index, snapshot, request) = self.next_planned(now)?;
+        Some(Chore(Task::Planned(index, snapshot, request)))
+    }
+
+    /// Acts on the result of a chore.
+    pub fn finish(&mut self, finding: Finding, now: Instant) {
+        match finding.0 {
+            Found::Planned(index, basis, request, answer) => {
+                self.place_planned(index, (&basis, &request), answer, now)
+            }
+        }
+    }
+
+    /// Runs the timers, jobs and chores that are due, all on this thread.
+    pub fn work(&mut self, solver: &mut Solver, now: Instant) {
+        self.advance(now);
+        while self.has_work() {
+            if let Some(job) = self.next_job(now) {
+                // A reroute that fails is logged, and tried again.
+                _ = self.book(job, solver, now);
+            } else if let Some(chore) = self.next_chore(now) {
+                self.finish(chore.run(solver), now);
+            }
+        }
+    }
+
+    /// Solves and commits a job on this thread.
+    pub fn book(
+        &mut self,
+        mut job: crate::Job,
+        solver: &mut Solver,
+        now: Instant,
+    ) -> Result<crate::LspId, crate::Error> {
+        loop {
+            let solution = job.solve(solver);
+            match self.commit(job, solution, now)? {
+                Outcome::Done(id) => return Ok(id),
+                Outcome::Again(next) => job = *next,
+            }
+        }
+    }
+}

@@ -1,0 +1,269 @@
+//! The life of an adjacency once it is made: coming up, failing, emptying and going.
+
+use std::{sync::Arc, time::Instant};
+
+use algorithms::Path;
+use ted::{Carrier, Changes, LinkId, Stage, Update};
+
+use super::{Adjacency, light::link_over};
+use crate::{Engine, Error, Lsp, LspId, Operation, Origin, State, timers::Timer};
+
+/// How many lightpaths are remembered after they were given up unreported.
+const FORSAKEN: usize = 1024;
+
+/// Why an adjacency must go.
+struct Loss {
+    cause: String,
+    /// Its head end would not set it up, so asking again at once is of no use.
+    refusal: bool,
+}
+
+impl Engine {
+    pub(super) fn is_idle(&self, link: LinkId) -> bool {
+        self.claims.users(link).next().is_none() && !self.holds.are_on(link)
+    }
+
+    /// Takes down the adjacencies over fibres that have failed, before any path can use them.
+    pub(crate) fn follow_fibres(&mut self, changes: &Changes, now: Instant) {
+        for &link in &changes.links {
+            let lightpaths = self.claims.users(link).filter_map(|id| self.lsps.get(&id)?.carries);
+            self.vnt
+                .touched
+                .extend(lightpaths.chain(self.vnt.adjacencies.contains_key(&link).then_some(link)));
+        }
+        self.review_planned();
+        self.tend_adjacencies(now);
+    }
+
+    pub(crate) fn tend_adjacencies(&mut self, now: Instant) {
+        while let Some(link) = self.vnt.touched.pop_first() {
+            let Some(adjacency) = self.adjacency(link).cloned() else { continue };
+            match self.loss(&adjacency) {
+                Some(loss) => self.retire(link, Some(loss), now),
+                None => {
+                    self.refresh(&adjacency, now);
+                    self.watch_idle(&adjacency, now);
+                }
+            }
+        }
+    }
+
+    fn loss(&self, adjacency: &Adjacency) -> Option<Loss> {
+        let topology = self.topology();
+        let edge = adjacency.link.edges()[0];
+        let lost = |cause: String, refusal| Some(Loss { cause, refusal });
+        let present = topology.has_link(adjacency.link) && topology.stage(edge).is_some();
+        let Some(lightpath) = self.lsp(adjacency.lightpath).filter(|lsp| present && !lsp.doomed)
+        else {
+            return lost("it was removed".into(), false);
+        };
+        let route = lightpath.path().map_or(topology.under(edge), |path| &path.edges);
+        let is_cut =
+            |fibre: &&ted::EdgeId| !(topology.is_fibre(**fibre) && topology.link(fibre.link()).up);
+        if let Some(fibre) = route.iter().find(is_cut) {
+            return lost(format!("the fibre {:?} is down", topology.link(fibre.link()).id), false);
+        }
+        let going_up = topology.stage(edge) == Some(Stage::GoingUp);
+        match lightpath.reason() {
+            _ if lightpath.state() >= State::Up || going_up && lightpath.pending.is_some() => None,
+            Some(reason) => lost(reason.into(), going_up),
+            None if going_up => lost("its head end did not report it up".into(), true),
+            None => lost("its head end reports it down".into(), false),
+        }
+    }
+
+    /// Makes an adjacency's link match its lightpath and its fibres.
+    fn refresh(&mut self, adjacency: &Adjacency, now: Instant) {
+        let (topology, link) = (self.topology(), adjacency.link);
+        let old = topology.link(link);
+        let (Some(carrier), Some(lightpath)) = (&old.carrier, self.lsp(adjacency.lightpath)) else {
+            return;
+        };
+        let arrives = carrier.stage == Stage::GoingUp && lightpath.state() >= State::Up;
+        let route = lightpath.path().map_or(&carrier.fibres, |path| &path.edges);
+        let carrier = Carrier::new(route.clone(), if arrives { Stage::Up } else { carrier.stage });
+        let mut new = link_over(topology, old.id.clone(), carrier, old.forward.bandwidth);
+        new.forward.local_interface =
+            lightpath.tunnel_id.filter(|_| self.config.vnt.tunnel_interfaces).map(u32::from);
+        if new == *old {
+            return;
+        }
+        self.reshape(vec![Update::Link(new.into())]);
+        self.agenda.shaken.extend(self.claims.users(link));
+        if arrives {
+            // It may be up on another channel than it was told.
+            self.edit(adjacency.lightpath, |engine, lsp| drop(engine.finish_operation(lsp)));
+            for id in self.sorted_users(link) {
+                self.edit(id, |engine, lsp| engine.send_if_lit(lsp, now));
+            }
+            self.answer_holds(link, None, now);
+        }
+    }
+
+    fn sorted_users(&self, link: LinkId) -> Vec<LspId> {
+        let mut users: Vec<_> = self.claims.users(link).collect();
+        users.sort_unstable();
+        users
+    }
+
+    /// Whether a path has an adjacency that is not up yet.
+    pub(crate) fn is_dark(&self, path: &Path) -> bool {
+        path.edges.iter().any(|&edge| self.topology().stage(edge) == Some(Stage::GoingUp))
+    }
+
+    /// Sends an operation that was waiting for lightpaths, if they are all up.
+    fn send_if_lit(&mut self, lsp: &mut Lsp, now: Instant) {
+        let is_ready = |path: &Path| !self.is_dark(path);
+        if !lsp.is_awaiting_light() || !lsp.pending_path().is_some_and(is_ready) {
+            return;
+        }
+        let Some(pending) = self.finish_operation(lsp) else { return };
+        let works = |path: &Path| path.edges.iter().all(|&edge| self.topology().works(edge));
+        match pending
+            .path
+            .filter(works)
+            .and_then(|path| Some((self.hops_for(lsp, &path).ok()?, path)))
+        {
+            Some((hops, path)) => {
+                let disjointness = self.disjointness(lsp, &path);
+                self.send(lsp, pending.operation, (hops, Some(path)), now);
+                let sent = self.commands.last_mut().filter(|command| command.lsp == lsp.id);
+                sent.into_iter().for_each(|command| command.disjointness = disjointness);
+            }
+            None => {
+                lsp.broken = true;
+                self.agenda.check(lsp.id);
+            }
+        }
+    }
+
+    /// Starts the hold timer of an adjacency that is empty, or takes it down.
+    fn watch_idle(&mut self, adjacency: &Adjacency, now: Instant) {
+        let link = adjacency.link;
+        let drained = self.topology().link(link).drained;
+        let going_up = self.topology().stage(link.edges()[0]) == Some(Stage::GoingUp);
+        let expires = match adjacency.expires {
+            _ if !self.is_idle(link) || adjacency.permanent && !drained => None,
+            _ if adjacency.unwanted || drained => Some(now),
+            None if going_up => None,
+            known => known.or(Some(now + self.config.vnt.hold_time)),
+        };
+        if expires.is_some_and(|at| at <= now) {
+            self.retire(link, None, now);
+        } else if expires != adjacency.expires {
+            self.set_expiry(link, expires);
+        }
+    }
+
+    fn set_expiry(&mut self, link: LinkId, expires: Option<Instant>) {
+        let Some(adjacency) = self.vnt.adjacencies.get_mut(&link) else { return };
+        self.timers
+            .stop(std::mem::replace(&mut adjacency.expires, expires), Timer::Adjacency(link));
+        expires.into_iter().for_each(|at| self.timers.start(at, Timer::Adjacency(link)));
+    }
+
+    /// The last LSP or hold has left a link. If that is an adjacency, its hold time starts anew.
+    pub(crate) fn vacated(&mut self, link: LinkId) {
+        if self.vnt.adjacencies.contains_key(&link) {
+            self.set_expiry(link, None);
+            self.vnt.touched.insert(link);
+        }
+    }
+
+    /// An operation has failed, so the adjacencies that were made for it need not wait for a timer.
+    pub(crate) fn undo_lightpaths(&mut self, client: Option<LspId>, path: &Path) {
+        for edge in &path.edges {
+            let adjacency = self.vnt.adjacencies.get_mut(&edge.link());
+            if let Some(adjacency) = adjacency.filter(|adjacency| adjacency.made_for == client) {
+                adjacency.unwanted = true;
+            }
+        }
+    }
+
+    /// Removes an adjacency's link and its lightpath.
+    fn retire(&mut self, link: LinkId, loss: Option<Loss>, now: Instant) {
+        self.set_expiry(link, None);
+        let Some(adjacency) = self.vnt.adjacencies.remove(&link) else { return };
+        let mut record = self.topology().link(link).clone();
+        let id = record.id.clone();
+        match &loss {
+            Some(Loss { cause, .. }) => tracing::warn!(link = ?id, cause, "adjacency lost"),
+            None => tracing::info!(link = ?id, "adjacency removed"),
+        }
+        let refused = self.lsp(adjacency.lightpath).is_some_and(|lsp| lsp.refused);
+        if let Some(loss) = &loss {
+            let cause = format!("the lightpath of {id} failed: {}", loss.cause);
+            for user in self.sorted_users(link) {
+                self.edit(user, |engine, lsp| {
+                    engine.lose_light(lsp, link, (&cause, loss.refusal, refused), now)
+                });
+            }
+            self.answer_holds(link, Some(&cause), now);
+        }
+        let stays = adjacency.planned.is_some_and(|index| {
+            self.release_planned(index, loss.as_ref().map(|loss| &*loss.cause), now)
+        });
+        let present = self.topology().has_link(link);
+        if let Some(carrier) = record.carrier.as_mut().filter(|_| present) {
+            // LSPs that are still on it must see that it is down.
+            (carrier.stage, record.up) =
+                if stays { (Stage::Virtual, true) } else { (carrier.stage, false) };
+            let removal = (!stays).then_some(Update::RemoveLink(id));
+            self.reshape([Update::Link(record.into())].into_iter().chain(removal).collect());
+        }
+        self.agenda.shaken.extend(self.claims.users(link));
+        self.edit(adjacency.lightpath, |engine, lsp| {
+            if let (Some(peer), None, false) = (lsp.peer(), lsp.plsp_id(), lsp.refused) {
+                let forsaken = &mut engine.vnt.forsaken;
+                forsaken.truncate(FORSAKEN - 1);
+                forsaken.push_front((peer, lsp.name.clone()));
+            }
+            engine.doom(lsp);
+        });
+    }
+
+    /// Gives up the operation of an LSP that was waiting for an adjacency.
+    fn lose_light(
+        &mut self,
+        lsp: &mut Lsp,
+        link: LinkId,
+        (cause, refusal, refused): (&str, bool, bool),
+        now: Instant,
+    ) {
+        let is_over = |path: &Path| path.edges.iter().any(|edge| edge.link() == link);
+        if !(lsp.is_awaiting_light() && lsp.pending_path().is_some_and(is_over)) {
+            return;
+        }
+        if refusal {
+            let initiating = lsp.operation() == Some(Operation::Initiate);
+            self.fail(lsp, cause, now);
+            lsp.refused = initiating && refused;
+        } else {
+            self.finish_operation(lsp);
+            lsp.broken = true;
+        }
+    }
+
+    /// Removes a lightpath that its head end has set up after all, when it is no longer wanted.
+    pub(crate) fn remove_if_forsaken(&mut self, lsp: &mut Lsp) {
+        let is_it = |(peer, name): &(_, Arc<str>)| lsp.peer() == Some(*peer) && *name == lsp.name;
+        if let Some(at) =
+            self.vnt.forsaken.iter().position(is_it).filter(|_| lsp.origin == Origin::Router)
+        {
+            self.vnt.forsaken.remove(at);
+            lsp.doomed = true;
+        }
+    }
+
+    /// Refuses to delete a lightpath from under its LSPs.
+    pub(crate) fn check_unused(&self, lsp: &Lsp) -> Result<(), Error> {
+        let adjacency = lsp
+            .carries
+            .and_then(|link| self.adjacency(link))
+            .filter(|adjacency| adjacency.lightpath == lsp.id);
+        match adjacency.map_or(0, |adjacency| self.claims.users(adjacency.link).count()) {
+            0 => Ok(()),
+            count => Err(Error::InUse(count)),
+        }
+    }
+}
