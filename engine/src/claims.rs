@@ -46,7 +46,8 @@ fn holds(lsp: &Lsp, instance: &Instance) -> bool {
 
 fn wanted_parts(lsp: &Lsp, topology: &Topology) -> Vec<Part> {
     let held = lsp.instances.iter().filter(|instance| holds(lsp, instance));
-    let paths = held.filter_map(|instance| instance.path.as_ref()).chain(lsp.pending_path());
+    let told = lsp.overtaken().iter().map(|(path, _)| path).chain(lsp.pending_path());
+    let paths = held.filter_map(|instance| instance.path.as_ref()).chain(told);
     let mut parts: Vec<_> =
         paths.filter(|_| !lsp.gone).flat_map(|path| path.parts(topology)).collect();
     parts.sort_unstable();
@@ -79,6 +80,9 @@ fn wanted(lsp: &Lsp) -> Vec<Claim> {
             signalled,
             lsp.pending_path().is_some() || Some(instance.number) != newest,
         );
+    }
+    for (path, bandwidth) in lsp.overtaken() {
+        add(path, *bandwidth, Bandwidth::ZERO, true);
     }
     if let Some(path) = lsp.pending_path() {
         add(path, lsp.intent.constraints.bandwidth, Bandwidth::ZERO, false);

@@ -180,7 +180,7 @@ impl Engine {
         (hops, path): (Vec<Waypoint>, Option<Path>),
         now: Instant,
     ) {
-        self.finish_operation(lsp);
+        let overtaken = self.finish_operation(lsp).map(|old| old.into_told()).unwrap_or_default();
         let (srp_id, deadline) = (self.next_srp_id(), now + self.timeout(lsp));
         let unsent = path.as_ref().is_some_and(|path| self.is_dark(path));
         let Some(peer) = lsp.peer().and_then(|peer| self.peers.all.get_mut(&peer)) else { return };
@@ -189,7 +189,17 @@ impl Engine {
             self.timers.start(deadline, Timer::Operation(lsp.id));
             self.command(lsp, operation, srp_id, (&hops, path.as_ref()));
         }
-        lsp.pending = Some(Box::new(Pending { operation, srp_id, deadline, unsent, hops, path }));
+        let bandwidth = lsp.intent.constraints.bandwidth;
+        lsp.pending = Some(Box::new(Pending {
+            operation,
+            srp_id,
+            deadline,
+            unsent,
+            hops,
+            path,
+            overtaken,
+            bandwidth,
+        }));
     }
 
     pub(crate) fn command(

@@ -187,13 +187,9 @@ impl Engine {
         self.release_hold(id);
     }
 
-    /// The held path that a reported instance has the hops of. Parallel adjacencies may have the same.
+    /// The held path that a reported instance has the hops of.
     pub(crate) fn held_path(&self, lsp: &Lsp, instance: &Instance) -> Option<Path> {
-        let ids = self
-            .holds
-            .by_peer
-            .get(&lsp.peer()?)
-            .filter(|_| self.topology().has_fibres() && lsp.hops() != instance.hops)?;
+        let ids = self.holds.by_peer.get(&lsp.peer()?)?;
         let is_it = |hold: &&Hold| {
             !hold.awaiting_light
                 && hold.bandwidth.to_wire() == instance.bandwidth.to_wire()

@@ -97,6 +97,18 @@ pub(crate) struct Pending {
     pub(crate) unsent: bool,
     pub(crate) hops: Vec<Waypoint>,
     pub(crate) path: Option<Path>,
+    /// The paths of the operations that it has replaced, which the router may carry out first.
+    pub(crate) overtaken: Vec<(Path, Bandwidth)>,
+    pub(crate) bandwidth: Bandwidth,
+}
+
+impl Pending {
+    /// The paths that the router has been told, with their bandwidth, the newest last.
+    pub(crate) fn into_told(mut self) -> Vec<(Path, Bandwidth)> {
+        const MOST: usize = 8;
+        self.overtaken.extend(self.path.filter(|_| !self.unsent).zip(Some(self.bandwidth)));
+        self.overtaken.split_off(self.overtaken.len().saturating_sub(MOST))
+    }
 }
 
 /// What ties an LSP to a router.
@@ -350,6 +362,16 @@ impl Lsp {
     /// The path of that operation.
     pub fn pending_path(&self) -> Option<&Path> {
         self.pending.as_ref()?.path.as_ref()
+    }
+
+    /// Every path that its router has, or may be about to have.
+    pub fn paths(&self) -> impl Iterator<Item = &Path> {
+        let had = self.instances.iter().filter_map(|instance| instance.path.as_ref());
+        had.chain(self.overtaken().iter().map(|(path, _)| path)).chain(self.pending_path())
+    }
+
+    pub(crate) fn overtaken(&self) -> &[(Path, Bandwidth)] {
+        self.pending.as_ref().map_or(&[], |pending| &pending.overtaken)
     }
 
     /// What it has booked on each edge.

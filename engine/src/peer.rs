@@ -304,15 +304,12 @@ impl Engine {
         for lsp in peer.lsps.clone() {
             self.edit(lsp, |engine, lsp| {
                 // The router may have carried out what it was last told, so that stays booked too.
-                if let Some(path) = engine
-                    .finish_operation(lsp)
-                    .filter(|pending| !pending.unsent)
-                    .and_then(|pending| pending.path)
+                for (path, bandwidth) in
+                    engine.finish_operation(lsp).into_iter().flat_map(|pending| pending.into_told())
                 {
                     let mut instance = crate::lsp::Instance::default();
                     (instance.state, instance.path) = (crate::State::GoingDown, Some(path));
-                    (instance.number, instance.bandwidth) =
-                        (u16::MAX, lsp.intent.constraints.bandwidth);
+                    (instance.number, instance.bandwidth) = (u16::MAX, bandwidth);
                     lsp.instances.insert(0, instance);
                 }
                 engine.forgive(lsp);

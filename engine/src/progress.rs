@@ -82,9 +82,9 @@ impl Engine {
         if let Some(old) = old.filter(|_| report.path_omitted) {
             (instance.hops, instance.recorded) = (old.hops.clone(), old.recorded.clone());
         }
-        let held = self.held_path(lsp, &instance);
+        let recognised = self.recognise(lsp, &instance);
         let told = lsp.pending_path().filter(|_| !lsp.is_awaiting_light());
-        instance.path = self.trace(lsp, &instance, told.or(held.as_ref()).or(lsp.path()));
+        instance.path = self.trace(lsp, &instance, recognised.as_ref().or(told).or(lsp.path()));
         let was_known = old.is_some_and(|old| old.known_sids && old.hops == instance.hops);
         instance.known_sids = was_known || lsp.origin == Origin::Pce || self.knows_sids(&instance);
         if let (None, Some(&last)) =
@@ -99,6 +99,25 @@ impl Engine {
             Some(error) => self.note_failure(lsp, error, now),
             None => self.conclude(lsp, answered, fulfils, state),
         }
+    }
+
+    /// The path that a report's hops were made from. Parallel adjacencies may have the same hops,
+    /// so only what the router was told can tell them apart.
+    fn recognise(&self, lsp: &Lsp, instance: &Instance) -> Option<Path> {
+        let topology = self.topology();
+        if !topology.has_fibres() || lsp.intent.constraints.setup != Setup::Rsvp {
+            return None;
+        }
+        let sent = usize::from(lsp.is_awaiting_light());
+        let mut known = Vec::from_iter(lsp.paths()).into_iter().rev().skip(sent);
+        let has_them = |path: &&Path| {
+            path.waypoints(topology, lsp.is_ipv6()).is_ok_and(|hops| hops == instance.hops)
+        };
+        // A new session's first report has replaced the instances, but not yet their claims.
+        let claimed = || Path::over(topology, lsp.holdings().map(|(edge, _)| edge).collect());
+        (known.find(has_them).cloned())
+            .or_else(|| self.held_path(lsp, instance))
+            .or_else(|| lsp.paths().next().is_none().then(claimed))
     }
 
     /// A report with the right SRP-ID may still be of the old path, and RSVP may yet fail to signal

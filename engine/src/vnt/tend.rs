@@ -117,7 +117,7 @@ impl Engine {
         if !lsp.is_awaiting_light() || !lsp.pending_path().is_some_and(is_ready) {
             return;
         }
-        let Some(pending) = self.finish_operation(lsp) else { return };
+        let Some(pending) = lsp.pending.as_deref().cloned() else { return };
         let works = |path: &Path| path.edges.iter().all(|&edge| self.topology().works(edge));
         match pending
             .path
@@ -131,6 +131,7 @@ impl Engine {
                 sent.into_iter().for_each(|command| command.disjointness = disjointness);
             }
             None => {
+                self.finish_operation(lsp);
                 lsp.broken = true;
                 self.agenda.check(lsp.id);
             }
@@ -241,6 +242,7 @@ impl Engine {
         } else {
             self.finish_operation(lsp);
             lsp.broken = true;
+            self.agenda.check(lsp.id);
         }
     }
 
