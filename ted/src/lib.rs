@@ -7,6 +7,7 @@
 
 mod bandwidth;
 mod channels;
+mod failure;
 mod graph;
 mod groups;
 mod ids;
@@ -21,6 +22,7 @@ mod update;
 
 pub use bandwidth::{Bandwidth, BandwidthError};
 pub use channels::Channels;
+pub use failure::{Failure, Reliability};
 pub use graph::{Graph, Neighbor};
 pub use groups::AdminGroups;
 pub use ids::{EdgeId, LinkId, NodeId};

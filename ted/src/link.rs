@@ -133,6 +133,10 @@ pub struct Link {
     pub carrier: Option<Carrier>,
     /// The chance that it is out of service, from 0 to 1.
     pub failure_probability: Option<f64>,
+    /// The mean time between its failures, in hours.
+    pub mtbf_h: Option<f64>,
+    /// The mean time to repair it.
+    pub mttr_h: Option<f64>,
     /// Where this record came from.
     pub provenance: Provenance,
 }
@@ -161,6 +165,8 @@ impl Link {
             used_channels: Channels::NONE,
             carrier: None,
             failure_probability: None,
+            mtbf_h: None,
+            mttr_h: None,
             provenance: Provenance::default(),
         }
     }

@@ -3,7 +3,7 @@
 use std::{collections::HashSet, net::IpAddr, sync::Arc};
 
 use serde::Deserialize;
-use ted::{Adaptation, AdminGroups, Bandwidth, Layer, Link, Node, Position};
+use ted::{Adaptation, AdminGroups, Bandwidth, Channels, Layer, Link, Node, Position};
 
 use super::{merge::unite, plan::Parallel};
 use crate::{
@@ -59,6 +59,9 @@ pub(super) struct LinkEntry {
     channels: Option<u32>,
     channel_bandwidth: Option<Bandwidth>,
     failure_probability: Option<f64>,
+    mtbf_h: Option<f64>,
+    mttr_h: Option<f64>,
+    used_channels: Vec<u16>,
 }
 
 impl Overlay {
@@ -147,6 +150,8 @@ impl LinkEntry {
             Err("the link joins a node to itself")
         } else if self.length_km.is_some_and(|km| !(0.0..=1e6).contains(&km)) {
             Err("\"length_km\" is not between 0 and 1000000")
+        } else if self.mtbf_h.into_iter().chain(self.mttr_h).any(|hours| hours <= 0.0) {
+            Err("\"mtbf_h\" and \"mttr_h\" must be positive")
         } else if self.failure_probability.is_some_and(|p| !(0.0..=1.0).contains(&p)) {
             Err("\"failure_probability\" is not between 0 and 1")
         } else {
@@ -178,6 +183,10 @@ impl LinkEntry {
         link.channels = self.channels.or(link.channels);
         link.channel_bandwidth = self.channel_bandwidth.or(link.channel_bandwidth);
         link.failure_probability = self.failure_probability.or(link.failure_probability);
+        (link.mtbf_h, link.mttr_h) = (self.mtbf_h.or(link.mtbf_h), self.mttr_h.or(link.mttr_h));
+        let used: Channels = self.used_channels.iter().copied().collect();
+        link.used_channels =
+            (link.used_channels | used) & Channels::first(link.channels.unwrap_or(0));
         for direction in link.directions_mut() {
             direction.te_metric = self.te_metric.or(direction.te_metric);
             direction.delay_us = self.delay_us.or(direction.delay_us);

@@ -198,7 +198,7 @@ impl Converter {
             return Err(format!("is out of range; {key} is from 0 to {limit}"));
         }
         Ok(Some(match kind {
-            Kind::Probability | Kind::Length => number.into(),
+            Kind::Probability | Kind::Length | Kind::Hours => number.into(),
             // A float would lose the last digits of the largest rates.
             Kind::Rate if scale == 1.0 => digits.parse().unwrap_or(number.round() as u64).into(),
             Kind::Count if number.fract() != 0.0 => return Err("is not a whole number".into()),

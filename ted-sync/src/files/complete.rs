@@ -105,6 +105,11 @@ pub(super) fn check_at(
         if let Some(km) = link.length_km.filter(|km| !(0.0..=1e6).contains(km)) {
             return fail("length_km", format!("{km} is not between 0 and 1000000"));
         }
+        for (key, hours) in [("mtbf_h", link.mtbf_h), ("mttr_h", link.mttr_h)] {
+            if let Some(hours) = hours.filter(|hours| !(*hours > 0.0 && hours.is_finite())) {
+                return fail(key, format!("{hours} is not a positive number of hours"));
+            }
+        }
         if let Some(chance) = link.failure_probability.filter(|p| !(0.0..=1.0).contains(p)) {
             return fail("failure_probability", format!("{chance} is not between 0 and 1"));
         }

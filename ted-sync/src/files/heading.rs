@@ -30,6 +30,7 @@ pub(super) enum Kind {
     Length,
     Degrees,
     Probability,
+    Hours,
     /// As the native format has it.
     Json,
 }
@@ -37,7 +38,7 @@ pub(super) enum Kind {
 impl Kind {
     pub(super) fn is_numeric(self) -> bool {
         use Kind::*;
-        matches!(self, Count | Metric | Rate | Delay | Length | Degrees | Probability)
+        matches!(self, Count | Metric | Rate | Delay | Length | Degrees | Probability | Hours)
     }
 
     /// How many of the native unit make one `unit`.
@@ -54,6 +55,9 @@ impl Kind {
             (Self::Length, "mi" | "mile") => 1.609_344,
             (Self::Degrees, "deg" | "degree") => 1.0,
             (Self::Degrees, _) if unit == "°" => 1.0,
+            (Self::Hours, "h" | "hr" | "hour") => 1.0,
+            (Self::Hours, "d" | "day") => 24.0,
+            (Self::Hours, "y" | "yr" | "year") => 8766.0,
             (Self::Probability, "percent" | "pct") => 0.01,
             _ => return None,
         })
@@ -99,6 +103,8 @@ const NODE: Spellings = &[
     ("aliases", Kind::Names, ""),
     ("addresses", Kind::Addresses, ""),
     ("layers", Kind::Words, ""),
+    ("converters", Kind::Count, ""),
+    ("ports", Kind::Count, ""),
     ("overloaded", Kind::Flag, ""),
     ("pseudonode", Kind::Flag, ""),
 ];
@@ -137,6 +143,9 @@ const LINK: Spellings = &[
     ("channels", Kind::Count, "wavelengths"),
     ("channel_bandwidth", Kind::Rate, "channelbandwidth channelrate"),
     ("failure_probability", Kind::Probability, "failureprobability"),
+    ("used_channels", Kind::Numbers, ""),
+    ("mtbf_h", Kind::Hours, "mtbf"),
+    ("mttr_h", Kind::Hours, "mttr"),
     ("from_interface", Kind::Interface, ""),
     ("to_interface", Kind::Interface, ""),
 ];
@@ -163,7 +172,7 @@ pub(super) fn recognize(subject: Subject, name: &str) -> Option<Heading> {
     let is_key = |key: &str| key.bytes().filter(|&byte| byte != b'_').eq(name.bytes());
     for &(key, kind, others) in spellings {
         if is_key(key) {
-            let scale = matches!(kind, Kind::Delay | Kind::Length).then_some(1.0);
+            let scale = matches!(kind, Kind::Delay | Kind::Length | Kind::Hours).then_some(1.0);
             return Some(Heading { key, kind, scale, rank: 0 });
         }
         for (position, other) in others.split_whitespace().enumerate() {

@@ -101,6 +101,8 @@ record!(LinkRecord {
     channel_bandwidth: Option<Bandwidth>,
     used_channels: Vec<u16>,
     failure_probability: Option<f64>,
+    mtbf_h: Option<f64>,
+    mttr_h: Option<f64>,
     source: Option<Arc<str>>,
     age_s: Option<u64>,
     stale: bool,
@@ -328,6 +330,7 @@ pub(super) fn link(record: LinkRecord) -> Result<Link, Error> {
     }
     link.used_channels = record.used_channels.into_iter().collect();
     link.failure_probability = record.failure_probability;
+    (link.mtbf_h, link.mttr_h) = (record.mtbf_h, record.mttr_h);
     Ok(link)
 }
 
@@ -435,6 +438,8 @@ fn link_record(link: Link, now: SystemTime) -> LinkRecord {
         channel_bandwidth: link.channel_bandwidth,
         used_channels: link.used_channels.iter().collect(),
         failure_probability: link.failure_probability,
+        mtbf_h: link.mtbf_h,
+        mttr_h: link.mttr_h,
         age_s: age_s(&link.provenance, now),
         source: link.provenance.source,
         stale: link.provenance.stale,
