@@ -231,6 +231,9 @@ impl Converter {
                 self.notes.add("small numbers with no unit were read as bit/s in", quote(name));
             }
             Kind::Length => self.notes.add("numbers with no unit were read as km in", quote(name)),
+            Kind::Hours => {
+                self.notes.add("numbers with no unit were read as hours in", quote(name))
+            }
             _ => {}
         }
         Ok(Some(1.0))
