@@ -52,6 +52,11 @@ fn wanted_parts(lsp: &Lsp, topology: &Topology) -> Vec<Part> {
         paths.filter(|_| !lsp.gone).flat_map(|path| path.parts(topology)).collect();
     parts.sort_unstable();
     parts.dedup();
+    if lsp.runs_both_ways() {
+        // A converter works one way, so it is now listed twice.
+        parts.extend(parts.clone().into_iter().map(Part::opposite));
+        parts.sort_unstable();
+    }
     parts
 }
 
@@ -59,7 +64,8 @@ fn wanted(lsp: &Lsp) -> Vec<Claim> {
     let mut claims = Vec::new();
     let rsvp = lsp.origin != Origin::Booking && lsp.intent.constraints.setup == Setup::Rsvp;
     let mut add = |path: &Path, amount, signalled, leaving| {
-        claims.extend(path.footprint().map(|edge| Claim {
+        let back = path.footprint().map(EdgeId::opposite).filter(|_| lsp.runs_both_ways());
+        claims.extend(path.footprint().chain(back).map(|edge| Claim {
             edge,
             amount,
             signalled,
@@ -171,12 +177,14 @@ impl Claims {
         let mut freed = false;
         if lsp.layer() != Layer::Psc || !lsp.parts.is_empty() {
             let new = wanted_parts(lsp, topology);
-            let old = std::mem::replace(&mut lsp.parts, new);
-            lsp.parts
-                .iter()
-                .filter(|part| !old.contains(part))
-                .for_each(|&part| self.ledger.take(part));
-            for part in old.into_iter().filter(|part| !lsp.parts.contains(part)) {
+            let mut old = std::mem::replace(&mut lsp.parts, new);
+            for &part in &lsp.parts {
+                match old.binary_search(&part) {
+                    Ok(kept) => _ = old.remove(kept),
+                    Err(_) => self.ledger.take(part),
+                }
+            }
+            for part in old {
                 self.ledger.give_back(part);
                 freed = true;
             }

@@ -11,8 +11,8 @@ use serde::Serialize;
 use ted::Layer;
 
 use crate::{
-    BindingSid, Engine, GroupKind, Intent, Lsp, LspId, Membership, Origin, PeerId, Policy, State,
-    lsp::Pending, timers::Timer,
+    BindingSid, Engine, Generalized, GroupKind, Intent, Lsp, LspId, Membership, Origin, PeerId,
+    Policy, State, lsp::Pending, timers::Timer,
 };
 
 /// What a router is asked to do.
@@ -72,6 +72,8 @@ pub struct Command {
     pub knows_metrics: bool,
     /// The LSP is a lightpath that is to serve as a packet link.
     pub adjacency: bool,
+    /// How its router has said that it signals it, if that is by GMPLS.
+    pub generalized: Option<Generalized>,
 }
 
 impl Engine {
@@ -239,6 +241,7 @@ impl Engine {
             intent: lsp.intent.clone(),
             knows_metrics: !lsp.operator_set,
             adjacency: lsp.carries.is_some(),
+            generalized: lsp.generalized.as_deref().copied(),
         });
     }
 }

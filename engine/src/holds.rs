@@ -73,6 +73,11 @@ impl Engine {
         self.holds.all.values()
     }
 
+    /// The hold with a number, if it has not ended.
+    pub fn find_hold(&self, id: u64) -> Option<&Hold> {
+        self.holds.all.get(&id)
+    }
+
     /// Keeps the bandwidth of a path that was computed on `basis`, if it still fits.
     ///
     /// New lightpaths are held too, if the request's own signalling is to set them up. Otherwise they
@@ -208,6 +213,9 @@ impl Engine {
         let is_for =
             |id: &u64| self.holds.all.get(id).is_some_and(|hold| hold.request_id == request_id);
         for id in ids.filter(is_for).collect::<Vec<_>>() {
+            if let Some(hold) = self.find_hold(id).filter(|hold| hold.awaiting_light).cloned() {
+                self.undo_lightpaths(None, &hold.path);
+            }
             self.release_hold(id);
         }
     }
@@ -218,6 +226,13 @@ impl Engine {
         else {
             return;
         };
+        self.confirm_one_way(peer, lsp, path);
+        if lsp.runs_both_ways() {
+            self.confirm_one_way(peer, lsp, &path.reversed(self.topology()));
+        }
+    }
+
+    fn confirm_one_way(&mut self, peer: PeerId, lsp: &Lsp, path: &Path) {
         // An LSP that had all this already is not the one that the hold is for.
         let bandwidth = lsp.instance().map_or(Bandwidth::ZERO, |instance| instance.bandwidth);
         let claimed =

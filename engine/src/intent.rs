@@ -34,6 +34,21 @@ pub struct Signalling {
     pub local_protection: bool,
 }
 
+/// How a router signals a GMPLS LSP (RFC 3471). It is told the same with each new path.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Generalized {
+    /// The one LSP runs both ways, over the same links and channels.
+    pub bidirectional: bool,
+    /// The switching type.
+    pub switching: u8,
+    /// The encoding type.
+    pub encoding: u8,
+    /// The G-PID.
+    pub payload: u16,
+    /// The unnumbered interface at each end that has one.
+    pub interfaces: [Option<u32>; 2],
+}
+
 /// Something to stay away from (RFC 5521).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Exclusion {

@@ -292,7 +292,10 @@ impl Engine {
         let peer = match lsp.peer().and_then(|peer| self.peer(peer)) {
             _ if unborn => Some(self.head_end(from, &lsp.intent.constraints)?.1),
             Some(peer) if !peer.synchronised => return Err(Error::Busy),
-            Some(peer) if lsp.layer() != Layer::Psc && !peer.abilities.gmpls_update => {
+            Some(peer)
+                if (lsp.layer() != Layer::Psc || lsp.generalized.is_some())
+                    && !peer.abilities.gmpls_update =>
+            {
                 return Err(Error::Incapable("updates of GMPLS LSPs"));
             }
             Some(peer) => check_setup(peer, setup).map(|()| Some(peer))?,
@@ -306,7 +309,7 @@ impl Engine {
         constraints.max_sids = constraints.max_sids.into_iter().chain(announced).min();
         // A second path is an LSP of its own, in this one's group.
         (constraints.protection, constraints.bidirectional, constraints.split) =
-            (None, false, None);
+            (None, lsp.runs_both_ways(), None);
         request.replaces = lsp.holdings().collect();
         request.keeps.clone_from(&lsp.parts);
         if lsp.origin != Origin::Booking {

@@ -50,7 +50,7 @@ pub use crate::{
     group::{GroupError, GroupId, GroupKind, Membership},
     holds::{Hold, Provision},
     inquiry::Inquiry,
-    intent::{Exclusion, Inclusion, Intent, Scope, Signalling, Target},
+    intent::{Exclusion, Generalized, Inclusion, Intent, Scope, Signalling, Target},
     job::{Job, Solution},
     lsp::{End, Lsp, LspId, Origin, State},
     operator::{NewLsp, Settings},

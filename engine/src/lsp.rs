@@ -166,6 +166,7 @@ pub struct Lsp {
     /// The adjacency that it is, or was, the lightpath of.
     pub(crate) carries: Option<LinkId>,
     pub(crate) tunnel_id: Option<u16>,
+    pub(crate) generalized: Option<Box<crate::Generalized>>,
     pub(crate) reason: Option<String>,
     /// The network failed under it, so it needs a path even if its hops still lead somewhere.
     pub(crate) broken: bool,
@@ -206,6 +207,7 @@ impl Lsp {
             parts: Vec::new(),
             carries: None,
             tunnel_id: None,
+            generalized: None,
             reason: None,
             broken: false,
             owed: false,
@@ -390,6 +392,16 @@ impl Lsp {
     }
 
     /// Whether its hops must be named by IPv6 addresses.
+    /// Whether it takes the way back too, with no companion.
+    pub(crate) fn runs_both_ways(&self) -> bool {
+        self.generalized.as_ref().is_some_and(|signalled| signalled.bidirectional)
+    }
+
+    /// The channels, converters and ports that it has.
+    pub fn parts(&self) -> &[Part] {
+        &self.parts
+    }
+
     pub(crate) fn is_ipv6(&self) -> bool {
         self.ends.iter().any(|end| end.address.is_some_and(|address| address.is_ipv6()))
     }

@@ -207,6 +207,11 @@ impl Engine {
         self.lsp(*self.peer(peer)?.by_plsp_id.get(&plsp_id)?)
     }
 
+    /// The LSP that a router has reported under a symbolic name.
+    pub fn named(&self, peer: PeerId, name: &str) -> Option<&Lsp> {
+        self.lsp(*self.peer(peer)?.by_name.get(name)?)
+    }
+
     /// A router has opened a session. `None` if it has one already, which stays as it is.
     pub fn connect(&mut self, identity: Identity, abilities: Abilities) -> Option<PeerId> {
         let peers = &mut self.peers;

@@ -51,6 +51,7 @@ impl Engine {
             (lsp.intent.constraints.setup, lsp.intent.constraints.optics.layer) = (setup, layer);
         }
         lsp.tunnel_id = report.tunnel_id.or(lsp.tunnel_id);
+        lsp.generalized = report.generalized.map(Box::new).or(lsp.generalized.take());
         if lsp.origin == Origin::Router {
             for (end, address) in lsp.ends.iter_mut().zip(report.ends) {
                 end.address = address.or(end.address);

@@ -6,8 +6,8 @@ use algorithms::{Setup, Waypoint};
 use ted::{Bandwidth, Layer};
 
 use crate::{
-    BindingSid, Engine, GroupError, GroupId, GroupKind, Intent, Lsp, LspId, Membership, Origin,
-    PeerId, Policy, State, lsp::Binding,
+    BindingSid, Engine, Generalized, GroupError, GroupId, GroupKind, Intent, Lsp, LspId,
+    Membership, Origin, PeerId, Policy, State, lsp::Binding,
 };
 
 /// A router's report on one LSP.
@@ -40,6 +40,8 @@ pub struct Report {
     pub layer: Option<Layer>,
     /// RSVP's tunnel ID.
     pub tunnel_id: Option<u16>,
+    /// How it is signalled, if that is by GMPLS.
+    pub generalized: Option<Generalized>,
     /// The explicit route.
     pub hops: Vec<Waypoint>,
     /// The report has no route at all, not even an empty one, so the path is as it was.

@@ -20,6 +20,19 @@ pub enum Part {
     Receiver(NodeId),
 }
 
+impl Part {
+    /// What the way back takes in its place.
+    #[must_use]
+    pub fn opposite(self) -> Self {
+        match self {
+            Self::Channel(edge, channel) => Self::Channel(edge.opposite(), channel),
+            Self::Converter(_) => self,
+            Self::Transmitter(node) => Self::Receiver(node),
+            Self::Receiver(node) => Self::Transmitter(node),
+        }
+    }
+}
+
 /// How far the lightpath under a packet link has come.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "kebab-case")]
