@@ -1,6 +1,7 @@
 //! The configuration file. `docs/configuration.md` describes each key.
 
 mod clients;
+mod grid;
 
 use std::{
     net::{Ipv4Addr, SocketAddr},
@@ -12,7 +13,10 @@ use anyhow::{Context, Result, anyhow, ensure};
 use serde::Deserialize;
 use ted_sync::strict;
 
-pub(crate) use self::clients::{Client, Fingerprint, Tls, TlsMode};
+pub(crate) use self::{
+    clients::{Client, Fingerprint, Tls, TlsMode},
+    grid::{Grid, GridSettings},
+};
 
 pub(crate) const PCEP_PORT: u16 = 4189;
 pub(crate) const HTTP_PORT: u16 = 8080;
@@ -27,6 +31,7 @@ pub(crate) struct Config {
     pub(crate) pcep: Pcep,
     pub(crate) http: Http,
     pub(crate) holds: Holds,
+    grid: GridSettings,
     pub(crate) reroute: Reroute,
     pub(crate) vnt: engine::VntConfig,
     pub(crate) feeds: ted_sync::catalog::Config,
@@ -134,11 +139,12 @@ pub(crate) struct Holds {
     #[serde(with = "humantime_serde")]
     time: Duration,
     pub(crate) packet: bool,
+    pub(crate) optical: bool,
 }
 
 impl Default for Holds {
     fn default() -> Self {
-        Self { time: engine::Config::default().hold_time, packet: false }
+        Self { time: engine::Config::default().hold_time, packet: false, optical: true }
     }
 }
 
@@ -263,6 +269,7 @@ impl Config {
             "pcep.overload.low: must be less than high"
         );
         pcep.check_clients()?;
+        self.grid()?;
         self.vnt.check().map_err(|(key, cause)| anyhow!("vnt.{key}: {cause}"))?;
         if let Some(bgp) = &self.bgp_ls {
             bgp.check()?;
@@ -273,6 +280,10 @@ impl Config {
             "reroute.revert_margin_percent: must be between 0 and 100"
         );
         Ok(())
+    }
+
+    pub(crate) fn grid(&self) -> Result<Grid> {
+        self.grid.grid().map_err(|error| anyhow!("grid.{error}"))
     }
 
     pub(crate) fn engine(&self) -> engine::Config {

@@ -2,7 +2,14 @@
 
 use std::net::IpAddr;
 
-use pcep_codec::{grammar::Objects, object::*, *};
+use pcep_codec::{
+    gmpls::{Labels, Lambda},
+    grammar::Objects,
+    object::*,
+    *,
+};
+
+use super::light::label;
 
 pub(crate) const VIA_B: [&str; 2] = ["10.1.12.2", "10.1.24.4"];
 pub(crate) const VIA_C: [&str; 2] = ["10.1.13.3", "10.1.34.4"];
@@ -56,10 +63,13 @@ pub(crate) fn objective(kind: MetricType) -> Body {
     Metric { flags: Metric::COMPUTED, kind, value: 0.0 }.into()
 }
 
-/// A route from addresses, `ROUTER%INTERFACE`s or labels.
+/// A route from addresses, `ROUTER%INTERFACE`s, labels, or channels such as `λ3`.
 pub(crate) fn route(hops: &[&str]) -> Vec<Subobject> {
     let hop = |text: &&str| match (text.parse(), text.split_once('%')) {
         (Ok(label), _) => Hop::Sr(SrHop { sid: Some(Sid::Label(label)), nai: None }),
+        _ if let Some(channel) = text.strip_prefix('λ') => {
+            Hop::Label { flags: 0, class_type: 2, label: label(channel.parse().unwrap()) }
+        }
         (_, Some((router, id))) => Hop::Unnumbered {
             router_id: router.parse().unwrap(),
             interface: id.parse().unwrap(),
@@ -73,13 +83,28 @@ pub(crate) fn route(hops: &[&str]) -> Vec<Subobject> {
 /// The hops of a message's first ERO, in the words of [`route`].
 #[track_caller]
 pub(crate) fn hops(message: &Message) -> Vec<String> {
+    words(&first(message))
+}
+
+/// The same for any ERO. `↑` is the way back, and a Wavelength Allocation is `=3` or `{1,3}`.
+pub(crate) fn words(ero: &Ero) -> Vec<String> {
     let text = |subobject: &Subobject| match subobject.hop {
         Hop::Prefix { address, .. } => address.to_string(),
         Hop::Unnumbered { router_id, interface, .. } => format!("{router_id}%{interface}"),
         Hop::Sr(segment) => segment.label().unwrap().to_string(),
+        Hop::Label { flags, class_type: 2, label: given } => {
+            format!("{}λ{}", if flags == Hop::UPSTREAM { "↑" } else { "" }, given - label(0))
+        }
+        Hop::Wavelengths { ref allocation, .. } => {
+            let has = |&n: &u16| {
+                Labels::allow([&allocation.labels], Lambda::from_label(label(n)).unwrap())
+            };
+            let list = Vec::from_iter((0..30).filter(has).map(|n| n.to_string())).join(",");
+            if allocation.explicit { format!("={list}") } else { format!("{{{list}}}") }
+        }
         ref other => format!("{other:?}"),
     };
-    first::<Ero>(message).0.iter().map(text).collect()
+    ero.0.iter().map(text).collect()
 }
 
 /// An LSP on a router: up, delegated and from `a` to `d` unless a test changes that.
@@ -124,7 +149,7 @@ impl Tunnel {
         let identifiers = LspIdentifiers {
             sender,
             lsp_id: self.instance,
-            tunnel_id: 1,
+            tunnel_id: self.plsp_id as u16,
             extended_tunnel_id: sender,
             endpoint,
         };

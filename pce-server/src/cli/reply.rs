@@ -7,21 +7,24 @@ use pcep_codec::{
     object::{Body, EndPoints, Metric, NoPath},
 };
 use serde_json::{Value, json};
-use ted::{Bandwidth, Topology};
+use ted::{Bandwidth, Layer, Topology};
 
-use crate::pcep::{attributes, hops};
+use crate::{
+    config::Grid,
+    pcep::{attributes, hops},
+};
 
 /// The paths of a reply in the shape of the API's, as far as PCEP tells it, or any reason for having none.
 pub(super) fn paths(
     reply: Reply,
     (constraints, ends): (&algorithms::Constraints, EndPoints),
-    topology: Option<&Topology>,
+    (topology, grid): (Option<&Topology>, Grid),
 ) -> Result<Vec<Value>, Option<String>> {
     if let Some(no_path) = reply.no_path {
         return Err(reason(no_path, reply.objects));
     }
     let paths = reply.paths().map(|(ero, objects)| {
-        let route = hops::from_wire(&ero.0);
+        let route = hops::from_wire(&ero.0, grid);
         let mut path = json!({"ero": route.iter().map(Waypoint::to_string).collect::<Vec<_>>()});
         let sid = |hop: &Waypoint| match hop {
             Waypoint::Segment(label, _) => label.map(Value::from),
@@ -52,9 +55,13 @@ pub(super) fn paths(
         {
             path["bandwidth"] = share.bps().into();
         }
+        describe_light(&mut path, &route, grid);
         if let Some(topology) = topology
             && let Some(from) = topology.node_by_address(ends.source)
-            && let Some(traced) = Solver::default().trace(topology, (from, None), &route, &[])
+            && let Some(traced) = match constraints.optics.layer {
+                Layer::Lsc => algorithms::Path::trace_light(topology, from, &route, None),
+                _ => Solver::default().trace(topology, (from, None), &route, &[]),
+            }
         {
             path["nodes"] = traced.nodes(topology).map(|node| &*topology.node(node).name).collect();
             path["links"] =
@@ -62,7 +69,38 @@ pub(super) fn paths(
         }
         path
     });
-    Ok(paths.collect())
+    let mut paths: Vec<_> = paths.collect();
+    let name = |hop: &Waypoint| {
+        let (Waypoint::Strict(address) | Waypoint::Interface(address, _)) = *hop else {
+            return None;
+        };
+        let node =
+            topology.and_then(|topology| Some(topology.node(topology.node_by_address(address)?)));
+        Some(node.map_or_else(|| hop.to_string(), |node| node.name.to_string()))
+    };
+    let lightpaths = reply.server_paths().map(|(ero, _)| {
+        let route = hops::from_wire(&ero.0, grid);
+        let mut lightpath = json!({"nodes": Vec::from_iter(route.iter().filter_map(name))});
+        describe_light(&mut lightpath, &route, grid);
+        lightpath
+    });
+    let lightpaths: Vec<_> = lightpaths.collect();
+    if let Some(first) = paths.first_mut().filter(|_| !lightpaths.is_empty()) {
+        first["new_lightpaths"] = lightpaths.into();
+    }
+    Ok(paths)
+}
+
+/// Adds the channel and the frequency on each fibre of a route, if it has any.
+fn describe_light(path: &mut Value, route: &[Waypoint], grid: Grid) {
+    let channel =
+        |hop: &Waypoint| if let Waypoint::Channel(channel) = hop { Some(*channel) } else { None };
+    let channels: Vec<_> = route.iter().filter_map(channel).collect();
+    if !channels.is_empty() {
+        path["wavelengths"] =
+            channels.iter().map(|&channel| grid.lambda(channel).to_string()).collect();
+        path["channels"] = channels.into();
+    }
 }
 
 fn reason(no_path: &NoPath, objects: Objects) -> Option<String> {
@@ -74,6 +112,12 @@ fn reason(no_path: &NoPath, objects: Objects) -> Option<String> {
             (Tlv::UNKNOWN_SOURCE, "unknown source"),
             (Tlv::UNKNOWN_DESTINATION, "unknown destination"),
             (Tlv::NO_DISJOINT_PATH, "there are no disjoint paths"),
+            (Tlv::NO_RWA, "no route has a wavelength that meets the constraints"),
+            (Tlv::NO_RESOURCE, "there are too few resources"),
+            (Tlv::PROTECTION_MISMATCH, "the protection cannot be given"),
+            (Tlv::GRANULARITY_UNSUPPORTED, "the route cannot be given in that detail"),
+            (Tlv::NO_ENDPOINT_LABEL | Tlv::NO_ENDPOINT_LABEL_IN_RANGE, "an end has no such label"),
+            (Tlv::NO_LABEL_IN_RANGE, "a link has no such label"),
         ];
         parts.extend(
             all.iter().filter(|(bit, _)| bits & bit != 0).map(|(_, text)| (*text).to_owned()),
@@ -96,6 +140,10 @@ fn reason(no_path: &NoPath, objects: Objects) -> Option<String> {
             Body::Iro(_) => Some("the via points cannot be passed".into()),
             Body::Utilization(limit) => Some(format!("the limit on {}", limit.kind)),
             Body::LoadBalancing(_) => Some("the bandwidth cannot be split that way".into()),
+            Body::SwitchLayer(_) => {
+                Some("there is no path in that layer between these ends".into())
+            }
+            Body::InterLayer(_) => Some("the path needs a new lightpath".into()),
             _ => None,
         });
     }

@@ -10,18 +10,22 @@ use algorithms::{Disjoint, Objective, SetObjective};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use engine::{Exclusion, Inclusion, Intent, Scope, Target};
 use pcep_codec::{
-    Capabilities, Message, MessageType, SetupType,
+    Capabilities, Message, MessageType, SetupType, Tlv,
+    gmpls::{Address, Granularity, LabelRequest},
     grammar::Objects,
-    object::{Body, EndPoints, LoadBalancing, Metric, Object, PcepError, Rp, Svec},
+    object::{
+        Body, End, EndPoints, GeneralizedEndPoints, InterLayer, LayerRule, LoadBalancing, Metric,
+        Object, PcepError, Rp, Svec, SwitchLayer,
+    },
 };
 use serde_json::json;
-use ted::Topology;
+use ted::{Layer, Topology};
 
 use super::{Outcome, batch, block_on, output, reply, security, socket_address, topology};
 use crate::{
     api::{Name, Spec},
-    config::PCEP_PORT,
-    pcep::{Client, attributes},
+    config::{Grid, GridSettings, PCEP_PORT},
+    pcep::{Client, attributes, gmpls},
 };
 
 #[derive(clap::Args)]
@@ -47,10 +51,41 @@ pub(super) struct Args {
     /// How long to wait for the answer
     #[arg(long, value_name = "TIME", default_value = "30s", value_parser = humantime_serde::re::humantime::parse_duration)]
     timeout: Duration,
+    /// What a packet path may do with the optical layer
+    #[arg(long, value_name = "MODE")]
+    inter_layer: Option<Mode>,
     #[command(flatten)]
     spec: Spec,
     #[command(flatten)]
+    grid: GridSettings,
+    #[command(flatten)]
     security: security::Args,
+}
+
+/// The flags of an INTER-LAYER object, by what they ask for.
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum Mode {
+    /// Use only the packet links that there are
+    None,
+    /// The PCE may set up lightpaths before it answers
+    Setup,
+    /// Signalling will set them up; give a loose hop over each
+    Loose,
+    /// Signalling will set them up; give their hops too
+    Explicit,
+}
+
+impl Mode {
+    fn object(self) -> InterLayer {
+        let triggered = InterLayer::INTER_LAYER | InterLayer::TRIGGERED;
+        let flags = match self {
+            Self::None => 0,
+            Self::Setup => InterLayer::INTER_LAYER,
+            Self::Loose => triggered,
+            Self::Explicit => triggered | InterLayer::MULTI_LAYER,
+        };
+        InterLayer { flags }
+    }
 }
 
 /// What PCEP calls a node or a link.
@@ -86,6 +121,10 @@ impl Question {
         spec.allow_only(&["from", "to"])?;
         let mut intent = Intent::default();
         spec.apply_unnamed(&mut intent.constraints)?;
+        ensure!(
+            intent.constraints.optics.algorithm.is_none(),
+            "algorithm: PCEP cannot name one; the PCE uses its own, or ask its API with `pce path`"
+        );
         intent.signalling = spec.signalling(None)?;
         for (names, scope, optional) in [
             (&spec.exclude_nodes, Scope::Node, false),
@@ -129,11 +168,49 @@ impl Question {
         attributes::setup_type(self.intent.constraints.setup)
     }
 
-    fn objects(&self, id: u32) -> Result<Vec<Body>> {
+    fn is_packet(&self) -> bool {
+        self.intent.constraints.optics.layer == Layer::Psc
+    }
+
+    /// The END-POINTS, and the objects about layers that go after all the others.
+    fn layers(&self, mode: Option<Mode>, grid: Grid) -> Result<(Vec<Body>, Vec<Body>)> {
+        let optics = &self.intent.constraints.optics;
+        let chooses = optics.assignment.is_some() || !optics.channels.is_empty();
+        let assignment = chooses.then(|| gmpls::write_assignment(optics, grid).into());
+        if self.is_packet() {
+            ensure!(
+                !chooses || mode != Some(Mode::None),
+                "with --inter-layer none there are no channels to choose"
+            );
+            // A WA object alone would ask for a lightpath.
+            let mode = mode.or(chooses.then_some(Mode::Setup)).map(|mode| mode.object().into());
+            return Ok((
+                [self.ends.into()].into_iter().chain(assignment).collect(),
+                Vec::from_iter(mode),
+            ));
+        }
+        ensure!(mode.is_none(), "--inter-layer is for packet paths");
+        let layer = gmpls::write_layer(optics.layer);
+        let restrictions = &[Tlv::LabelRequest(LabelRequest { layer, payload: 0 })];
+        let ends = [self.ends.source, self.ends.destination];
+        let ends = GeneralizedEndPoints::between(
+            ends.map(|end| End { address: Address::Numbered(end), restrictions }),
+        );
+        let rules = SwitchLayer(vec![LayerRule::new(layer, true)]);
+        Ok((
+            [ends.into()].into_iter().chain(assignment).collect(),
+            vec![Mode::None.object().into(), rules.into()],
+        ))
+    }
+
+    fn objects(&self, id: u32, mode: Option<Mode>, grid: Grid) -> Result<Vec<Body>> {
         let (intent, constraints) = (&self.intent, &self.intent.constraints);
         let mut rp = Rp::new(id, self.setup_type());
         rp.flags |= if constraints.bidirectional { Rp::BIDIRECTIONAL } else { 0 };
-        let mut bodies: Vec<Body> = vec![rp.into(), self.ends.into()];
+        rp.flags |= if mode == Some(Mode::Loose) { Rp::LOOSE } else { 0 };
+        rp.flags |= if self.is_packet() { 0 } else { Rp::granularity_flags(Granularity::LABEL) };
+        let (ends, layers) = self.layers(mode, grid)?;
+        let mut bodies: Vec<Body> = [rp.into()].into_iter().chain(ends).collect();
         let lspa = attributes::write_lspa(intent)
             .map_err(|_| anyhow!("PCEP carries only admin groups 0 to 31"))?;
         bodies.extend(lspa.map(Body::from));
@@ -163,12 +240,18 @@ impl Question {
             .into()
         }));
         bodies.extend(attributes::write_xro(intent).map(Body::from));
+        bodies.extend(layers);
         Ok(bodies)
     }
 }
 
 /// A PCReq whose requests are numbered from 1, and are a set if there is a rule for one.
-fn message(questions: &[Question], set: Option<(Disjoint, SetObjective)>) -> Result<Message> {
+fn message(
+    questions: &[Question],
+    set: Option<(Disjoint, SetObjective)>,
+    mode: Option<Mode>,
+    grid: Grid,
+) -> Result<Message> {
     let mut bodies = Vec::<Body>::new();
     if let Some((disjoint, objective)) = set {
         let request_ids = (1..).take(questions.len()).collect();
@@ -179,7 +262,7 @@ fn message(questions: &[Question], set: Option<(Disjoint, SetObjective)>) -> Res
         );
     }
     for (question, id) in questions.iter().zip(1..) {
-        bodies.extend(question.objects(id)?);
+        bodies.extend(question.objects(id, mode, grid)?);
     }
     Ok(Message::new(MessageType::REQUEST, bodies.into_iter().map(Object::mandatory)))
 }
@@ -205,7 +288,8 @@ impl Args {
                 (vec![question; 1 + usize::from(pair.is_some())], pair)
             }
         };
-        let request = message(&questions, set)?;
+        let grid = self.grid.grid()?;
+        let request = message(&questions, set, self.inter_layer, grid)?;
         let messages = block_on(async {
             let exchange =
                 tokio::time::timeout(self.timeout, self.exchange(&questions, &request)).await;
@@ -219,7 +303,11 @@ impl Args {
         for (question, id) in questions.iter().zip(1..) {
             let reply = replies.iter().find(|reply| reply.rp.request_id == id);
             let reply = *reply.with_context(|| format!("the PCE did not answer request {id}"))?;
-            match reply::paths(reply, (&question.intent.constraints, question.ends), topology) {
+            match reply::paths(
+                reply,
+                (&question.intent.constraints, question.ends),
+                (topology, grid),
+            ) {
                 Ok(found) => paths.extend(found),
                 Err(reason) => reasons.push(reason),
             }
@@ -247,6 +335,7 @@ impl Args {
         let depths = questions.iter().map(|question| question.intent.constraints.max_sids);
         ours.msd = depths.collect::<Option<Vec<_>>>().and_then(|depths| depths.into_iter().max());
         ours.srv6_msd = ours.msd;
+        ours.gmpls = Some(0);
         // Its own identity keeps this session apart from any other from the same host.
         ours.speaker_id = Some(format!("pce-request-{:08x}", fastrand::u32(..)).into());
         let security = self.security.load(self.pce)?;
@@ -257,6 +346,8 @@ impl Args {
                 if setup == SetupType::SR { "segment routing" } else { "SRv6" }
             );
         }
+        let is_gmpls = Objects(&request.objects).need_gmpls();
+        ensure!(!is_gmpls || client.pce.gmpls.is_some(), "the PCE has not announced GMPLS");
         client.send(request)?;
         let (mut messages, mut replies) = (Vec::new(), 0);
         while replies < questions.len() {

@@ -141,6 +141,15 @@ pub(super) fn read_metric(intent: &mut Intent, metric: &Metric) -> Result<(), Er
             constraints.max_sids.get_or_insert(metric.value as u8);
         }
         (None, MetricType::SID_DEPTH) => constraints.fewest_sids |= !intent.states_objective,
+        // A new lightpath is two adaptations, and a second layer.
+        (None, MetricType::ADAPTATIONS) if metric.is_bound() => {
+            constraints.optics.max_lightpaths.get_or_insert((metric.value / 2.0) as u8);
+        }
+        (None, MetricType::LAYERS) if metric.is_bound() => {
+            if metric.value < 2.0 {
+                constraints.optics.max_lightpaths = Some(0);
+            }
+        }
         (None, _) => return Err(ErrorCode::UNSUPPORTED_PARAMETER),
     }
     Ok(())
@@ -152,7 +161,13 @@ pub(crate) fn write_bounds(intent: &Intent) -> impl Iterator<Item = Metric> + '_
     let bounds =
         constraints.bounds().map(|(metric, bound)| (type_of(metric), metric_value(metric, bound)));
     let depth = constraints.max_sids.map(|limit| (MetricType::SID_DEPTH, limit.into()));
-    bounds.chain(depth).map(|(kind, value)| Metric { flags: Metric::BOUND, kind, value })
+    let adaptations = constraints.optics.max_lightpaths;
+    let adaptations = adaptations.map(|most| (MetricType::ADAPTATIONS, 2.0 * f32::from(most)));
+    bounds.chain(depth).chain(adaptations).map(|(kind, value)| Metric {
+        flags: Metric::BOUND,
+        kind,
+        value,
+    })
 }
 
 /// Takes the exclusions. One that is only desired and not understood is passed over.

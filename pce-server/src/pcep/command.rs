@@ -1,15 +1,41 @@
 //! From the engine's commands to PCUpd and PCInitiate: one LSP in each, as narrow clients need.
 
 use algorithms::Objective;
-use engine::{BindingSid, Command, Operation};
+use engine::{Abilities, BindingSid, Command, Operation};
 use pcep_codec::{
     Binding, BindingValue, Dialect, ErrorCode, Message, MessageType, SrPolicy, Tlv,
     object::{Body, CandidatePathId, EndPoints, Lsp, Metric, Object, Srp},
 };
+use ted::Layer;
 
-use super::{attributes, groups, hops};
+use super::{
+    attributes,
+    gmpls::{self, Reader},
+    groups, hops,
+};
+use crate::config::Grid;
 
-pub(super) fn to_message(command: &Command, dialect: Dialect) -> Message {
+pub(super) fn to_message(
+    command: &Command,
+    (dialect, abilities): (Dialect, Abilities),
+    reader: Reader,
+) -> Message {
+    let mut message = plain(command, dialect, reader.grid);
+    let is_gmpls =
+        command.generalized.is_some() || command.intent.constraints.optics.layer != Layer::Psc;
+    // A removal has no END-POINTS (RFC 8281), so it cannot have the G flag (RFC 9504, section 7.4).
+    let can_say_so = match command.operation {
+        Operation::Initiate => true,
+        Operation::Update | Operation::Return => abilities.gmpls_update,
+        _ => false,
+    };
+    if is_gmpls && can_say_so {
+        gmpls::decorate(&mut message, command, reader);
+    }
+    message
+}
+
+fn plain(command: &Command, dialect: Dialect, grid: Grid) -> Message {
     let Command { operation, intent, .. } = command;
     let mut srp = Srp::new(command.srp_id, attributes::setup_type(intent.constraints.setup));
     let mut lsp = Lsp { plsp_id: command.plsp_id, flags: 0, tlvs: Vec::new() };
@@ -23,7 +49,7 @@ pub(super) fn to_message(command: &Command, dialect: Dialect) -> Message {
         }))
     });
     let (groups, vendor) = associations(command, dialect);
-    let mut attributes = path(command).into_iter().map(Object::optional);
+    let mut attributes = path(command, grid).into_iter().map(Object::optional);
     let ero = attributes.next();
     let (kind, rest): (_, Vec<_>) = match operation {
         Operation::Update | Operation::Return => {
@@ -83,9 +109,11 @@ fn associations(command: &Command, dialect: Dialect) -> (Vec<Object>, Vec<Object
 }
 
 /// The path and every attribute, as an update leaves the router to reset those that it lacks.
-fn path(command: &Command) -> Vec<Body> {
+fn path(command: &Command, grid: Grid) -> Vec<Body> {
     let (intent, constraints) = (&command.intent, &command.intent.constraints);
-    let mut objects = vec![hops::to_wire(&command.hops).unwrap_or_default().into()];
+    let both_ways = command.generalized.is_some_and(|lsp| lsp.bidirectional);
+    let mut objects =
+        vec![hops::to_wire(&command.hops, grid, both_ways).unwrap_or_default().into()];
     objects.extend(attributes::write_lspa(intent).ok().flatten().map(Body::from));
     if constraints.bandwidth.bps() > 0 || !command.knows_metrics {
         objects.push(attributes::bandwidth(constraints.bandwidth).into());

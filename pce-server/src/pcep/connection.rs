@@ -22,8 +22,8 @@ use pcep_codec::{
 use tokio::sync::mpsc;
 
 use super::{
-    command, notify::Backlog, open, query::Query, svec::Sets, sync::Synchronisation,
-    transport::Transport,
+    command, gmpls::Reader, holding::Waiting, notify::Backlog, open, query::Query, svec::Sets,
+    sync::Synchronisation, transport::Transport,
 };
 use crate::server::{Order, SessionStats, Shared};
 
@@ -46,6 +46,8 @@ pub(super) struct Connection {
     pub(super) peer: Option<PeerId>,
     pub(super) ours: Capabilities,
     pub(super) abilities: Abilities,
+    /// The flags of the router's GMPLS-CAPABILITY, if it has one.
+    pub(super) gmpls: Option<u32>,
     pub(super) dialect: Dialect,
     pub(super) sync: Synchronisation,
     pub(super) stats: Arc<SessionStats>,
@@ -55,6 +57,9 @@ pub(super) struct Connection {
     pub(super) search: Option<LongSearch>,
     /// The entry of the queue that the search is for.
     pub(super) searching: Vec<Object>,
+    pub(super) waiting: Vec<Waiting>,
+    /// How many answers in a row have lost a race for their resources.
+    pub(super) conflicts: u32,
     pub(super) sets: Sets,
     pub(super) backlog: Backlog,
 }
@@ -62,6 +67,7 @@ pub(super) struct Connection {
 impl Drop for Connection {
     fn drop(&mut self) {
         self.count_backlog(0);
+        self.forsake_all();
         if let Some(peer) = self.peer {
             self.shared.write(|core, now| {
                 core.sessions.remove(&peer);
@@ -101,6 +107,7 @@ impl Connection {
             peer: None,
             ours,
             abilities: Abilities::default(),
+            gmpls: None,
             dialect: Dialect::default(),
             sync: Synchronisation::default(),
             stats,
@@ -108,6 +115,8 @@ impl Connection {
             queue: VecDeque::new(),
             search: None,
             searching: Vec::new(),
+            waiting: Vec::new(),
+            conflicts: 0,
             sets: Sets::default(),
             backlog: Backlog::default(),
         }
@@ -240,7 +249,16 @@ impl Connection {
         while let Some(order) = next {
             match order {
                 Order::Probe => self.send(&Message::new(MessageType::KEEPALIVE, [])),
-                Order::Send(command) => self.send(&command::to_message(&command, self.dialect)),
+                Order::Send(command) => {
+                    let snapshot = self.shared.snapshot();
+                    let reader = Reader { grid: self.shared.grid, topology: snapshot.topology() };
+                    self.send(&command::to_message(
+                        &command,
+                        (self.dialect, self.abilities),
+                        reader,
+                    ));
+                }
+                Order::Provide(provision) => self.take_provision(&provision),
                 Order::Resynchronise(lsp) => self.resynchronise(lsp),
             }
             let room = self.has_room();

@@ -4,10 +4,13 @@ use std::net::IpAddr;
 
 use algorithms::{SegmentId, Waypoint};
 use engine::{Exclusion, Inclusion, Scope, Target};
-use pcep_codec::{Hop, Nai, Sid, SrHop, Srv6Hop, Subobject, object::Ero};
+use pcep_codec::{Hop, Nai, Sid, SrHop, Srv6Hop, Subobject, gmpls::Lambda, object::Ero};
 
-/// The hops of an ERO or an RRO. Labels, which follow the hop that they belong to, are left out.
-pub(crate) fn from_wire(route: &[Subobject]) -> Vec<Waypoint> {
+use crate::config::Grid;
+
+/// The hops of an ERO or an RRO. Of the labels, only the wavelengths of the way forward are kept.
+/// One that is no channel of the grid makes a route that cannot be followed.
+pub(crate) fn from_wire(route: &[Subobject], grid: Grid) -> Vec<Waypoint> {
     let segment_id = |nai| match nai {
         Nai::Node(address) => Some(SegmentId::Node(address)),
         Nai::Adjacency(local, remote) => Some(SegmentId::Adjacency([local, remote])),
@@ -19,6 +22,11 @@ pub(crate) fn from_wire(route: &[Subobject]) -> Vec<Waypoint> {
     };
     let waypoint = |subobject: &Subobject| {
         Some(match subobject.hop {
+            Hop::Label { flags, class_type: Hop::GENERALIZED_LABEL, label }
+                if flags & Hop::UPSTREAM == 0 =>
+            {
+                grid.channel(Lambda::from_label(label)?).map_or(Waypoint::Opaque, Waypoint::Channel)
+            }
             _ if subobject.hop.is_annotation() => return None,
             Hop::Prefix { address, .. } if subobject.loose => Waypoint::Loose(address),
             Hop::Prefix { address, .. } => Waypoint::Strict(address),
@@ -38,8 +46,9 @@ pub(crate) fn from_wire(route: &[Subobject]) -> Vec<Waypoint> {
     route.iter().filter_map(waypoint).collect()
 }
 
-/// The ERO for some hops, or `None` if one of them cannot be written.
-pub(crate) fn to_wire(hops: &[Waypoint]) -> Option<Ero> {
+/// The ERO for some hops, or `None` if one of them cannot be written. With `both_ways`, each
+/// wavelength is given for the way back too.
+pub(crate) fn to_wire(hops: &[Waypoint], grid: Grid, both_ways: bool) -> Option<Ero> {
     use IpAddr::{V4, V6};
     let nai = |id| match id {
         SegmentId::Node(address) => Some(Nai::Node(address)),
@@ -47,6 +56,11 @@ pub(crate) fn to_wire(hops: &[Waypoint]) -> Option<Ero> {
         SegmentId::Unnumbered([(V4(a), x), (V4(b), y)]) => Some(Nai::Unnumbered((a, x), (b, y))),
         SegmentId::Unnumbered([(V6(a), x), (V6(b), y)]) => Some(Nai::LinkLocal((a, x), (b, y))),
         _ => None,
+    };
+    let label = |flags, channel| Hop::Label {
+        flags,
+        class_type: Hop::GENERALIZED_LABEL,
+        label: grid.label(channel),
     };
     let subobject = |&waypoint: &Waypoint| {
         let hop = match waypoint {
@@ -57,6 +71,7 @@ pub(crate) fn to_wire(hops: &[Waypoint]) -> Option<Ero> {
             Waypoint::Segment(label, id) => {
                 Hop::Sr(SrHop { sid: label.map(Sid::Label), nai: id.and_then(nai) })
             }
+            Waypoint::Channel(channel) => label(0, channel),
             Waypoint::SidIndex(index) => Hop::Sr(SrHop { sid: Some(Sid::Index(index)), nai: None }),
             Waypoint::Srv6(sid, behavior, id) => Hop::Srv6(Srv6Hop {
                 sid,
@@ -69,7 +84,14 @@ pub(crate) fn to_wire(hops: &[Waypoint]) -> Option<Ero> {
         };
         Some(Subobject { loose: matches!(waypoint, Waypoint::Loose(_)), hop })
     };
-    hops.iter().map(subobject).collect::<Option<_>>().map(Ero)
+    let mut route = Vec::with_capacity(hops.len());
+    for hop in hops {
+        route.push(subobject(hop)?);
+        if let (&Waypoint::Channel(channel), true) = (hop, both_ways) {
+            route.push(Subobject::strict(label(Hop::UPSTREAM, channel)));
+        }
+    }
+    Some(Ero(route))
 }
 
 /// What a subobject of an XRO excludes, if that can be understood.

@@ -4,13 +4,13 @@ use std::sync::atomic::Ordering;
 
 use engine::{Abilities, PeerId, ReportError};
 use pcep_codec::{
-    ErrorCode, Message, MessageType,
+    ErrorCode, Message, MessageType, Tlv,
     grammar::Objects,
     object::{Body, CloseReason, Lsp, Notification, Object, PcepError, Rp, Srp},
     session::Event,
 };
 
-use super::{connection::Connection, notify::notification, report};
+use super::{connection::Connection, gmpls::Reader, notify::notification, report};
 
 impl Connection {
     pub(super) fn handle(&mut self, event: Event) {
@@ -82,7 +82,7 @@ impl Connection {
         let stray = self.open_sets(message);
         for request in message.requests() {
             let (objects, refusal) = match request {
-                Ok(request) if request.objects.need_gmpls() => {
+                Ok(request) if self.gmpls.is_none() && request.objects.need_gmpls() => {
                     (request.objects, Some(ErrorCode::GMPLS_CAPABILITY_MISSING))
                 }
                 Ok(request) => (request.objects, stray),
@@ -111,6 +111,7 @@ impl Connection {
             return self.complain(ErrorCode::SYNC_BEFORE_TRIGGER, None);
         }
         let snapshot = self.shared.snapshot();
+        let reader = Reader { grid: self.shared.grid, topology: snapshot.topology() };
         for report in message.reports() {
             let report = match report {
                 Ok(report) => report,
@@ -120,8 +121,14 @@ impl Connection {
                     continue;
                 }
             };
-            if report.lsp.is_gmpls() {
-                return self.session.refuse(ErrorCode::GMPLS_REPORT_NOT_NEGOTIATED, self.now);
+            // RFC 9504 would end the session, but one LSP must not cost the others.
+            if report.lsp.is_gmpls() && self.gmpls.unwrap_or(0) & Tlv::GMPLS_REPORT == 0 {
+                self.sync.miss(Some(report.lsp));
+                self.complain(
+                    ErrorCode::GMPLS_REPORT_NOT_NEGOTIATED,
+                    Some(report.lsp.clone().into()),
+                );
+                continue;
             }
             if let Err(code) = self.sync.check(report.lsp) {
                 return self.session.refuse(code, self.now);
@@ -132,7 +139,7 @@ impl Connection {
                 }
                 continue;
             }
-            let (converted, fault) = report::from_wire(&report, snapshot.topology());
+            let (converted, fault) = report::from_wire(&report, reader);
             if let Some(code) = fault {
                 self.complain(code, Some(report.lsp.clone().into()));
             }

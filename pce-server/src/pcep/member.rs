@@ -59,9 +59,8 @@ impl Connection {
         };
         let waiting = self.queue.iter().filter(|objects| names_it(Objects(objects)));
         let members = waiting.filter_map(|objects| {
-            let mut asked = Asked::new(objects.clone())?;
-            let intent =
-                query::understand(&mut asked, (self.abilities, true), snapshot.topology()).ok()?;
+            let mut asked = self.asked(objects.clone())?;
+            let intent = self.understand(&mut asked, true, snapshot.topology()).ok()?;
             let part = asked.part.as_ref().filter(|part| part.group == *group)?;
             let mut member = Member::from(self.locate(&asked, &intent, snapshot).ok()?);
             member.shortest_first = part.shortest_first;
@@ -84,7 +83,7 @@ impl Connection {
                 engine.member_on(
                     &asked.part.as_ref()?.group,
                     peer,
-                    &query::recorded_route(asked, engine.snapshot().topology())?,
+                    &query::recorded_route(asked, engine.snapshot().topology(), self.shared.grid)?,
                 )
             };
             (asked.rp.request_id, lsp.map(engine::Lsp::id).or_else(by_route))

@@ -4,8 +4,10 @@ pub(crate) mod attributes;
 mod client;
 mod command;
 mod connection;
+pub(crate) mod gmpls;
 mod groups;
 mod history;
+mod holding;
 pub(crate) mod hops;
 mod inbound;
 mod lifecycle;
@@ -22,6 +24,7 @@ mod svec;
 mod sync;
 pub(crate) mod tls;
 mod transport;
+mod understand;
 
 use std::{
     net::SocketAddr,

@@ -107,6 +107,9 @@ impl Connection {
             if self.search.take_if(|_| Objects(&self.searching).all().any(is_it)).is_some() {
                 self.queue.push_front(std::mem::take(&mut self.searching));
             }
+            if let Some(objects) = self.forsake(cancelled.request_id) {
+                self.queue.push_front(objects);
+            }
             self.leave_set(cancelled.request_id);
             self.queue.retain(|request| !Objects(request).first().is_some_and(is_it));
             self.shared.write(|core, _| core.engine.cancel_hold(peer, cancelled.request_id));
@@ -116,7 +119,11 @@ impl Connection {
     /// Tells the router that its waiting requests will get no answer, so that it can ask elsewhere.
     pub(super) fn cancel_requests(&mut self) {
         let searching = self.search.take().map(|_| std::mem::take(&mut self.searching));
-        let waiting = searching.into_iter().chain(self.queue.drain(..)).chain(self.sets.drain());
+        let waiting = searching
+            .into_iter()
+            .chain(self.forsake_all())
+            .chain(self.queue.drain(..))
+            .chain(self.sets.drain());
         let cancelled: Vec<_> = references(&waiting.flatten().collect::<Vec<_>>()).collect();
         for some in cancelled.chunks(RPS_PER_MESSAGE) {
             self.send(&notification(Notification::PCE_CANCELS, some));

@@ -33,6 +33,7 @@ pub(super) fn capabilities(optimised_sync: bool, db_version: Option<u64>) -> Cap
     ];
     ours.objective_functions = attributes::objective_functions();
     ours.sr_policy = Some(Tlv::STATELESS_POLICIES);
+    ours.gmpls = Some(Tlv::GMPLS_REPORT | Tlv::GMPLS_UPDATE | Tlv::GMPLS_INSTANTIATION);
     ours
 }
 
@@ -56,6 +57,10 @@ fn abilities(theirs: &Capabilities) -> Abilities {
     abilities.disjoint = theirs.associates(AssociationType::DISJOINT);
     abilities.bidirectional = theirs.associates(AssociationType::SINGLE_SIDED)
         || theirs.associates(AssociationType::DOUBLE_SIDED);
+    // An operation is answered by a report, so neither can be had without those.
+    let gmpls = theirs.gmpls.filter(|flags| flags & Tlv::GMPLS_REPORT != 0).unwrap_or(0);
+    [abilities.gmpls_update, abilities.gmpls_initiate] =
+        [Tlv::GMPLS_UPDATE, Tlv::GMPLS_INSTANTIATION].map(|flag| gmpls & flag != 0);
     abilities
 }
 
@@ -81,6 +86,7 @@ impl Connection {
         let settings = &self.shared.config.pcep;
         let chosen = settings.client(self.remote.ip()).and_then(|client| client.dialect);
         (self.abilities, self.dialect) = (abilities(theirs), chosen.unwrap_or(Dialect::of(theirs)));
+        self.gmpls = theirs.gmpls;
         self.abilities.candidate_paths = self.dialect != Dialect::Frr;
         let speaker_id = theirs.speaker_id.as_deref().filter(|id| !id.is_empty());
         let speaker_id = speaker_id.map(|id| match str::from_utf8(id) {
@@ -88,8 +94,9 @@ impl Connection {
             Err(_) => id.escape_ascii().to_string().into(),
         });
         let identity = Identity { address: self.remote.ip(), speaker_id };
-        // Each LSP has one operation at a time, so a router that reads never fills this.
-        let (outbox, orders) = mpsc::channel(2 * settings.max_lsps_per_peer + 16);
+        // Each LSP has one operation at a time, and each hold one provision, so a router that reads
+        // never fills this.
+        let (outbox, orders) = mpsc::channel(3 * settings.max_lsps_per_peer + 16);
         let entry = SessionEntry {
             outbox: Some(outbox),
             remote: self.remote,

@@ -1,18 +1,21 @@
 //! From one request of a PCReq to its PCRep.
 
-use std::sync::Arc;
+use std::{borrow::Cow, sync::Arc};
 
-use algorithms::{Answer, Constraints, NoPath, Objective, Path, Request, Snapshot, Split};
-use engine::{Abilities, Engine, Error, Intent, PeerId};
+use algorithms::{Answer, Lighting, NoPath, Path, Request, Snapshot, Waypoint};
+use engine::{Error, Intent};
 use pcep_codec::{
-    ErrorCode,
+    ErrorCode, Message,
     grammar::Objects,
-    object::{self, Body, LoadBalancing, Lsp, Lspa, Object, ObjectiveFunction, Rp, Rro, Svec, Xro},
+    object::{self, Lsp, Lspa, Object, Rp, Rro, Svec, Xro},
 };
-use ted::{Bandwidth, EdgeId, Topology};
+use ted::{Bandwidth, EdgeId, Layer, Topology};
 
-use super::{attributes, connection::Connection, groups, hops, reply::Asked, set::SetQuery};
-use crate::server::{Problem, Via, with_solver};
+use super::{attributes, connection::Connection, holding, hops, reply::Asked, set::SetQuery};
+use crate::{
+    config::Grid,
+    server::{Problem, Via, with_solver},
+};
 
 /// Something that has been understood, and waits for its answer.
 pub(super) struct Query {
@@ -29,149 +32,71 @@ pub(super) enum Subject {
     Set(SetQuery),
 }
 
-/// Reads the constraints. One that is mandatory and cannot be honoured is an error.
-pub(super) fn understand(
-    asked: &mut Asked,
-    (abilities, in_set): (Abilities, bool),
-    topology: &Topology,
-) -> Result<Intent, ErrorCode> {
-    let mut intent = Intent::default();
-    let setup =
-        attributes::setup_of(asked.rp.setup_type()).ok_or(ErrorCode::UNSUPPORTED_SETUP_TYPE)?;
-    let msd = match setup {
-        algorithms::Setup::Srv6 if !abilities.srv6 => return Err(ErrorCode::SRV6_NOT_NEGOTIATED),
-        algorithms::Setup::Srv6 => abilities.srv6_msd,
-        _ => abilities.msd,
-    };
-    intent.constraints.setup = setup;
-    intent.constraints.bidirectional = asked.rp.flags & Rp::BIDIRECTIONAL != 0;
-    let objects = Objects(&asked.objects);
-    if let Some(rate) = objects.bandwidth(false).or(objects.bandwidth(true)) {
-        intent.constraints.bandwidth =
-            topology.bandwidth_from_wire(rate).ok_or(ErrorCode::MALFORMED_OBJECT)?;
-    }
-    if let Some(lspa) = objects.first::<Lspa>() {
-        attributes::read_lspa(&mut intent, lspa);
-    }
-    let (mut has_xro, mut has_function) = (false, false);
-    let with = |process| asked.objects.iter().filter(move |object| object.process == process);
-    for object in with(true).chain(with(false)) {
-        let taken = match &object.body {
-            Body::Rp(_)
-            | Body::EndPoints(_)
-            | Body::Bandwidth(_)
-            | Body::Lspa(_)
-            | Body::Lsp(_)
-            | Body::Rro(_) => Ok(()),
-            Body::Metric(metric) => attributes::read_metric(&mut intent, metric),
-            // Only one XRO counts (RFC 5521, section 2.1.2).
-            Body::Xro(_) if std::mem::replace(&mut has_xro, true) => Ok(()),
-            Body::Xro(xro) => attributes::read_xro(&mut intent, xro),
-            Body::Iro(iro) => attributes::read_iro(&mut intent, iro),
-            Body::Utilization(limit) => attributes::read_utilization(&mut intent, limit),
-            Body::ObjectiveFunction(_) if has_function => Err(ErrorCode::UNSUPPORTED_PARAMETER),
-            Body::ObjectiveFunction(function) => {
-                read_function(&mut intent, function, in_set).inspect(|()| has_function = true)
+impl Subject {
+    pub(super) fn members(&self) -> &[Asked] {
+        match self {
+            Self::One(asked, _) | Self::Displacing(asked, _) | Self::Member(asked, ..) => {
+                std::slice::from_ref(asked)
             }
-            Body::LoadBalancing(_) if in_set => Err(ErrorCode::UNSUPPORTED_PARAMETER),
-            Body::LoadBalancing(limits) => read_split(&mut intent.constraints, limits, topology),
-            Body::Association(association) => match groups::joined(association) {
-                Ok(Some(part)) if asked.part.is_some() || in_set && part.co_routed => {
-                    Err(ErrorCode::CANNOT_JOIN_ASSOCIATION)
-                }
-                read => read.map(|part| asked.part = asked.part.take().or(part)),
-            },
-            Body::Vendor(_) => Err(ErrorCode::UNSUPPORTED_PARAMETER),
-            Body::Unknown(_) => continue,
-            _ => Err(ErrorCode::UNSUPPORTED_CLASS),
-        };
-        match taken {
-            Ok(()) => {}
-            Err(code) if object.process => return Err(code),
-            Err(_) => asked.ignored.push(attributes::ignored(object)),
+            Self::Set(query) => &query.members,
         }
     }
-    let max_sids = &mut intent.constraints.max_sids;
-    if max_sids.zip(msd).is_some_and(|(asked, announced)| asked > announced) {
-        return Err(ErrorCode::MSD_EXCEEDED);
-    }
-    *max_sids = max_sids.or(msd);
-    Ok(intent)
-}
 
-/// Where there are several paths, each can only minimise a sum.
-fn read_function(
-    intent: &mut Intent,
-    function: &ObjectiveFunction,
-    in_set: bool,
-) -> Result<(), ErrorCode> {
-    attributes::read_objective(intent, function)?;
-    let several = in_set || intent.constraints.split.is_some();
-    if several && std::mem::take(&mut intent.constraints.objective) != Objective::Cost {
-        return Err(ErrorCode::UNSUPPORTED_PARAMETER);
+    /// It as an entry of the queue.
+    pub(super) fn objects(&self) -> Vec<Object> {
+        match self {
+            Self::One(asked, _) | Self::Displacing(asked, _) | Self::Member(asked, ..) => {
+                asked.objects.clone()
+            }
+            Self::Set(query) => query.objects(),
+        }
     }
-    Ok(())
-}
 
-fn read_split(
-    constraints: &mut Constraints,
-    limits: &LoadBalancing,
-    topology: &Topology,
-) -> Result<(), ErrorCode> {
-    if constraints.objective != Objective::Cost {
-        return Err(ErrorCode::UNSUPPORTED_PARAMETER);
+    /// The replies that give its paths.
+    pub(super) fn grant(&self, snapshot: &Snapshot, paths: &[Path]) -> Result<Vec<Message>, Error> {
+        match self {
+            Self::One(asked, request)
+            | Self::Displacing(asked, request)
+            | Self::Member(asked, request, _) => {
+                let function = attributes::write_objective(&request.constraints);
+                Ok(vec![asked.grant(snapshot, (request, function), paths)?])
+            }
+            Self::Set(query) => query.grant(snapshot, paths),
+        }
     }
-    let min_bandwidth =
-        topology.bandwidth_from_wire(limits.min_bandwidth).ok_or(ErrorCode::MALFORMED_OBJECT)?;
-    constraints.split.get_or_insert(Split { max_paths: limits.max_lsps, min_bandwidth });
-    Ok(())
 }
 
 /// The path that a request is to replace, if it gives one.
-pub(super) fn recorded_route(asked: &Asked, topology: &Topology) -> Option<Path> {
+pub(super) fn recorded_route(asked: &Asked, topology: &Topology, grid: Grid) -> Option<Path> {
     let objects = Objects(&asked.objects);
     let failed = objects.first::<Xro>().is_some_and(|xro| xro.flags & Xro::FAILED != 0);
     let rro = objects.first::<Rro>().filter(|_| failed || asked.rp.flags & Rp::REOPTIMISE != 0)?;
-    let ends = (
-        topology.node_by_address(asked.ends.source)?,
-        topology.node_by_address(asked.ends.destination),
-    );
-    with_solver(|solver| solver.trace(topology, ends, &hops::from_wire(&rro.0), &[]))
-}
-
-/// Keeps the bandwidth of a path, in each direction that it is for.
-pub(super) fn hold(
-    engine: &mut Engine,
-    who: (PeerId, u32),
-    (snapshot, request): (&Snapshot, &Request),
-    path: &Path,
-    now: std::time::Instant,
-) -> Result<(), Error> {
-    let mut request = request.clone();
-    request.constraints.bandwidth = path.share.unwrap_or(request.constraints.bandwidth);
-    if request.constraints.bandwidth == Bandwidth::ZERO {
-        return Ok(());
+    let from = topology.node_by_address(asked.ends.source)?;
+    let mut hops = hops::from_wire(&rro.0, grid);
+    if asked.layering.layer == Layer::Lsc {
+        // A route with no labels has the old label of its source throughout.
+        if !hops.iter().any(|hop| matches!(hop, Waypoint::Channel(_))) {
+            hops.extend(asked.layering.old_channel().map(Waypoint::Channel));
+        }
+        return Path::trace_light(topology, from, &hops, None);
     }
-    engine.hold(who, (snapshot, &request), path.clone(), now)?;
-    if request.constraints.bidirectional {
-        let mut back = Request::new(request.to, request.from, Constraints::default());
-        (back.constraints.bandwidth, back.replaces) =
-            (request.constraints.bandwidth, request.replaces);
-        engine.hold(who, (snapshot, &back), path.reversed(snapshot.topology()), now)?;
-    }
-    Ok(())
+    let ends = (from, topology.node_by_address(asked.ends.destination));
+    with_solver(|solver| solver.trace(topology, ends, &hops, &[]))
 }
 
 impl Connection {
     /// Answers the first request or set in the queue, or starts the long search that it needs.
     pub(super) fn answer_next(&mut self) {
         let Some(objects) = self.queue.pop_front() else { return };
+        if self.is_repeated(&objects) {
+            return;
+        }
         let snapshot = self.shared.snapshot();
         if objects.first().and_then(Object::get::<Svec>).is_some() {
             return self.answer_set(objects, snapshot);
         }
-        let Some(mut asked) = Asked::new(objects) else { return };
-        let intent = match understand(&mut asked, (self.abilities, false), snapshot.topology()) {
+        let Some(mut asked) = self.asked(objects) else { return };
+        let intent = match self.understand(&mut asked, false, snapshot.topology()) {
             Ok(intent) => intent,
             Err(code) => return self.refuse(&asked, code),
         };
@@ -183,6 +108,8 @@ impl Connection {
         };
         if asked.part.is_some() {
             return self.answer_member(snapshot, asked, request);
+        } else if let Some(choice) = asked.layering.choice(&request) {
+            return self.search_slowly(snapshot, choice, Subject::One(asked, request.into()));
         }
         match self.shared.compute_quickly(Via::Pcep, &snapshot, &request) {
             Some(answer) => self.finish_or_displace(snapshot, asked, request, &answer),
@@ -201,8 +128,12 @@ impl Connection {
         answer: &Answer,
     ) {
         let lspa = Objects(&asked.objects).first::<Lspa>().filter(|_| answer.paths().is_err());
-        let inquiry =
-            lspa.and_then(|lspa| self.shared.with_priority(&request, lspa.setup_priority));
+        let inquiry = lspa.filter(|_| asked.layering.layer == Layer::Psc).and_then(|lspa| {
+            // Such an answer is not held, so nothing can be set up for it.
+            let mut request = request.clone();
+            request.lighting = Lighting::Existing;
+            self.shared.with_priority(&request, lspa.setup_priority)
+        });
         match inquiry {
             Some((snapshot, inquiry)) => {
                 self.search_slowly(snapshot, inquiry, Subject::Displacing(asked, request.into()))
@@ -217,12 +148,7 @@ impl Connection {
         problem: impl Problem,
         subject: Subject,
     ) {
-        self.searching = match &subject {
-            Subject::One(asked, _) | Subject::Displacing(asked, _) | Subject::Member(asked, ..) => {
-                asked.objects.clone()
-            }
-            Subject::Set(query) => query.objects(),
-        };
+        self.searching = subject.objects();
         let shared = self.shared.clone();
         self.search = Some(Box::pin(async move {
             let answer = shared.compute_slowly(Via::Pcep, snapshot.clone(), problem).await;
@@ -248,40 +174,42 @@ impl Connection {
         let from = topology.node_by_address(asked.ends.source).ok_or(NoPath::UnknownSource)?;
         let to =
             topology.node_by_address(asked.ends.destination).ok_or(NoPath::UnknownDestination)?;
+        if let Some((.., cause)) = asked.impossible.as_deref() {
+            return Err(NoPath::Unsupported(cause));
+        }
         let mut request = Request::new(from, to, intent.resolve(topology));
-        request.replaces = self.replaced(asked, snapshot, &request);
+        request.lighting = self.lighting(asked, topology);
+        self.replace(asked, snapshot, &mut request);
         Ok(request)
     }
 
-    /// What the LSP that the request is for holds now, by its LSP object or else its RRO.
-    fn replaced(
-        &self,
-        asked: &Asked,
-        snapshot: &Snapshot,
-        request: &Request,
-    ) -> Vec<(EdgeId, Bandwidth)> {
+    /// Lets a request use what its LSP holds now, by its LSP object or else its RRO.
+    fn replace(&self, asked: &Asked, snapshot: &Snapshot, request: &mut Request) {
         let (objects, topology) = (Objects(&asked.objects), snapshot.topology());
         let known = self.peer.zip(objects.first::<Lsp>()).and_then(|(peer, lsp)| {
-            self.shared
-                .read(|core| Some(core.engine.reported(peer, lsp.plsp_id)?.holdings().collect()))
+            self.shared.read(|core| {
+                let lsp = core.engine.reported(peer, lsp.plsp_id)?;
+                Some((lsp.holdings().collect(), lsp.parts().to_vec()))
+            })
         });
         let recorded = || {
-            let path = recorded_route(asked, topology)?;
-            let existing = topology
-                .bandwidth_from_wire(objects.bandwidth(true).or(objects.bandwidth(false))?)?;
+            let path = recorded_route(asked, topology, self.shared.grid)?;
+            let rate = objects.bandwidth(true).or(objects.bandwidth(false));
+            let existing = rate.and_then(|rate| topology.bandwidth_from_wire(rate));
             // If the LSP was never counted on a link, there is nothing to give back.
             let own = |edge| {
                 let capacity = topology.edge(edge).bandwidth?.bps() as i64;
                 let used = (capacity - snapshot.capacity().free(edge)).max(0) as u64;
-                Some((edge, existing.min(Bandwidth::from_bps(used))))
+                Some((edge, existing?.min(Bandwidth::from_bps(used))))
             };
-            let back = path
-                .footprint()
-                .map(EdgeId::opposite)
-                .filter(|_| request.constraints.bidirectional);
-            Some(path.footprint().chain(back).filter_map(own).collect())
+            let both_ways = request.constraints.bidirectional;
+            let back = path.footprint().map(EdgeId::opposite).filter(|_| both_ways);
+            let rates = path.footprint().chain(back).filter_map(own).collect();
+            Some((rates, holding::booked_parts(snapshot, &path, both_ways)))
         };
-        known.or_else(recorded).unwrap_or_default()
+        if let Some(own) = known.or_else(recorded) {
+            (request.replaces, request.keeps) = own;
+        }
     }
 
     pub(super) fn finish(&mut self, Query { snapshot, subject }: Query, answer: Answer) {
@@ -302,34 +230,25 @@ impl Connection {
     pub(super) fn finish_one(
         &mut self,
         snapshot: &Snapshot,
-        asked: Asked,
+        mut asked: Asked,
         (request, may_hold): (&Request, bool),
         paths: Result<&[Path], NoPath>,
     ) {
-        let topology = snapshot.topology();
+        if paths == Err(NoPath::Wavelength) {
+            asked.acquit_labels(snapshot, request);
+        }
         let reply = paths.map_err(Error::NoPath).and_then(|paths| {
             let function = attributes::write_objective(&request.constraints);
-            let reply = asked.grant(topology, (request, function), paths)?;
-            let holds = may_hold
-                && self.shared.config.holds.packet
-                && request.constraints.bandwidth > Bandwidth::ZERO;
-            if let Some(peer) = self.peer.filter(|_| holds) {
-                let id = asked.rp.request_id;
-                self.shared.write(|core, now| {
-                    let keep =
-                        |path| hold(&mut core.engine, (peer, id), (snapshot, request), path, now);
-                    paths
-                        .iter()
-                        .try_for_each(keep)
-                        .inspect_err(|_| core.engine.cancel_hold(peer, id))
-                })?;
-            }
-            Ok(reply)
+            let reply = asked.grant(snapshot, (request, function), paths)?;
+            let promise = |path| (asked.rp.request_id, Cow::Borrowed(request), path);
+            Ok((reply, self.hold(snapshot, paths.iter().filter(|_| may_hold).map(promise))?))
         });
         match reply {
-            Ok(reply) => self.send(&reply),
-            Err(Error::Conflict) => self.queue.push_front(asked.objects),
-            Err(error) => self.send(&asked.decline(topology, &error)),
+            Ok((reply, None)) => self.send(&reply),
+            Ok((_, Some(held))) => self.wait(Subject::One(asked, request.clone().into()), held),
+            Err(Error::Conflict) if self.retry(|| asked.objects.clone()) => return,
+            Err(error) => self.send(&asked.decline(snapshot.topology(), &error)),
         }
+        self.conflicts = 0;
     }
 }

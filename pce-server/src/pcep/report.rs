@@ -5,13 +5,16 @@ use std::{net::IpAddr, sync::Arc};
 use algorithms::{Setup, Waypoint};
 use engine::{BindingSid, Intent, Policy, State};
 use pcep_codec::{
-    Binding, ErrorCode, SrPolicy,
+    Binding, ErrorCode, SrPolicy, Tlv,
     grammar::Report,
-    object::{Association, Body, EndPoints, Ero, Lsp, Operational, Srp},
+    object::{Association, Body, Ero, Lsp, Operational, Srp},
 };
-use ted::Topology;
 
-use super::{attributes, groups, hops};
+use super::{
+    attributes,
+    gmpls::{self, Reader},
+    groups, hops,
+};
 
 /// A router's name for an LSP is cut to this many characters.
 const MAX_NAME: usize = 512;
@@ -23,16 +26,17 @@ fn shorten(name: &str) -> Arc<str> {
 }
 
 /// The report, and an error to send about a part of it that was left out.
-pub(super) fn from_wire(wire: &Report, topology: &Topology) -> (engine::Report, Option<ErrorCode>) {
+pub(super) fn from_wire(wire: &Report, reader: Reader) -> (engine::Report, Option<ErrorCode>) {
+    let topology = reader.topology;
     let mut report = engine::Report::default();
     let (lsp, identifiers) = (wire.lsp, wire.lsp.identifiers());
     report.plsp_id = lsp.plsp_id;
     report.srp_id = wire.srp.map_or(0, |srp| srp.id);
     report.name = lsp.name().as_deref().map(shorten);
     report.instance = identifiers.map_or(0, |identifiers| identifiers.lsp_id);
-    let ends = (identifiers.map(|found| [found.sender, found.endpoint])).or_else(|| {
-        wire.objects.first::<EndPoints>().map(|found| [found.source, found.destination])
-    });
+    report.tunnel_id = identifiers.map(|identifiers| identifiers.tunnel_id);
+    let ends = (identifiers.map(|found| [found.sender, found.endpoint]))
+        .or_else(|| wire.objects.end_points().map(|found| [found.source, found.destination]));
     report.ends = ends.map_or([None; 2], |ends| {
         ends.map(|end| Some(end).filter(|end| !IpAddr::is_unspecified(end)))
     });
@@ -49,7 +53,7 @@ pub(super) fn from_wire(wire: &Report, topology: &Topology) -> (engine::Report, 
     };
     report.error = lsp.error();
     [report.hops, report.recorded] = [wire.ero, wire.rro].map(|route| match route.len() {
-        ..=MAX_LIST => hops::from_wire(route),
+        ..=MAX_LIST => hops::from_wire(route, reader.grid),
         _ => vec![Waypoint::Opaque],
     });
     report.path_omitted = wire.objects.first::<Ero>().is_none() && wire.rro.is_empty();
@@ -61,7 +65,11 @@ pub(super) fn from_wire(wire: &Report, topology: &Topology) -> (engine::Report, 
         None => stated.and_then(attributes::setup_of),
     };
     report.bandwidth = wire.actual_bandwidth().and_then(|rate| topology.bandwidth_from_wire(rate));
-    report.intent = intent(wire, topology);
+    let foreign = gmpls::read_identity(&mut report, wire);
+    report.intent = intent(wire, &report, reader);
+    if foreign {
+        report.intent.get_or_insert_default().unsupported = Some("its switching type".into());
+    }
     if let Some(setup) = stated.filter(|&setup| attributes::setup_of(setup).is_none()) {
         report.intent.get_or_insert_default().unsupported =
             Some(format!("path setup type {setup}").into());
@@ -103,7 +111,9 @@ fn read_associations(report: &mut engine::Report, wire: &Report) -> Result<(), E
 }
 
 /// The constraints, if the report has any. Nothing in them can cost the LSP or the session.
-fn intent(wire: &Report, topology: &Topology) -> Option<Intent> {
+fn intent(wire: &Report, report: &engine::Report, reader: Reader) -> Option<Intent> {
+    let topology = reader.topology;
+    let is_restriction = |tlv: &Tlv| !matches!(tlv, Tlv::Endpoint(_) | Tlv::LabelRequest(_));
     let is_attribute = |body: &Body| {
         matches!(
             body,
@@ -114,7 +124,9 @@ fn intent(wire: &Report, topology: &Topology) -> Option<Intent> {
                 | Body::Iro(_)
                 | Body::Utilization(_)
                 | Body::ObjectiveFunction(_)
-        )
+                | Body::GeneralizedBandwidth(_)
+                | Body::WavelengthAssignment(_)
+        ) || matches!(body, Body::GeneralizedEndPoints(ends) if ends.tlvs().iter().any(is_restriction))
     };
     wire.objects.0.iter().find(|object| is_attribute(&object.body))?;
     let mut intent = Intent::default();
@@ -131,14 +143,9 @@ fn intent(wire: &Report, topology: &Topology) -> Option<Intent> {
             intent.unsupported = Some(format!("a bound on metric type {}", metric.kind).into());
         }
     }
+    gmpls::read_constraints(&mut intent, (wire, report), reader);
     for object in wire.objects.0 {
         match &object.body {
-            Body::Xro(xro) if attributes::read_xro(&mut intent, xro).is_err() => {
-                intent.unsupported = Some("an exclusion in its XRO".into());
-            }
-            Body::Iro(iro) if attributes::read_iro(&mut intent, iro).is_err() => {
-                intent.unsupported = Some("a hop in its IRO".into())
-            }
             Body::Utilization(limit)
                 if attributes::read_utilization(&mut intent, limit).is_err() =>
             {

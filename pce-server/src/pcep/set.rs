@@ -1,6 +1,6 @@
 //! From a whole set of requests to their replies, which are all paths or all NO-PATH.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::{borrow::Cow, collections::BTreeMap, sync::Arc};
 
 use algorithms::{Answer, Member, Path, RequestSet, Snapshot};
 use engine::{Error, Inquiry};
@@ -11,19 +11,14 @@ use pcep_codec::{
 };
 use ted::{Bandwidth, Topology};
 
-use super::{
-    attributes,
-    connection::Connection,
-    query::{self, Subject},
-    reply::Asked,
-};
+use super::{attributes, connection::Connection, holding::Held, query::Subject, reply::Asked};
 use crate::server::Via;
 
 /// A set that has been understood.
 pub(super) struct SetQuery {
     /// The SVEC, and the objects that apply to the set.
     head: Vec<Object>,
-    members: Vec<Asked>,
+    pub(super) members: Vec<Asked>,
     set: RequestSet,
     /// The paths in the members' groups that have been taken account of.
     others: Vec<Path>,
@@ -61,10 +56,10 @@ impl Connection {
         let topology = snapshot.topology();
         let mut runs = objects.chunk_by(|_, next| next.get::<Rp>().is_none()).map(<[_]>::to_vec);
         let head = runs.next().unwrap_or_default();
-        let mut members: Vec<_> = runs.filter_map(Asked::new).collect();
+        let mut members: Vec<_> = runs.filter_map(|objects| self.asked(objects)).collect();
         let (mut intents, mut refused) = (Vec::new(), Vec::new());
         for asked in &mut members {
-            match query::understand(asked, (self.abilities, true), topology) {
+            match self.understand(asked, true, topology) {
                 Ok(intent) => intents.push(intent),
                 Err(code) => {
                     self.refuse(asked, code);
@@ -128,41 +123,43 @@ impl Connection {
             return self.queue.push_front(query.objects());
         }
         let replies = answer.paths().map_err(Error::NoPath).and_then(|paths| {
-            let replies = query.grant(topology, paths)?;
-            self.hold_set(snapshot, &query, paths).map(|()| replies)
+            let replies = query.grant(snapshot, paths)?;
+            Ok((replies, self.hold_set(snapshot, &query, paths)?))
         });
         match replies {
-            Ok(replies) => replies.iter().for_each(|reply| self.send(reply)),
-            Err(Error::Conflict) => self.queue.push_front(query.objects()),
+            Ok((replies, None)) => replies.iter().for_each(|reply| self.send(reply)),
+            Ok((_, Some(held))) => self.wait(Subject::Set(query), held),
+            Err(Error::Conflict) if self.retry(|| query.objects()) => return,
             Err(error) => self.decline_set(topology, &query, &error, answer.culprit()),
         }
+        self.conflicts = 0;
     }
 
-    /// Keeps the bandwidth of every path, or of none.
-    fn hold_set(&self, snapshot: &Snapshot, query: &SetQuery, paths: &[Path]) -> Result<(), Error> {
-        let Some(peer) = self.peer.filter(|_| self.shared.config.holds.packet) else {
-            return Ok(());
-        };
-        let ids = || query.members.iter().map(|asked| asked.rp.request_id);
-        self.shared.write(|core, now| {
-            // A hold is booked on top of the path that it replaces. That must not count against
-            // the later members, or the set would be computed again for ever.
-            let mut replaced = BTreeMap::<_, u64>::new();
-            let held =
-                ids().zip(&query.set.members).zip(paths).try_for_each(|((id, member), path)| {
-                    let mut request = member.request.clone();
-                    for &(edge, amount) in &request.replaces {
-                        let sum = replaced.entry(edge).or_default();
-                        *sum = sum.saturating_add(amount.bps());
-                    }
-                    request.replaces = replaced
-                        .iter()
-                        .map(|(&edge, &sum)| (edge, Bandwidth::from_bps(sum)))
-                        .collect();
-                    query::hold(&mut core.engine, (peer, id), (snapshot, &request), path, now)
-                });
-            held.inspect_err(|_| ids().for_each(|id| core.engine.cancel_hold(peer, id)))
-        })
+    /// Keeps every path, or none.
+    fn hold_set(
+        &self,
+        snapshot: &Snapshot,
+        query: &SetQuery,
+        paths: &[Path],
+    ) -> Result<Option<Held>, Error> {
+        // A hold is booked on top of the path that it replaces. That must not count against
+        // the later members, or the set would be computed again for ever.
+        let members = query.members.iter().zip(&query.set.members).zip(paths);
+        let promises =
+            members.scan(BTreeMap::<_, u64>::new(), |replaced, ((asked, member), path)| {
+                let mut request = Cow::Borrowed(&member.request);
+                for &(edge, amount) in &request.replaces {
+                    let sum = replaced.entry(edge).or_default();
+                    *sum = sum.saturating_add(amount.bps());
+                }
+                if !replaced.is_empty() {
+                    let sums =
+                        replaced.iter().map(|(&edge, &sum)| (edge, Bandwidth::from_bps(sum)));
+                    request.to_mut().replaces = sums.collect();
+                }
+                Some((asked.rp.request_id, request, path))
+            });
+        self.hold(snapshot, promises)
     }
 
     /// If one request is at fault, only that one is given a reason.
@@ -193,11 +190,11 @@ impl SetQuery {
     }
 
     /// A PCRep for each request. If the set's sums were asked for, they lead the first.
-    fn grant(&self, topology: &Topology, paths: &[Path]) -> Result<Vec<Message>, Error> {
+    pub(super) fn grant(&self, snapshot: &Snapshot, paths: &[Path]) -> Result<Vec<Message>, Error> {
         let function = attributes::write_set_objective(self.set.objective);
         let requests = self.members.iter().zip(&self.set.members).zip(paths.chunks(1));
         let replies = requests.map(|((asked, member), path)| {
-            asked.grant(topology, (&member.request, function.clone()), path)
+            asked.grant(snapshot, (&member.request, function.clone()), path)
         });
         let mut replies = replies.collect::<Result<Vec<_>, _>>()?;
         let sum = |metric: &Metric| {

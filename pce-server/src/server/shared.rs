@@ -10,13 +10,16 @@ use std::{
 use algorithms::Snapshot;
 use anyhow::Context;
 use arc_swap::ArcSwap;
-use engine::{Command, Engine, Lsp, LspId, PeerId};
+use engine::{Command, Engine, Lsp, LspId, PeerId, Provision};
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use pcep_codec::Dialect;
 use tokio::sync::{Semaphore, mpsc, watch};
 
 use super::{metrics::Metrics, sources::Sources};
-use crate::{config::Config, pcep};
+use crate::{
+    config::{Config, Grid},
+    pcep,
+};
 
 /// The longest that a request waits for the rerouting that it has caused.
 const SETTLE_TIME: Duration = Duration::from_secs(2);
@@ -29,6 +32,8 @@ pub(crate) enum Order {
     Probe,
     /// Ask the router to report one LSP again, or all.
     Resynchronise(Option<LspId>),
+    /// The lightpaths that an answer waits for are up, or have failed.
+    Provide(Box<Provision>),
 }
 
 /// What a session's task counts for the operator.
@@ -74,6 +79,7 @@ impl Core {
 
 pub(crate) struct Shared {
     pub(crate) config: Config,
+    pub(crate) grid: Grid,
     pub(crate) metrics: Metrics,
     pub(crate) started: Instant,
     /// Whether there is a TED worth answering from.
@@ -98,6 +104,7 @@ impl Shared {
         let engine = Engine::new(config.engine());
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         Ok(Self {
+            grid: config.grid()?,
             metrics: Metrics::new()?,
             started: Instant::now(),
             loaded: watch::Sender::new(false),
@@ -152,9 +159,15 @@ impl Shared {
 
     pub(super) fn follow_up(&self, core: &mut Core) {
         let Core { engine, sessions, alarm } = core;
+        let mut tell = |peer, order| {
+            let Some(session) = sessions.get_mut(&peer) else { return };
+            session.outbox.take_if(|outbox| outbox.try_send(order).is_err());
+        };
         for command in engine.take_commands() {
-            let Some(session) = sessions.get_mut(&command.peer) else { continue };
-            session.outbox.take_if(|outbox| outbox.try_send(Order::Send(command.into())).is_err());
+            tell(command.peer, Order::Send(command.into()));
+        }
+        for provision in engine.take_provisions() {
+            tell(provision.peer, Order::Provide(provision.into()));
         }
         if !Arc::ptr_eq(&self.snapshot.load(), engine.snapshot()) {
             self.snapshot.store(engine.snapshot().clone());
