@@ -56,7 +56,7 @@ fn bad_input_gets_a_problem_that_names_the_cause() {
             400,
             "a whole number from 0",
         ),
-        ("POST", "paths", r#"{"from": "a", "to": "d", "layer": "wdm"}"#, 400, "unknown variant"),
+        ("POST", "paths", r#"{"from": "a", "to": "d", "layer": "wdm"}"#, 400, "unknown value"),
         ("POST", "paths", r#"{"from": "a"}"#, 400, "to: missing"),
         ("POST", "paths", "{", 400, "line 1, column 1"),
         ("POST", "lsps", r#"{"from": "a", "to": "d"}"#, 400, "name: missing"),

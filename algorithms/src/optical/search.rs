@@ -251,7 +251,7 @@ impl Search<'_> {
         let state = &mut self.scratch.states[label.state()];
         if state.search != search {
             *state = State { search, settled: NONE, queued: key };
-        } else if simple && label.state() % 2 == 0 {
+        } else if simple && label.state().is_multiple_of(2) {
             if state.queued <= key {
                 return;
             }
