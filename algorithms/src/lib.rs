@@ -18,6 +18,7 @@ mod hierarchy;
 mod labels;
 mod limits;
 mod optical;
+pub mod regroom;
 mod request;
 mod route;
 mod set;
