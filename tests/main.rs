@@ -11,6 +11,7 @@ mod gmpls;
 mod groups;
 mod hostile;
 mod lightpaths;
+mod optical;
 mod requests;
 mod rerouting;
 mod sessions;

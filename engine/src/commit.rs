@@ -29,7 +29,13 @@ impl Engine {
             let leads: Vec<_> = leads.iter().collect();
             return match self.place(&job, solution, &leads, now) {
                 Err(Error::Conflict) => Ok(Outcome::Again(self.plan(job.purpose, &leads)?.into())),
-                other => other,
+                Ok(Outcome::Again(job)) => Ok(Outcome::Again(job)),
+                last => {
+                    if let Purpose::Create(new) = &job.purpose {
+                        self.count_request(&new.request);
+                    }
+                    last
+                }
             };
         };
         let lsp = self.lsp(id).ok_or(Error::UnknownLsp)?.clone();

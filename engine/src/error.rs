@@ -19,6 +19,9 @@ pub enum Error {
     /// There is no LSP with the ID.
     #[error("there is no such LSP")]
     UnknownLsp,
+    /// There is no plan with the number.
+    #[error("there is no such plan")]
+    UnknownPlan,
     /// The head end has an LSP of that name.
     #[error("the head end already has an LSP of this name, with ID {0}")]
     NameTaken(LspId),

@@ -105,6 +105,7 @@ impl Engine {
             self.may_light(&path, client)?;
             path = self.light(path, client, now);
         }
+        self.count_request(request);
         let awaiting_light = self.is_dark(&path);
         let wait = if awaiting_light { self.config.vnt.setup_timeout } else { Default::default() };
         self.holds.last += 1;

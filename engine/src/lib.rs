@@ -57,7 +57,10 @@ pub use crate::{
     peer::{Abilities, Identity, Peer, PeerId},
     policy::{BindingSid, Policy},
     report::{Report, ReportError},
-    vnt::{Adjacency, Chore, Finding, PlannedLink, PlannedState, Reoptimize, VntConfig, VntPolicy},
+    vnt::{
+        Adjacency, Chore, Finding, Move, PlannedLink, PlannedState, Progress, Proposal, Regrooming,
+        Reoptimize, VntConfig, VntPolicy,
+    },
 };
 
 /// The engine's settings.
@@ -234,6 +237,7 @@ impl Engine {
             self.vacated(link);
         }
         self.vnt.touched.extend(lsp.carries);
+        self.vnt.regroomer.notice(id);
         if !lsp.gone {
             self.lsps.insert(id, lsp);
         }

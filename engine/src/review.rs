@@ -82,6 +82,7 @@ impl Engine {
         if self.agenda.learning {
             return None;
         }
+        self.continue_regrooming(now);
         self.tend_adjacencies(now);
         if self.agenda.should_wake()
             && self.agenda.shaken.is_empty()

@@ -23,6 +23,10 @@ pub(crate) enum Timer {
     Adjacency(LinkId),
     /// The planned links that are missing may be tried again.
     Planned,
+    /// It is time to look for a plan of reoptimisation.
+    Reoptimize,
+    /// The routers have had their time for the moves of a plan.
+    Regrooming,
 }
 
 #[derive(Debug, Default)]
@@ -63,6 +67,8 @@ impl Engine {
                 Some(Timer::Revert) => self.revert(now),
                 Some(Timer::Adjacency(link)) => _ = self.vnt.touched.insert(link),
                 Some(Timer::Planned) => self.review_planned(),
+                Some(Timer::Reoptimize) => self.regroom_on_timer(now),
+                Some(Timer::Regrooming) => self.lose_patience(),
                 None => {}
             }
         }

@@ -2,13 +2,17 @@
 
 use std::{sync::Arc, time::Instant};
 
-use algorithms::{Answer, Request, Snapshot, Solver};
+use algorithms::{
+    Answer, Request, Snapshot, Solver,
+    regroom::{self, Method},
+};
 
-use crate::{Engine, Outcome};
+use crate::{Engine, Error, Job, LspId, Outcome, Proposal, Regrooming};
 
 #[derive(Debug)]
 enum Task {
-    Planned(usize, Arc<Snapshot>, Request),
+    Planned(usize, Arc<Snapshot>, Box<Request>),
+    Regrooming(Regrooming),
 }
 
 /// A computation to be run on any thread, whose result goes to [`Engine::finish`].
@@ -17,7 +21,8 @@ pub struct Chore(Task);
 
 #[derive(Debug)]
 enum Found {
-    Planned(usize, Arc<Snapshot>, Request, Answer),
+    Planned(usize, Arc<Snapshot>, Box<(Request, Answer)>),
+    Plan(Result<Proposal, regroom::Error>),
 }
 
 /// The result of a [`Chore`].
@@ -30,8 +35,9 @@ impl Chore {
         Finding(match self.0 {
             Task::Planned(index, snapshot, request) => {
                 let answer = solver.compute(&snapshot, &request);
-                Found::Planned(index, snapshot, request, answer)
+                Found::Planned(index, snapshot, (*request, answer).into())
             }
+            Task::Regrooming(search) => Found::Plan(search.solve(Method::Grasp)),
         })
     }
 }
@@ -42,16 +48,23 @@ impl Engine {
         if self.agenda.learning {
             return None;
         }
-        let (index, snapshot, request) = self.next_planned(now)?;
-        Some(Chore(Task::Planned(index, snapshot, request)))
+        match self.next_planned(now) {
+            Some((index, snapshot, request)) => {
+                Some(Task::Planned(index, snapshot, request.into()))
+            }
+            None => self.next_regrooming().map(Task::Regrooming),
+        }
+        .map(Chore)
     }
 
     /// Acts on the result of a chore.
     pub fn finish(&mut self, finding: Finding, now: Instant) {
         match finding.0 {
-            Found::Planned(index, basis, request, answer) => {
-                self.place_planned(index, (&basis, &request), answer, now)
+            Found::Planned(index, basis, found) => {
+                self.place_planned(index, (&basis, &found.0), found.1, now)
             }
+            Found::Plan(Ok(plan)) => self.adopt_plan(plan),
+            Found::Plan(Err(error)) => tracing::error!(%error, "no plan of reoptimisation"),
         }
     }
 
@@ -71,10 +84,10 @@ impl Engine {
     /// Solves and commits a job on this thread.
     pub fn book(
         &mut self,
-        mut job: crate::Job,
+        mut job: Job,
         solver: &mut Solver,
         now: Instant,
-    ) -> Result<crate::LspId, crate::Error> {
+    ) -> Result<LspId, Error> {
         loop {
             let solution = job.solve(solver);
             match self.commit(job, solution, now)? {

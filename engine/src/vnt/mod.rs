@@ -8,6 +8,7 @@ mod chore;
 mod config;
 mod light;
 mod planned;
+mod regroom;
 mod tend;
 
 use std::{
@@ -24,6 +25,7 @@ pub use self::{
     chore::{Chore, Finding},
     config::{PlannedLink, Reoptimize, VntConfig, VntPolicy},
     planned::PlannedState,
+    regroom::{Move, Progress, Proposal, Regrooming},
 };
 use crate::{Engine, LspId, PeerId};
 
@@ -53,6 +55,7 @@ pub(crate) struct Vnt {
     /// The adjacencies that something has happened to.
     pub(crate) touched: BTreeSet<LinkId>,
     planned: planned::Planned,
+    pub(crate) regroomer: regroom::Regroomer,
     /// The nodes whose routers can be told to set up a lightpath.
     heads: Arc<[NodeId]>,
     /// Lightpaths that were given up before their head end reported them.
@@ -92,6 +95,6 @@ impl Engine {
     }
 
     pub(crate) fn has_vnt_work(&self) -> bool {
-        !self.vnt.touched.is_empty() || self.vnt.planned.is_due()
+        !self.vnt.touched.is_empty() || self.vnt.planned.is_due() || self.vnt.regroomer.has_work()
     }
 }

@@ -12,6 +12,7 @@ mod security;
 mod serve;
 mod sessions;
 mod topology;
+mod vnt;
 
 use std::{
     fmt::Display,
@@ -55,6 +56,8 @@ enum Command {
     Lsp(operate::Lsps),
     /// List links, and mark them down or drained
     Link(operate::Links),
+    /// Show the lightpaths that serve as packet links, and reoptimise them
+    Vnt(vnt::Args),
     /// List the PCEP sessions, show the last messages of one, or resynchronise it
     Sessions(sessions::Args),
     /// Print hex, raw bytes or a packet capture as readable PCEP
@@ -81,6 +84,7 @@ impl Cli {
             Command::Demo(args) => args.run(json),
             Command::Topology(command) => command.run(json),
             Command::Link(args) => args.run(json),
+            Command::Vnt(args) => args.run(json),
             Command::Sessions(args) => args.run(json),
             Command::Decode(args) => args.run(json),
             Command::Holds(server) => operate::holds(&server, json),

@@ -37,6 +37,9 @@ enum LspCommand {
         /// Only those in this state, such as up or down
         #[arg(long)]
         state: Option<String>,
+        /// Only those of this layer, such as psc or lsc
+        #[arg(long)]
+        layer: Option<String>,
     },
     /// Show one LSP
     Show {
@@ -85,7 +88,7 @@ enum LspCommand {
     Delete {
         /// Its ID or name
         lsp: String,
-        /// Also remove one that its router says another PCE created
+        /// Also remove one that its router says another PCE created, or a lightpath that is in use
         #[arg(long)]
         force: bool,
     },
@@ -175,20 +178,29 @@ impl Lsps {
     pub(super) fn run(self, json: bool) -> Result<Outcome> {
         let server = &self.server;
         let result = match self.command {
-            LspCommand::List { from, to, link, state } => {
+            LspCommand::List { from, to, link, state, layer } => {
                 let page = server.list(
                     "lsps",
-                    &[("from", &from), ("to", &to), ("link", &link), ("state", &state)],
+                    &[
+                        ("from", &from),
+                        ("to", &to),
+                        ("link", &link),
+                        ("state", &state),
+                        ("layer", &layer),
+                    ],
                 )?;
-                let headings = ["ID", "NAME", "SETUP", "BANDWIDTH", "STATE", "DELEGATED", "PATH"];
+                let headings =
+                    ["ID", "NAME", "LAYER", "SETUP", "BANDWIDTH", "STATE", "DELEGATED", "PATH"];
                 let row = |lsp: &Value| {
-                    let [id, name, setup, state, delegated] =
-                        ["id", "name", "setup", "state", "delegated"].map(|key| cell(&lsp[key]));
+                    let [id, name, layer, setup, state, delegated] =
+                        ["id", "name", "layer", "setup", "state", "delegated"]
+                            .map(|key| cell(&lsp[key]));
                     let reason = lsp.get("reason").map(|reason| format!(" ({})", cell(reason)));
                     let path = route(&lsp["paths"]) + &reason.unwrap_or_default();
                     [
                         id,
                         name,
+                        layer,
                         setup,
                         rate(&lsp["bandwidth"]),
                         state,
@@ -273,11 +285,16 @@ fn show_lsp(lsp: &Value) -> Result<()> {
         let [kind, id, with, flags] = ["kind", "id", "with", "flags"].map(|key| cell(&group[key]));
         format!("{kind} group {id} ({flags}), with LSPs: {with}")
     }));
+    lines.extend(
+        lsp.get("adjacency").map(|link| format!("the lightpath of the link {}", cell(link))),
+    );
     let has_paths = |value: &Value| !items(&value["paths"]).is_empty();
     lines.extend(has_paths(lsp).then(|| output::describe(lsp)));
     lines.extend(lsp.get("ero").map(|ero| format!("reported hops: {}", cell(ero))));
     if let Some(pending) = lsp.get("pending") {
-        lines.push(format!("waiting for the router to {}", cell(&pending["operation"])));
+        let first =
+            if pending["awaiting_lightpaths"] == true { "its lightpaths, and then " } else { "" };
+        lines.push(format!("waiting for {first}the router to {}", cell(&pending["operation"])));
         lines.extend(
             (has_paths(pending) && pending["paths"] != lsp["paths"])
                 .then(|| output::describe(pending)),
@@ -334,30 +351,33 @@ impl Links {
         list(
             &page,
             json,
-            ["ID", "FROM", "TO", "STATE", "CAPACITY", "BOOKED >", "BOOKED <", "SOURCE", "AGE"],
+            [
+                "ID", "FROM", "TO", "LAYER", "STATE", "CAPACITY", "BOOKED >", "BOOKED <", "SOURCE",
+                "AGE",
+            ],
             |link| {
-                let [id, from, to, source] =
-                    ["id", "from", "to", "source"].map(|key| cell(&link[key]));
+                let [id, from, to, layer, source] =
+                    ["id", "from", "to", "layer", "source"].map(|key| cell(&link[key]));
                 let marks = [
                     (link["up"] == false, "down"),
                     (link["drained"] == true, "drained"),
                     (link["stale"] == true, "stale"),
+                    (link["lightpath"] == "virtual", "virtual"),
+                    (link["lightpath"] == "going-up", "going-up"),
                 ];
                 let marks: Vec<_> =
                     marks.iter().filter(|(set, _)| *set).map(|(_, word)| *word).collect();
                 let state = if marks.is_empty() { "up".into() } else { marks.join(",") };
-                let [there, back] = ["forward", "reverse"].map(|key| rate(&link[key]["booked"]));
-                [
-                    id,
-                    from,
-                    to,
-                    state,
-                    rate(&link["forward"]["bandwidth"]),
-                    there,
-                    back,
-                    source,
-                    seconds(&link["age_s"]),
-                ]
+                let booked = |load: &Value| match load.get("lit") {
+                    Some(lit) => format!("{} ch", items(lit).len()),
+                    None => rate(&load["booked"]),
+                };
+                let [there, back] = ["forward", "reverse"].map(|key| booked(&link[key]));
+                let capacity = link.get("channels").map_or_else(
+                    || rate(&link["forward"]["bandwidth"]),
+                    |count| format!("{count} ch"),
+                );
+                [id, from, to, layer, state, capacity, there, back, source, seconds(&link["age_s"])]
             },
         )
     }

@@ -4,6 +4,7 @@ mod extract;
 mod lsps;
 mod page;
 mod paths;
+mod plans;
 mod problem;
 mod session;
 mod sessions;
@@ -51,6 +52,9 @@ pub(crate) async fn serve(listener: TcpListener, shared: Arc<Shared>) {
         .route("/api/v1/sessions/{id}/resync", post(session::resync))
         .route("/api/v1/holds", get(sessions::holds))
         .route("/api/v1/vnt", get(vnt::show))
+        .route("/api/v1/vnt/plans", get(plans::list).post(plans::create))
+        .route("/api/v1/vnt/plans/{id}", get(plans::show))
+        .route("/api/v1/vnt/plans/{id}/apply", post(plans::apply))
         .route("/api/v1/vnt/adjacencies", get(vnt::adjacencies))
         .fallback(async || {
             Problem::new(StatusCode::NOT_FOUND, "there is no such route; the API is under /api/v1")

@@ -40,7 +40,7 @@ impl From<strict::Error> for Problem {
 impl From<engine::Error> for Problem {
     fn from(error: engine::Error) -> Self {
         let (status, extra) = match &error {
-            engine::Error::UnknownLsp => (StatusCode::NOT_FOUND, None),
+            engine::Error::UnknownLsp | engine::Error::UnknownPlan => (StatusCode::NOT_FOUND, None),
             engine::Error::Conflict => (StatusCode::SERVICE_UNAVAILABLE, None),
             engine::Error::NoPath(reason) => {
                 (StatusCode::CONFLICT, Some(("reason", reason.to_string())))
