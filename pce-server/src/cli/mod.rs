@@ -11,6 +11,7 @@ mod request;
 mod security;
 mod serve;
 mod sessions;
+mod simulate;
 mod topology;
 mod vnt;
 
@@ -66,6 +67,8 @@ enum Command {
     Holds(client::Server),
     /// Show the state of the BGP-LS and OSPF feeds
     Feeds(client::Server),
+    /// Run a scenario file: traffic and failures against the real engine, on a virtual clock
+    Simulate(simulate::Args),
 }
 
 pub(crate) enum Outcome {
@@ -89,6 +92,7 @@ impl Cli {
             Command::Decode(args) => args.run(json),
             Command::Holds(server) => operate::holds(&server, json),
             Command::Feeds(server) => operate::feeds(&server, json),
+            Command::Simulate(args) => args.run(json),
         }
         .map(|()| Outcome::Done)
     }

@@ -1,0 +1,34 @@
+//! A discrete-event simulator that drives the real engine on a virtual clock.
+//!
+//! A [`Scenario`] is read from TOML. It holds a setup for each case and series, and each setup is
+//! run at each of its loads with several seeds. [`Results`] has the mean of every metric with its
+//! confidence interval. `docs/simulator.md` gives the format and the method.
+
+mod clock;
+mod failures;
+mod meter;
+mod network;
+mod outages;
+mod results;
+mod routers;
+mod run;
+mod scenario;
+mod study;
+mod trace;
+mod traffic;
+
+pub use results::{Results, Row};
+pub use scenario::{Options, RequestReader, Scenario, from_table};
+pub use ted_sync::strict::Error;
+
+/// Refuses the value of a key unless a condition holds.
+fn require(holds: bool, key: &str, cause: impl std::fmt::Display) -> Result<(), Error> {
+    if holds { Ok(()) } else { Err(Error::new(key, cause)) }
+}
+
+/// Places an error under the key of the table that it was found in.
+fn within(key: &str, mut error: Error) -> Error {
+    error.field =
+        if error.field.is_empty() { key.into() } else { format!("{key}.{}", error.field) };
+    error
+}

@@ -1,0 +1,167 @@
+//! What is measured in a run. A new metric is a count here and a line in [`Meter::read`].
+
+use std::collections::BTreeMap;
+
+use algorithms::NoPath;
+use engine::{Counters, Engine, Lsp};
+use ted::{Bandwidth, Metric, Part};
+
+use crate::clock::Time;
+
+/// A mean in the making.
+#[derive(Clone, Copy, Default)]
+struct Ratio {
+    sum: f64,
+    count: f64,
+}
+
+impl Ratio {
+    fn add(&mut self, sum: f64, count: f64) {
+        (self.sum, self.count) = (self.sum + sum, self.count + count);
+    }
+
+    fn get(self) -> Option<f64> {
+        (self.count > 0.0).then(|| self.sum / self.count)
+    }
+}
+
+/// The metric that counts the requests that are blocked for a reason.
+pub(crate) fn cause(reason: NoPath) -> &'static str {
+    match reason {
+        NoPath::Ports => "blocking_ports",
+        NoPath::Wavelength => "blocking_wavelength",
+        NoPath::Bandwidth { .. } | NoPath::SharedCapacity => "blocking_capacity",
+        NoPath::ChannelRate { .. } => "blocking_channel_rate",
+        NoPath::Disconnected => "blocking_disconnected",
+        NoPath::Disjoint(_) => "blocking_disjointness",
+        NoPath::WorkLimit => "blocking_work_limit",
+        _ => "blocking_constraints",
+    }
+}
+
+/// The counts since the end of the warm-up.
+#[derive(Default)]
+pub(crate) struct Meter {
+    start: Time,
+    counters: Counters,
+    requests: f64,
+    blocked: BTreeMap<&'static str, f64>,
+    bandwidth: Ratio,
+    hops: Ratio,
+    setup: Ratio,
+    lsps: Ratio,
+    channels: Ratio,
+    ports: Ratio,
+    converters: Ratio,
+    adjacencies: Ratio,
+    adjacency_load: Ratio,
+    /// The time for which LSPs were without traffic, and the time for which they were there.
+    down: Ratio,
+    survived: Ratio,
+    recovered: Ratio,
+    recovery: Ratio,
+}
+
+impl Meter {
+    pub(crate) fn new(engine: &Engine, start: Time) -> Self {
+        Self { start, counters: engine.counters(), ..Self::default() }
+    }
+
+    pub(crate) fn offer(&mut self, bandwidth: Bandwidth) {
+        self.requests += 1.0;
+        self.bandwidth.add(0.0, bandwidth.bps() as f64);
+    }
+
+    pub(crate) fn block(&mut self, cause: &'static str, bandwidth: Bandwidth) {
+        *self.blocked.entry(cause).or_default() += 1.0;
+        self.bandwidth.add(bandwidth.bps() as f64, 0.0);
+    }
+
+    pub(crate) fn accept(&mut self, lsp: &Lsp) {
+        if let Some(path) = lsp.path() {
+            self.hops.add(path.metric(Metric::Hops) as f64, 1.0);
+        }
+    }
+
+    pub(crate) fn set_up(&mut self, delay: Time) {
+        self.setup.add(delay as f64 / 1e6, 1.0);
+    }
+
+    /// Some LSPs have been there from one time to another.
+    pub(crate) fn carry(&mut self, lsps: usize, since: Time, until: Time) {
+        let span = until.saturating_sub(since.max(self.start)) as f64;
+        self.lsps.add(lsps as f64 * span, span);
+        self.down.add(0.0, lsps as f64 * span);
+    }
+
+    /// A failure has hit an LSP.
+    pub(crate) fn hit(&mut self, survives: bool) {
+        self.survived.add(survives.into(), 1.0);
+    }
+
+    pub(crate) fn outage(&mut self, since: Time, until: Time, recovered: bool) {
+        self.down.add((until - since.max(self.start)) as f64, 0.0);
+        if since >= self.start {
+            self.recovered.add(recovered.into(), 1.0);
+            if recovered {
+                self.recovery.add((until - since) as f64 / 1e6, 1.0);
+            }
+        }
+    }
+
+    /// Looks at what is in use. Poisson arrivals see time averages, so it is called at some of those.
+    pub(crate) fn sample(&mut self, engine: &Engine) {
+        let topology = engine.topology();
+        if !topology.has_fibres() {
+            return;
+        }
+        let [mut lit, mut ports, mut converters] = [0.0; 3];
+        for (part, count) in engine.ledger().parts() {
+            match part {
+                Part::Channel(..) => lit += f64::from(count),
+                Part::Transmitter(_) => ports += f64::from(count),
+                Part::Converter(_) => converters += f64::from(count),
+                _ => {}
+            }
+        }
+        let ways = |link: &ted::Link| if link.reverse.is_some() { 2.0 } else { 1.0 };
+        let channels = topology.links().filter_map(|(_, l)| Some(f64::from(l.channels?) * ways(l)));
+        self.channels.add(lit, channels.sum());
+        self.ports.add(ports, 1.0);
+        self.converters.add(converters, 1.0);
+        self.adjacencies.add(engine.adjacencies().len() as f64, 1.0);
+        for edge in engine.adjacencies().map(|adjacency| adjacency.link.edges()[0]) {
+            if let Some(rate) = topology.edge(edge).bandwidth {
+                self.adjacency_load
+                    .add(engine.ledger().booked(edge).bps() as f64, rate.bps() as f64);
+            }
+        }
+    }
+
+    /// The metrics that apply to the run.
+    pub(crate) fn read(&self, engine: &Engine, can_fail: bool) -> Vec<(&'static str, f64)> {
+        let share = |count: f64| Ratio { sum: count, count: self.requests }.get();
+        let (now, then) = (engine.counters(), self.counters);
+        let made = share((now.adjacencies - then.adjacencies) as f64);
+        let metrics = [
+            ("blocking", share(self.blocked.values().sum::<f64>() + 0.0)),
+            ("bandwidth_blocking", self.bandwidth.get()),
+            ("setup_delay_ms", self.setup.get()),
+            ("hops", self.hops.get()),
+            ("lsps", self.lsps.get()),
+            ("reroutes", share((now.reroutes - then.reroutes) as f64)),
+            ("channel_use", self.channels.get()),
+            ("ports", self.ports.get()),
+            ("converters", self.converters.get()),
+            ("adjacencies", self.adjacencies.get()),
+            ("adjacency_load", self.adjacency_load.get()),
+            ("fa_creations", made.filter(|_| engine.topology().has_fibres())),
+            ("unavailability", self.down.get().filter(|_| can_fail)),
+            ("survivability", self.survived.get()),
+            ("recovered", self.recovered.get()),
+            ("recovery_ms", self.recovery.get()),
+        ];
+        let causes = self.blocked.iter().map(|(&cause, &count)| (cause, share(count)));
+        metrics.into_iter().chain(causes).filter_map(|(name, value)| Some((name, value?))).collect()
+    }
+}

@@ -1,0 +1,244 @@
+//! Scenario files: common settings, and the cases and series that override them.
+
+mod setup;
+
+use std::{io::Read, path::Path};
+
+use algorithms::Constraints;
+use serde::{Deserialize, de::DeserializeOwned};
+use ted::Topology;
+use ted_sync::strict;
+use toml::{Table, Value};
+
+pub(crate) use self::setup::Setup;
+use crate::{Error, require};
+
+const MAX_FILE_SIZE: u64 = 64 << 20;
+const MAX_SETUPS: usize = 256;
+const MAX_RUNS: u64 = 100_000;
+
+/// Reads the keys of a path request, so that a scenario takes just what the server's API does.
+pub type RequestReader = fn(Table, &Topology) -> Result<Constraints, Error>;
+
+/// How a scenario is read.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// Reads `traffic.request` and `traffic.mix`.
+    pub reader: RequestReader,
+    /// Applies the `[quick]` table.
+    pub quick: bool,
+    /// Replaces `run.seed`.
+    pub seed: Option<u64>,
+    /// Lines of TOML that override everything in the file, such as `run.requests = 1000`.
+    pub overrides: Vec<String>,
+}
+
+impl Options {
+    /// The scenario as it is written.
+    pub fn new(reader: RequestReader) -> Self {
+        Self { reader, quick: false, seed: None, overrides: Vec::new() }
+    }
+}
+
+/// A scenario that is checked and ready to run.
+pub struct Scenario {
+    pub(crate) title: String,
+    pub(crate) description: String,
+    pub(crate) plots: Vec<String>,
+    pub(crate) setups: Vec<Setup>,
+    notes: Vec<String>,
+}
+
+/// The keys that concern the whole file.
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Head {
+    name: Option<String>,
+    title: Option<String>,
+    description: String,
+    plots: Option<Vec<String>>,
+    case: Vec<Table>,
+}
+
+/// The keys that a case may have for itself too.
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Variants {
+    algorithms: Vec<String>,
+    series: Vec<Table>,
+    quick: Table,
+}
+
+pub(crate) fn read_text(path: &Path) -> Result<String, Error> {
+    let mut bytes = Vec::new();
+    std::fs::File::open(path)
+        .and_then(|file| file.take(MAX_FILE_SIZE + 1).read_to_end(&mut bytes))
+        .map_err(|error| Error::new("", error))?;
+    let cause = format_args!("larger than {} MiB", MAX_FILE_SIZE >> 20);
+    require(bytes.len() as u64 <= MAX_FILE_SIZE, "", cause)?;
+    Ok(ted_sync::files::decode_text(&bytes)?.into_owned())
+}
+
+/// Lays one table over another. Tables are merged, and any other value is replaced.
+pub(crate) fn merge(mut base: Table, over: Table) -> Table {
+    for (key, value) in over {
+        let value = match (base.remove(&key), value) {
+            (Some(Value::Table(base)), Value::Table(over)) => Value::Table(merge(base, over)),
+            (_, value) => value,
+        };
+        base.insert(key, value);
+    }
+    base
+}
+
+/// Reads a table into a type, with errors that name the key.
+pub fn from_table<T: DeserializeOwned>(table: Table) -> Result<T, Error> {
+    serde_path_to_error::deserialize(table).map_err(|error| {
+        let key = error.path().to_string();
+        Error::new(key.trim_end_matches(['.', '?']), strict::suggest(error.inner().message()))
+    })
+}
+
+fn parse_table(text: &str) -> Result<Table, Error> {
+    toml::from_str(text).map_err(|error| {
+        let before = text.get(..error.span().map_or(0, |span| span.start)).unwrap_or_default();
+        let line = before.rsplit('\n').next().unwrap_or_default();
+        let key = line.split_once('=').map_or("", |(key, _)| key.trim());
+        let mut error = Error::new(key, error.message());
+        error.position = Some((before.matches('\n').count() + 1, line.chars().count() + 1));
+        error
+    })
+}
+
+/// Moves some keys out of a table, and reads them.
+fn take<T: DeserializeOwned>(table: &mut Table, keys: &[&str]) -> Result<T, Error> {
+    from_table(keys.iter().filter_map(|&key| Some((key.into(), table.remove(key)?))).collect())
+}
+
+/// The tables of a list, each with its name.
+fn named(key: &str, tables: Vec<Table>) -> Result<Vec<(String, Table)>, Error> {
+    require(tables.len() <= MAX_SETUPS, key, format_args!("at most {MAX_SETUPS} can be given"))?;
+    let mut all: Vec<(String, Table)> = Vec::new();
+    for (at, mut table) in tables.into_iter().enumerate() {
+        let key = format!("{key}[{at}].name");
+        let Some(Value::String(name)) = table.remove("name") else {
+            return Err(Error::new(key, "each needs a name, in quotes"));
+        };
+        check_name(&key, &name)?;
+        require(
+            all.iter().all(|(other, _)| *other != name),
+            &key,
+            format_args!("{name:?} is there twice"),
+        )?;
+        all.push((name, table));
+    }
+    Ok(all)
+}
+
+/// Names go into file names and spreadsheet cells, where they must not be a path or a formula.
+fn check_name(key: &str, name: &str) -> Result<(), Error> {
+    let is_plain = name.starts_with(char::is_alphanumeric)
+        && name.len() <= 64
+        && name.chars().all(|c| c.is_alphanumeric() || " +-_.".contains(c));
+    let cause = "must be up to 64 letters, digits, spaces and + - _ . with a letter or digit first";
+    require(is_plain, key, cause)
+}
+
+impl Variants {
+    /// Each series with its overrides. Without any, there is one that has no name yet.
+    fn series(self) -> Result<Vec<(String, Table)>, Error> {
+        let of = |name: String| {
+            let vnt = Table::from_iter([("algorithm".to_owned(), name.clone().into())]);
+            Table::from_iter([("name".to_owned(), name.into()), ("vnt".to_owned(), vnt.into())])
+        };
+        let all =
+            named("series", self.algorithms.into_iter().map(of).chain(self.series).collect())?;
+        Ok(if all.is_empty() { vec![Default::default()] } else { all })
+    }
+}
+
+impl Scenario {
+    /// Reads a scenario file. The files that it names are sought beside it.
+    pub fn load(path: &Path, options: &Options) -> Result<Self, Error> {
+        let stem = path.file_stem().and_then(|stem| stem.to_str());
+        let name = stem.filter(|stem| check_name("", stem).is_ok()).unwrap_or("scenario");
+        Self::parse(name, &read_text(path)?, path.parent().unwrap_or(path), options)
+    }
+
+    /// Reads the text of a scenario. `name` serves if it has none.
+    pub fn parse(name: &str, text: &str, folder: &Path, options: &Options) -> Result<Self, Error> {
+        let (mut common, mut overrides) = (parse_table(text)?, Table::new());
+        for line in &options.overrides {
+            let table = parse_table(line).map_err(|error| Error::new(line, error.cause))?;
+            overrides = merge(overrides, table);
+        }
+        let head: Head = take(&mut common, &["name", "title", "description", "plots", "case"])?;
+        let name = head.name.unwrap_or_else(|| name.into());
+        check_name("name", &name)?;
+        let mut cases = named("case", head.case)?;
+        let has_cases = !cases.is_empty();
+        cases.extend((!has_cases).then(|| (name.clone(), Table::new())));
+        let mut scenario = Self {
+            title: head.title.unwrap_or(name),
+            description: head.description,
+            plots: head.plots.unwrap_or_else(|| vec!["blocking".into()]),
+            setups: Vec::new(),
+            notes: Vec::new(),
+        };
+        for (case, own) in cases {
+            let table = merge(common.clone(), own);
+            scenario.add_case((&case, table), overrides.clone(), folder, options).map_err(
+                |mut error| {
+                    error.cause.extend(has_cases.then(|| format!(" (in the case {case:?})")));
+                    error
+                },
+            )?;
+        }
+        let runs = scenario.setups.iter().map(|s| s.traffic.loads.len() as u64 * s.replications);
+        let cause =
+            format_args!("with the cases, series and loads, this makes over {MAX_RUNS} runs");
+        require(runs.sum::<u64>() <= MAX_RUNS, "run.replications", cause)?;
+        Ok(scenario)
+    }
+
+    fn add_case(
+        &mut self,
+        (case, mut table): (&str, Table),
+        mut overrides: Table,
+        folder: &Path,
+        options: &Options,
+    ) -> Result<(), Error> {
+        const KEYS: [&str; 3] = ["algorithms", "series", "quick"];
+        let mut variants: Variants = take(&mut table, &KEYS)?;
+        let chosen: Variants = take(&mut overrides, &KEYS[..2])?;
+        if !(chosen.algorithms.is_empty() && chosen.series.is_empty()) {
+            (variants.algorithms, variants.series) = (chosen.algorithms, chosen.series);
+        }
+        if options.quick {
+            overrides = merge(std::mem::take(&mut variants.quick), overrides);
+        }
+        for (series, own) in variants.series()? {
+            let cause = format_args!("cases times series must be at most {MAX_SETUPS}");
+            require(self.setups.len() < MAX_SETUPS, "series", cause)?;
+            let table = merge(merge(table.clone(), own), overrides.clone());
+            let built = Setup::build([case, &series], table, folder, options);
+            let (setup, notes) = built.map_err(|mut error| {
+                error
+                    .cause
+                    .extend((!series.is_empty()).then(|| format!(" (in the series {series:?})")));
+                error
+            })?;
+            for note in notes {
+                self.notes.extend((!self.notes.contains(&note)).then_some(note));
+            }
+            self.setups.push(setup);
+        }
+        Ok(())
+    }
+
+    /// Whatever was left out or assumed in reading its topology files.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+}

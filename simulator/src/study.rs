@@ -1,0 +1,74 @@
+//! Every run of a scenario, on several threads.
+
+use std::{
+    num::NonZeroUsize,
+    sync::atomic::{AtomicBool, AtomicUsize, Ordering},
+    thread,
+};
+
+use crate::{Error, Results, Scenario, results::summarise, run::Run, scenario::Setup};
+
+impl Scenario {
+    fn points(&self) -> impl Iterator<Item = (&Setup, f64)> {
+        self.setups
+            .iter()
+            .flat_map(|setup| setup.traffic.loads.iter().map(move |&load| (setup, load)))
+    }
+
+    /// The number of requests in all its runs, with those of the warm-ups.
+    pub fn requests(&self) -> u64 {
+        let size = |(setup, load): (&Setup, _)| {
+            (setup.warm_up(load) + setup.requests) * setup.replications
+        };
+        self.points().map(size).fold(0, u64::saturating_add)
+    }
+
+    /// Makes every run. `progress` is told, from any thread, how many more requests are done.
+    /// The results do not depend on the number of threads.
+    pub fn run(
+        &self,
+        threads: NonZeroUsize,
+        progress: &(dyn Fn(u64) + Sync),
+    ) -> Result<Results, Error> {
+        let runs = Vec::from_iter(self.points().flat_map(|(setup, load)| {
+            (0..setup.replications)
+                .map(move |number| (setup, load, setup.seed.wrapping_add(number)))
+        }));
+        let (next, failed) = (AtomicUsize::new(0), AtomicBool::new(false));
+        let go_on = |done| {
+            progress(done);
+            !failed.load(Ordering::Relaxed)
+        };
+        let work = || {
+            let mut done = Vec::new();
+            while go_on(0) {
+                let index = next.fetch_add(1, Ordering::Relaxed);
+                let Some(&(setup, load, seed)) = runs.get(index) else { break };
+                let metrics = Run::play(setup, (load, seed), &go_on).map(|run| run.metrics());
+                failed.fetch_or(metrics.is_err(), Ordering::Relaxed);
+                done.push((index, metrics));
+            }
+            done
+        };
+        let mut done = thread::scope(|scope| {
+            // A thread that cannot be started leaves its share to the others.
+            let spawn = |_| thread::Builder::new().spawn_scoped(scope, work).ok();
+            let others = Vec::from_iter((1..threads.get().min(runs.len())).filter_map(spawn));
+            let mut done = work();
+            for other in others {
+                done.extend(other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+            }
+            done
+        });
+        done.sort_by_key(|(index, _)| *index);
+        let all = done.into_iter().map(|(_, metrics)| metrics).collect::<Result<Vec<_>, _>>()?;
+        let (mut rows, mut rest) = (Vec::new(), &all[..]);
+        for (setup, load) in self.points() {
+            let (own, others) = rest.split_at(setup.replications as usize);
+            rows.extend(summarise(setup, load, own));
+            rest = others;
+        }
+        let (title, description) = (self.title.clone(), self.description.clone());
+        Ok(Results { title, description, plots: self.plots.clone(), rows })
+    }
+}
