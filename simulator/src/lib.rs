@@ -5,10 +5,13 @@
 //! confidence interval. `docs/simulator.md` gives the format and the method.
 
 mod clock;
+mod experiments;
 mod failures;
 mod meter;
 mod network;
 mod outages;
+mod plot;
+mod report;
 mod results;
 mod routers;
 mod run;
@@ -17,6 +20,7 @@ mod study;
 mod trace;
 mod traffic;
 
+pub use experiments::Experiment;
 pub use results::{Results, Row};
 pub use scenario::{Options, RequestReader, Scenario, from_table};
 pub use ted_sync::strict::Error;

@@ -1,4 +1,4 @@
-//! What is measured in a run. A new metric is a count here and a line in [`Meter::read`].
+//! What is measured in a run. A new metric is a count, a line in [`Meter::read`] and one in [`METRICS`].
 
 use std::collections::BTreeMap;
 
@@ -7,6 +7,35 @@ use engine::{Counters, Engine, Lsp};
 use ted::{Bandwidth, Metric, Part};
 
 use crate::clock::Time;
+
+/// The name of each metric, and what a plot calls it.
+pub(crate) const METRICS: &[(&str, &str)] = &[
+    ("blocking", "Share of requests blocked"),
+    ("bandwidth_blocking", "Share of bandwidth blocked"),
+    ("blocking_capacity", "Share blocked for lack of bandwidth"),
+    ("blocking_ports", "Share blocked for lack of a port"),
+    ("blocking_wavelength", "Share blocked for lack of a wavelength"),
+    ("blocking_channel_rate", "Share blocked as larger than a channel"),
+    ("blocking_disconnected", "Share blocked as unreachable"),
+    ("blocking_disjointness", "Share blocked for lack of a disjoint path"),
+    ("blocking_constraints", "Share blocked by other constraints"),
+    ("blocking_work_limit", "Share blocked at the limit of the search"),
+    ("blocking_signalling", "Share whose signalling failed"),
+    ("setup_delay_ms", "Setup delay (ms)"),
+    ("hops", "Hops of a path in its own layer"),
+    ("lsps", "LSPs carried"),
+    ("reroutes", "Reroutes per request"),
+    ("channel_use", "Share of channels lit"),
+    ("ports", "Port pairs in use"),
+    ("converters", "Converters in use"),
+    ("adjacencies", "Adjacencies"),
+    ("adjacency_load", "Share of adjacencies' bandwidth booked"),
+    ("fa_creations", "Adjacencies made per request"),
+    ("unavailability", "Share of LSP time lost to failures"),
+    ("survivability", "Share of hit LSPs that kept a path"),
+    ("recovered", "Share of outages that ended before their LSP"),
+    ("recovery_ms", "Length of those outages (ms)"),
+];
 
 /// A mean in the making.
 #[derive(Clone, Copy, Default)]

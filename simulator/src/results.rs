@@ -3,7 +3,7 @@
 use distrs::StudentsT;
 use serde::Serialize;
 
-use crate::scenario::Setup;
+use crate::{meter::METRICS, scenario::Setup};
 
 /// One metric of one series at one load.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -31,11 +31,57 @@ pub struct Results {
     pub title: String,
     /// What it is about.
     pub description: String,
-    /// The metrics that it wants plotted.
+    /// How long the runs were, and their seeds.
+    pub sizes: Vec<String>,
+    /// The metrics that it wants shown. `None` is all.
     #[serde(skip)]
-    pub plots: Vec<String>,
+    pub(crate) show: Option<Vec<String>>,
     /// By case, series and load.
     pub rows: Vec<Row>,
+}
+
+/// One metric of one case.
+pub(crate) struct Chart<'a> {
+    pub(crate) case: &'a str,
+    pub(crate) metric: &'static str,
+    pub(crate) label: &'static str,
+    /// The name of each series, and its rows by load.
+    pub(crate) series: Vec<(&'a str, Vec<&'a Row>)>,
+}
+
+impl Chart<'_> {
+    pub(crate) fn rows(&self) -> impl Iterator<Item = &Row> {
+        self.series.iter().flat_map(|(_, rows)| rows).copied()
+    }
+}
+
+impl Results {
+    /// Those that the scenario shows and that have a value.
+    pub(crate) fn charts(&self) -> Vec<Chart<'_>> {
+        let is_shown =
+            |name: &str| self.show.as_ref().is_none_or(|show| show.iter().any(|it| it == name));
+        let mut charts = Vec::new();
+        for own in self.rows.chunk_by(|a, b| a.scenario == b.scenario) {
+            for &(metric, label) in METRICS.iter().filter(|(name, _)| is_shown(name)) {
+                let series = own.chunk_by(|a, b| a.algorithm == b.algorithm).map(|rows| {
+                    (&*rows[0].algorithm, rows.iter().filter(|row| row.metric == metric).collect())
+                });
+                charts.push(Chart {
+                    case: &own[0].scenario,
+                    metric,
+                    label,
+                    series: series.collect(),
+                });
+            }
+        }
+        charts.retain(|chart| chart.rows().next().is_some());
+        charts
+    }
+}
+
+/// A value rounded to some significant digits.
+pub(crate) fn significant(value: f64, digits: usize) -> f64 {
+    format!("{value:.*e}", digits - 1).parse().unwrap_or(value)
 }
 
 /// The mean of independent values, and the half width of its interval by Student's t.
@@ -48,21 +94,19 @@ fn estimate(values: &[f64]) -> (f64, Option<f64>) {
 
 /// The rows for the replications of one point.
 pub(crate) fn summarise(setup: &Setup, load: f64, runs: &[Vec<(&'static str, f64)>]) -> Vec<Row> {
-    let mut names = Vec::new();
-    for (name, _) in runs.iter().flatten() {
-        names.extend((!names.contains(name)).then_some(*name));
-    }
-    let row = |metric: &'static str| {
-        // A cause that a run never met blocked nothing. Other metrics are then undefined.
-        let absent = metric.starts_with("blocking_").then_some(0.0);
-        let value = |run: &Vec<(_, f64)>| {
-            run.iter().find(|(name, _)| *name == metric).map(|m| m.1).or(absent)
-        };
-        let (mean, ci95) = estimate(&Vec::from_iter(runs.iter().filter_map(value)));
+    let row = |&(metric, _): &(&'static str, _)| {
+        let value = |run: &Vec<(_, f64)>| Some(run.iter().find(|(name, _)| *name == metric)?.1);
+        let mut values = Vec::from_iter(runs.iter().filter_map(value));
+        values.first()?;
+        // A cause that a run never met blocked nothing. Other metrics are undefined where absent.
+        if metric.starts_with("blocking_") {
+            values.resize(runs.len(), 0.0);
+        }
+        let (mean, ci95) = estimate(&values);
         let (scenario, algorithm) = (setup.case.clone(), setup.series.clone());
-        Row { scenario, algorithm, load, metric, mean, ci95 }
+        Some(Row { scenario, algorithm, load, metric, mean, ci95 })
     };
-    names.into_iter().map(row).collect()
+    METRICS.iter().filter_map(row).collect()
 }
 
 #[cfg(test)]

@@ -23,6 +23,18 @@ impl Scenario {
         self.points().map(size).fold(0, u64::saturating_add)
     }
 
+    fn sizes(&self) -> Vec<String> {
+        let size = |setup: &Setup| {
+            let Setup { case, requests, replications, seed, .. } = setup;
+            format!(
+                "{case}: {replications} × {requests} requests at each load, with seeds from {seed}"
+            )
+        };
+        let mut sizes = Vec::from_iter(self.setups.iter().map(size));
+        sizes.dedup();
+        sizes
+    }
+
     /// Makes every run. `progress` is told, from any thread, how many more requests are done.
     /// The results do not depend on the number of threads.
     pub fn run(
@@ -69,6 +81,6 @@ impl Scenario {
             rest = others;
         }
         let (title, description) = (self.title.clone(), self.description.clone());
-        Ok(Results { title, description, plots: self.plots.clone(), rows })
+        Ok(Results { title, description, sizes: self.sizes(), show: self.show.clone(), rows })
     }
 }

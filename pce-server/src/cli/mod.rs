@@ -3,6 +3,7 @@
 mod batch;
 mod client;
 mod decode;
+mod experiment;
 mod operate;
 pub(crate) mod output;
 mod path;
@@ -69,6 +70,8 @@ enum Command {
     Feeds(client::Server),
     /// Run a scenario file: traffic and failures against the real engine, on a virtual clock
     Simulate(simulate::Args),
+    /// Rerun a published experiment; `pce experiment list` names them
+    Experiment(experiment::Args),
 }
 
 pub(crate) enum Outcome {
@@ -93,6 +96,7 @@ impl Cli {
             Command::Holds(server) => operate::holds(&server, json),
             Command::Feeds(server) => operate::feeds(&server, json),
             Command::Simulate(args) => args.run(json),
+            Command::Experiment(args) => args.run(json),
         }
         .map(|()| Outcome::Done)
     }

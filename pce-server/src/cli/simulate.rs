@@ -22,6 +22,9 @@ pub(super) struct Args {
 /// The flags that scenarios and experiments share.
 #[derive(clap::Args)]
 pub(super) struct How {
+    /// The folder for results.csv, report.md and the plots
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
     /// Make the shorter runs of the scenario's [quick] table
     #[arg(long)]
     quick: bool,
@@ -59,6 +62,11 @@ impl How {
 
     pub(super) fn run(&self, scenario: &Scenario, json: bool) -> Result<()> {
         scenario.notes().iter().for_each(|text| note(format_args!("note: {text}")));
+        // A folder that cannot be made should not cost the whole run.
+        if let Some(folder) = &self.out {
+            std::fs::create_dir_all(folder)
+                .with_context(|| format!("--out {}", folder.display()))?;
+        }
         let cores = std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN);
         let style = ProgressStyle::with_template(
             "{wide_bar} {human_pos} of {human_len} requests, {eta} left",
@@ -67,21 +75,8 @@ impl How {
         let results = scenario.run(self.threads.unwrap_or(cores), &|done| bar.inc(done));
         bar.finish_and_clear();
         let results = results?;
-        if json {
-            return output::json(&results);
-        }
-        let rows = results.rows.iter().map(|row| {
-            let interval = row.ci95.map_or("-".into(), |half| format!("{half:.5}"));
-            [
-                row.scenario.clone(),
-                row.algorithm.clone(),
-                row.load.to_string(),
-                row.metric.into(),
-                format!("{:.5}", row.mean),
-                interval,
-            ]
-        });
-        output::table(["SCENARIO", "ALGORITHM", "LOAD", "METRIC", "MEAN", "CI95"], rows)
+        self.out.iter().try_for_each(|folder| results.write(folder))?;
+        if json { output::json(&results) } else { output::bytes(results.report().as_bytes()) }
     }
 }
 

@@ -6,12 +6,12 @@ use std::{io::Read, path::Path};
 
 use algorithms::Constraints;
 use serde::{Deserialize, de::DeserializeOwned};
-use ted::Topology;
+use ted::{Topology, UnknownName};
 use ted_sync::strict;
 use toml::{Table, Value};
 
 pub(crate) use self::setup::Setup;
-use crate::{Error, require};
+use crate::{Error, meter::METRICS, require};
 
 const MAX_FILE_SIZE: u64 = 64 << 20;
 const MAX_SETUPS: usize = 256;
@@ -45,7 +45,7 @@ impl Options {
 pub struct Scenario {
     pub(crate) title: String,
     pub(crate) description: String,
-    pub(crate) plots: Vec<String>,
+    pub(crate) show: Option<Vec<String>>,
     pub(crate) setups: Vec<Setup>,
     notes: Vec<String>,
 }
@@ -57,7 +57,7 @@ struct Head {
     name: Option<String>,
     title: Option<String>,
     description: String,
-    plots: Option<Vec<String>>,
+    show: Option<Vec<String>>,
     case: Vec<Table>,
 }
 
@@ -173,16 +173,28 @@ impl Scenario {
             let table = parse_table(line).map_err(|error| Error::new(line, error.cause))?;
             overrides = merge(overrides, table);
         }
-        let head: Head = take(&mut common, &["name", "title", "description", "plots", "case"])?;
+        let head: Head = take(&mut common, &["name", "title", "description", "show", "case"])?;
+        for (key, text) in
+            [("title", head.title.as_deref().unwrap_or("")), ("description", &head.description)]
+        {
+            let is_plain = text.chars().all(|c| !c.is_control() || c.is_ascii_whitespace());
+            require(is_plain, key, "must have no control characters")?;
+        }
         let name = head.name.unwrap_or_else(|| name.into());
         check_name("name", &name)?;
+        let metrics = || METRICS.iter().map(|(name, _)| *name);
+        if let Some(wrong) =
+            head.show.iter().flatten().find(|name| !metrics().any(|it| it == *name))
+        {
+            return Err(Error::new("show", UnknownName::new("metric", wrong, metrics())));
+        }
         let mut cases = named("case", head.case)?;
         let has_cases = !cases.is_empty();
         cases.extend((!has_cases).then(|| (name.clone(), Table::new())));
         let mut scenario = Self {
             title: head.title.unwrap_or(name),
             description: head.description,
-            plots: head.plots.unwrap_or_else(|| vec!["blocking".into()]),
+            show: head.show,
             setups: Vec::new(),
             notes: Vec::new(),
         };
