@@ -17,6 +17,7 @@ mod rerouting;
 mod sessions;
 mod sets;
 mod signalling;
+mod simulate;
 mod stateful;
 mod support;
 mod synchronisation;

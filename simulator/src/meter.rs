@@ -19,6 +19,7 @@ pub(crate) const METRICS: &[(&str, &str)] = &[
     ("blocking_disconnected", "Share blocked as unreachable"),
     ("blocking_disjointness", "Share blocked for lack of a disjoint path"),
     ("blocking_constraints", "Share blocked by other constraints"),
+    ("blocking_unsupported", "Share whose path the algorithm cannot give"),
     ("blocking_work_limit", "Share blocked at the limit of the search"),
     ("blocking_signalling", "Share whose signalling failed"),
     ("setup_delay_ms", "Setup delay (ms)"),
@@ -63,6 +64,7 @@ pub(crate) fn cause(reason: NoPath) -> &'static str {
         NoPath::ChannelRate { .. } => "blocking_channel_rate",
         NoPath::Disconnected => "blocking_disconnected",
         NoPath::Disjoint(_) => "blocking_disjointness",
+        NoPath::Unsupported(_) => "blocking_unsupported",
         NoPath::WorkLimit => "blocking_work_limit",
         _ => "blocking_constraints",
     }

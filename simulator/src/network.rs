@@ -44,6 +44,12 @@ impl NetworkSettings {
         self.equip_links(&mut loaded.network)?;
         self.equip_nodes(&mut loaded.network)?;
         give_router_ids(&mut loaded.network);
+        // What the scenario supplies is not missing, and whoever writes a network inline can see it.
+        let sized = self.bandwidth.is_some() || self.channels.is_some();
+        let supplied = [("have no capacity", sized), ("have no delay", self.link_delay.is_some())];
+        let is_moot =
+            |note: &str| supplied.iter().any(|(lack, given)| *given && note.contains(lack));
+        loaded.notes.retain(|note| self.file.is_some() && !is_moot(note));
         Ok(loaded)
     }
 

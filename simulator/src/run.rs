@@ -115,6 +115,10 @@ impl<'a> Run<'a> {
         self.meter.read(&self.engine, !self.setup.failures.is_empty())
     }
 
+    pub(crate) fn into_engine(self) -> Engine {
+        self.engine
+    }
+
     fn new(setup: &'a Setup, mut rng: Rng) -> Result<Self, Error> {
         let (faults, base) = (setup.failures.start(rng.fork()), Instant::now());
         let mut config = Config::default();
@@ -231,9 +235,7 @@ impl<'a> Run<'a> {
                     self.openings.insert(id, opening);
                 }
             }
-            Err(engine::Error::NoPath(reason))
-                if !matches!(reason, NoPath::Layer { .. } | NoPath::Unsupported(_)) =>
-            {
+            Err(engine::Error::NoPath(reason)) if !matches!(reason, NoPath::Layer { .. }) => {
                 self.meter.block(meter::cause(reason), bandwidth);
             }
             Err(error) => {

@@ -6,6 +6,8 @@ use std::{
     thread,
 };
 
+use engine::Engine;
+
 use crate::{Error, Results, Scenario, results::summarise, run::Run, scenario::Setup};
 
 impl Scenario {
@@ -13,6 +15,14 @@ impl Scenario {
         self.setups
             .iter()
             .flat_map(|setup| setup.traffic.loads.iter().map(move |&load| (setup, load)))
+    }
+
+    /// The setup, the load and the seed of each run.
+    fn runs(&self) -> impl Iterator<Item = (&Setup, f64, u64)> {
+        self.points().flat_map(|(setup, load)| {
+            (0..setup.replications)
+                .map(move |number| (setup, load, setup.seed.wrapping_add(number)))
+        })
     }
 
     /// The number of requests in all its runs, with those of the warm-ups.
@@ -35,6 +45,12 @@ impl Scenario {
         sizes
     }
 
+    /// Makes the runs one at a time, and gives the engine as each one leaves it.
+    pub fn final_states(&self) -> impl Iterator<Item = Result<Engine, Error>> + '_ {
+        let play = |(setup, load, seed)| Run::play(setup, (load, seed), &|_| true);
+        self.runs().map(move |run| play(run).map(Run::into_engine))
+    }
+
     /// Makes every run. `progress` is told, from any thread, how many more requests are done.
     /// The results do not depend on the number of threads.
     pub fn run(
@@ -42,10 +58,7 @@ impl Scenario {
         threads: NonZeroUsize,
         progress: &(dyn Fn(u64) + Sync),
     ) -> Result<Results, Error> {
-        let runs = Vec::from_iter(self.points().flat_map(|(setup, load)| {
-            (0..setup.replications)
-                .map(move |number| (setup, load, setup.seed.wrapping_add(number)))
-        }));
+        let runs = Vec::from_iter(self.runs());
         let (next, failed) = (AtomicUsize::new(0), AtomicBool::new(false));
         let go_on = |done| {
             progress(done);

@@ -61,6 +61,12 @@ struct Head {
     case: Vec<Table>,
 }
 
+/// The override that picks some of the cases.
+#[derive(Deserialize)]
+struct Chosen {
+    cases: Option<Vec<String>>,
+}
+
 /// The keys that a case may have for itself too.
 #[derive(Default, Deserialize)]
 #[serde(default)]
@@ -173,7 +179,9 @@ impl Scenario {
             let table = parse_table(line).map_err(|error| Error::new(line, error.cause))?;
             overrides = merge(overrides, table);
         }
-        let head: Head = take(&mut common, &["name", "title", "description", "show", "case"])?;
+        const KEYS: [&str; 5] = ["name", "title", "description", "show", "case"];
+        common.extend(KEYS.iter().filter_map(|&key| Some((key.into(), overrides.remove(key)?))));
+        let head: Head = take(&mut common, &KEYS)?;
         for (key, text) in
             [("title", head.title.as_deref().unwrap_or("")), ("description", &head.description)]
         {
@@ -191,6 +199,14 @@ impl Scenario {
         let mut cases = named("case", head.case)?;
         let has_cases = !cases.is_empty();
         cases.extend((!has_cases).then(|| (name.clone(), Table::new())));
+        if let Chosen { cases: Some(chosen) } = take(&mut overrides, &["cases"])? {
+            let names = || cases.iter().map(|(name, _)| &**name);
+            if let Some(wrong) = chosen.iter().find(|name| !names().any(|it| it == *name)) {
+                return Err(Error::new("cases", UnknownName::new("case", wrong, names())));
+            }
+            require(!chosen.is_empty(), "cases", "names no case")?;
+            cases.retain(|(name, _)| chosen.contains(name));
+        }
         let mut scenario = Self {
             title: head.title.unwrap_or(name),
             description: head.description,
