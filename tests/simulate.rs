@@ -185,7 +185,7 @@ fn a_trace_is_read_as_spreadsheets_save_it() {
         ("", "it has no requests"),
         ("0,a,b,1,1G\n\n1,a,bb,1,1G", "line 4: to: unknown node \"bb\""),
         ("-1,a,b,1,1G", "line 2: time: \"-1\" is not a time"),
-        ("\"1,500\",a,b,1,1G", "line 2: time: \"1,500\" is ambiguous"),
+        ("\"1,500\",a,b,1,1G", "line 2: time: \"1,500\" could be 1.5 or 1500"),
         ("0,a,b,1,2,5G", "line 2: more cells than headings"),
         ("0,a,a,1,1G", "line 2: from and to are the same node"),
     ] {
@@ -217,6 +217,8 @@ fn a_bad_scenario_is_refused_with_the_key_and_the_cause() {
         ("series=[{name='=1+1'}]", "series[0].name: must be up to 64 letters"),
         ("show=['blockng']", "show: unknown metric"),
         ("signalling.flooding='2y'", "signalling.flooding: must be at most 1h"),
+        ("signalling.lightpath_delay='2m'", "must be less than vnt.setup_timeout, which is 1m"),
+        ("cases=['t']", "cases: unknown case"),
         ("failures.random=true", "failures.random: no link has a length"),
         ("failures={random=true, mtbf='1ms', mttr='1ms'}\nrun.requests=1000000", "would have over"),
         ("failures.event=[{at='1s', link='z'}]", "failures.event[0].link: unknown link"),
@@ -224,6 +226,7 @@ fn a_bad_scenario_is_refused_with_the_key_and_the_cause() {
         let (status, out, errors) = simulate(ONE_LINK, "", &["--set", keys]);
         assert!(status == 2 && out.is_empty() && errors.contains(cause), "{keys}: {errors}");
     }
+    assert!(simulate("titel = 'a'", "", &[]).2.contains("did you mean \"title\""));
     let (_, _, errors) = simulate("[run]\nrequests = many", "", &[]);
     assert!(errors.contains("s.toml: line 2, column 12: requests"), "{errors}");
 }

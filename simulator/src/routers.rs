@@ -30,16 +30,20 @@ pub(crate) struct Signalling {
 }
 
 impl Signalling {
-    pub(crate) fn check(&self) -> Result<(), Error> {
-        [
-            ("computation", self.computation),
-            ("pcep_delay", self.pcep_delay),
-            ("hop_delay", self.hop_delay),
-            ("lightpath_delay", self.lightpath_delay),
-            ("flooding", self.flooding),
-        ]
-        .into_iter()
-        .try_for_each(|(key, delay)| require(delay.as_secs() <= 3600, key, "must be at most 1h"))
+    /// Refuses delays at which the engine would give up on every operation.
+    pub(crate) fn check(&self, setup_timeout: Duration) -> Result<(), Error> {
+        for (key, delay, most) in [
+            ("computation", self.computation, Duration::from_secs(5)),
+            ("pcep_delay", self.pcep_delay, Duration::from_secs(5)),
+            ("hop_delay", self.hop_delay, Duration::from_millis(200)),
+            ("flooding", self.flooding, Duration::from_secs(3600)),
+        ] {
+            let cause = format_args!("must be at most {}", humantime::format_duration(most));
+            require(delay <= most, key, cause)?;
+        }
+        let timeout = humantime::format_duration(setup_timeout);
+        let cause = format_args!("must be less than vnt.setup_timeout, which is {timeout}");
+        require(self.lightpath_delay < setup_timeout, "lightpath_delay", cause)
     }
 }
 

@@ -97,7 +97,7 @@ impl<'a> Run<'a> {
             if number == warm_up {
                 run.meter = Meter::new(&run.engine, run.now);
             }
-            if number >= warm_up && (number - warm_up) % stride == 0 {
+            if number >= warm_up && (number - warm_up).is_multiple_of(stride) {
                 run.meter.sample(&run.engine);
             }
             run.arrive(number, arrival, number >= warm_up)?;

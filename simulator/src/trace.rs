@@ -1,9 +1,10 @@
 //! Recorded requests, in CSV as a spreadsheet saves it.
 
-use std::{path::Path, time::Duration};
+use std::{collections::BTreeSet, path::Path, time::Duration};
 
 use csv::{ReaderBuilder, StringRecord, Trim};
 use ted::{Bandwidth, NodeId, Topology, UnknownName};
+use ted_sync::files::number;
 
 use crate::{
     Error,
@@ -20,6 +21,11 @@ const COLUMNS: [&[&str]; 5] = [
     &["duration", "durations", "holdingtime", "holding"],
     &["bandwidth", "bandwidthbps", "bw", "rate"],
 ];
+const TIME: usize = 0;
+const FROM: usize = 1;
+const TO: usize = 2;
+const DURATION: usize = 3;
+const BANDWIDTH: usize = 4;
 /// The headings are sought in this many lines.
 const SEARCHED_LINES: usize = 100;
 
@@ -51,6 +57,7 @@ struct Layout {
     positions: [Option<usize>; 5],
     headings: StringRecord,
     separator: u8,
+    mark: Option<char>,
 }
 
 impl Layout {
@@ -87,20 +94,43 @@ impl Layout {
                 return Err(format!("two columns give {}", COLUMNS[column][0]));
             }
         }
-        match positions[..4].iter().position(Option::is_none) {
+        match positions[..BANDWIDTH].iter().position(Option::is_none) {
             Some(missing) => Err(format!("there is no column {:?}", COLUMNS[missing][0])),
-            None => Ok(Self { positions, headings, separator }),
+            None => Ok(Self { positions, headings, separator, mark: None }),
         }
     }
 
-    /// A cell with a point for its decimal comma.
-    fn number(&self, cell: &str) -> Result<String, String> {
-        let Some((whole, rest)) = cell.split_once(',') else { return Ok(cell.into()) };
-        let decimals = rest.bytes().take_while(u8::is_ascii_digit).count();
-        if decimals == 3 && whole != "0" || rest.contains([',', '.']) || whole.contains('.') {
-            return Err(format!("{cell:?} is ambiguous; write a point and no thousands separator"));
+    fn cell<'a>(&self, row: &'a StringRecord, column: usize) -> &'a str {
+        self.positions[column].and_then(|at| row.get(at)).unwrap_or_default()
+    }
+
+    /// The decimal mark that the numbers agree on. Failing that it is a point, unless the file
+    /// gives cause for doubt.
+    fn decimal_mark(&self, body: &str) -> Option<char> {
+        let (mut marks, mut doubt) = (BTreeSet::new(), self.separator == b';');
+        for row in rows(body, self.separator).flatten() {
+            for column in [TIME, DURATION, BANDWIDTH] {
+                let (digits, _) = number::split_unit(self.cell(&row, column));
+                marks.extend(number::evident_mark(digits));
+                doubt |= digits.contains(',');
+            }
         }
-        Ok(format!("{whole}.{rest}"))
+        match *Vec::from_iter(marks) {
+            [mark] => Some(mark),
+            [] if !doubt => Some('.'),
+            _ => None,
+        }
+    }
+
+    /// A cell with its number written plainly.
+    fn number(&self, cell: &str) -> Result<String, String> {
+        let (digits, unit) = number::split_unit(cell);
+        if number::parse(digits, Some('.')).is_err() {
+            return Ok(cell.into());
+        }
+        let value =
+            number::parse(digits, self.mark).map_err(|cause| format!("{cell:?} {cause}"))?;
+        Ok(format!("{value}{unit}"))
     }
 
     fn time(&self, cell: &str) -> Result<Time, String> {
@@ -119,19 +149,19 @@ impl Layout {
             let separator = char::from(self.separator);
             return Err(format!("more cells than headings; quote a cell that has {separator:?}"));
         }
-        let cell = |at: usize| self.positions[at].and_then(|at| row.get(at)).unwrap_or_default();
+        let cell = |column| self.cell(row, column);
         let named = |at: usize| move |cause: String| format!("{}: {cause}", COLUMNS[at][0]);
         let node = |at| topology.find_node(cell(at)).map_err(|e| e.to_string()).map_err(named(at));
         let rate = |text| self.number(text)?.parse::<Bandwidth>().map_err(|e| e.to_string());
         let entry = Entry {
-            at: self.time(cell(0)).map_err(named(0))?,
-            ends: [node(1)?, node(2)?],
-            holding: self.time(cell(3)).map_err(named(3))?,
-            bandwidth: Some(cell(4))
+            at: self.time(cell(TIME)).map_err(named(TIME))?,
+            ends: [node(FROM)?, node(TO)?],
+            holding: self.time(cell(DURATION)).map_err(named(DURATION))?,
+            bandwidth: Some(cell(BANDWIDTH))
                 .filter(|c| !c.is_empty())
                 .map(rate)
                 .transpose()
-                .map_err(named(4))?,
+                .map_err(named(BANDWIDTH))?,
         };
         if entry.ends[0] == entry.ends[1] {
             return Err("from and to are the same node".into());
@@ -143,8 +173,9 @@ impl Layout {
 impl Trace {
     pub(crate) fn load(path: &Path, topology: &Topology) -> Result<Self, Error> {
         let text = read_text(path)?.replace("\r\n", "\n").replace('\r', "\n");
-        let (layout, skipped, offset) = Layout::find(&text)?;
+        let (mut layout, skipped, offset) = Layout::find(&text)?;
         let (mut entries, body) = (Vec::new(), &text[offset..]);
+        layout.mark = layout.decimal_mark(body);
         for row in rows(body, layout.separator) {
             let row = row.map_err(|error| Error::new("", error))?;
             if row.iter().all(str::is_empty) || row == layout.headings {

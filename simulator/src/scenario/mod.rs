@@ -15,6 +15,7 @@ use crate::{Error, meter::METRICS, require};
 
 const MAX_FILE_SIZE: u64 = 64 << 20;
 const MAX_SETUPS: usize = 256;
+const MAX_MEMORY: u64 = 2 << 30;
 const MAX_RUNS: u64 = 100_000;
 
 /// Reads the keys of a path request, so that a scenario takes just what the server's API does.
@@ -49,6 +50,9 @@ pub struct Scenario {
     pub(crate) setups: Vec<Setup>,
     notes: Vec<String>,
 }
+
+const HEAD_KEYS: [&str; 5] = ["name", "title", "description", "show", "case"];
+const VARIANT_KEYS: [&str; 3] = ["algorithms", "series", "quick"];
 
 /// The keys that concern the whole file.
 #[derive(Default, Deserialize)]
@@ -179,9 +183,13 @@ impl Scenario {
             let table = parse_table(line).map_err(|error| Error::new(line, error.cause))?;
             overrides = merge(overrides, table);
         }
-        const KEYS: [&str; 5] = ["name", "title", "description", "show", "case"];
-        common.extend(KEYS.iter().filter_map(|&key| Some((key.into(), overrides.remove(key)?))));
-        let head: Head = take(&mut common, &KEYS)?;
+        let known = || HEAD_KEYS.into_iter().chain(VARIANT_KEYS).chain(setup::KEYS);
+        if let Some(wrong) = common.keys().find(|key| !known().any(|it| it == *key)) {
+            return Err(Error::new("", UnknownName::new("key", wrong, known())));
+        }
+        common
+            .extend(HEAD_KEYS.iter().filter_map(|&key| Some((key.into(), overrides.remove(key)?))));
+        let head: Head = take(&mut common, &HEAD_KEYS)?;
         for (key, text) in
             [("title", head.title.as_deref().unwrap_or("")), ("description", &head.description)]
         {
@@ -237,9 +245,8 @@ impl Scenario {
         folder: &Path,
         options: &Options,
     ) -> Result<(), Error> {
-        const KEYS: [&str; 3] = ["algorithms", "series", "quick"];
-        let mut variants: Variants = take(&mut table, &KEYS)?;
-        let chosen: Variants = take(&mut overrides, &KEYS[..2])?;
+        let mut variants: Variants = take(&mut table, &VARIANT_KEYS)?;
+        let chosen: Variants = take(&mut overrides, &VARIANT_KEYS[..2])?;
         if !(chosen.algorithms.is_empty() && chosen.series.is_empty()) {
             (variants.algorithms, variants.series) = (chosen.algorithms, chosen.series);
         }
@@ -261,6 +268,8 @@ impl Scenario {
                 self.notes.extend((!self.notes.contains(&note)).then_some(note));
             }
             self.setups.push(setup);
+            let fits = self.setups.iter().map(Setup::memory).sum::<u64>() <= MAX_MEMORY;
+            require(fits, "series", "the networks and traces of all the series take over 2 GiB")?;
         }
         Ok(())
     }

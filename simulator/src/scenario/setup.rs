@@ -23,6 +23,8 @@ const MAX_REQUESTS: u64 = 1_000_000_000;
 /// The most random failures, and the most timed reoptimisations, in one run.
 const MAX_EVENTS: f64 = 1e7;
 
+pub(super) const KEYS: [&str; 6] = ["network", "traffic", "run", "vnt", "signalling", "failures"];
+
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 struct Settings {
@@ -78,8 +80,11 @@ impl Setup {
             .build((&topology, &loaded.demands), folder, options.reader)
             .map_err(|error| within("traffic", error))?;
         let failures = failures.build(&topology).map_err(|error| within("failures", error))?;
-        signalling.iter().try_for_each(Signalling::check).map_err(|e| within("signalling", e))?;
+
         vnt.check().map_err(|(key, cause)| Error::new(format!("vnt.{key}"), cause))?;
+        if let Some(delays) = &signalling {
+            delays.check(vnt.setup_timeout).map_err(|error| within("signalling", error))?;
+        }
         for name in vnt.links.iter().flat_map(|link| [&link.from, &link.to]) {
             topology.find_node(name).map_err(|error| Error::new("vnt.link", error))?;
         }
@@ -110,6 +115,12 @@ impl Setup {
     /// The number of requests before those that are measured: by default, ten holding times' worth.
     pub(crate) fn warm_up(&self, load: f64) -> u64 {
         self.warm_up.unwrap_or((load * 10.0).ceil() as u64)
+    }
+
+    /// About how many bytes it holds.
+    pub(super) fn memory(&self) -> u64 {
+        let items = self.topology.node_count() + self.topology.link_count();
+        1000 * items as u64 + 50 * self.traffic.traced().unwrap_or(0)
     }
 
     /// Refuses a run that would not end, or that the clock could not hold.

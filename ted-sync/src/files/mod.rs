@@ -17,7 +17,7 @@ mod limits;
 mod native;
 mod node_link;
 mod notes;
-mod number;
+pub mod number;
 mod pairing;
 mod repetita;
 mod sndlib;

@@ -1,13 +1,13 @@
 //! Numbers as people and spreadsheets write them: `2.5`, `2,5`, `1 250`, `1.250,5`, `1E+10`.
 
 /// Splits text such as `2,5 Gbps` into its number and its unit.
-pub(super) fn split_unit(text: &str) -> (&str, &str) {
+pub fn split_unit(text: &str) -> (&str, &str) {
     let number = text.trim_end_matches(|c: char| !c.is_ascii_digit() && c != '.');
     (number, text[number.len()..].trim())
 }
 
 /// The decimal mark that a number shows its file to use, if it can be read in only one way.
-pub(super) fn evident_mark(number: &str) -> Option<char> {
+pub fn evident_mark(number: &str) -> Option<char> {
     match (read(number, '.'), read(number, ',')) {
         (Some(_), None) => Some('.'),
         (None, Some(_)) => Some(','),
@@ -16,7 +16,7 @@ pub(super) fn evident_mark(number: &str) -> Option<char> {
 }
 
 /// Reads a number. The file's decimal `mark` settles those like `1,234`, which could be two.
-pub(super) fn parse(number: &str, mark: Option<char>) -> Result<f64, String> {
+pub fn parse(number: &str, mark: Option<char>) -> Result<f64, String> {
     match (read(number, '.'), read(number, ','), mark) {
         (Some(point), Some(comma), None) if point != comma => {
             let (small, large) = (point.min(comma), point.max(comma));
