@@ -21,6 +21,7 @@ mod optical;
 pub mod regroom;
 mod request;
 mod route;
+mod routing;
 mod set;
 mod snapshot;
 mod solver;
@@ -40,6 +41,7 @@ pub use request::{
     Affinities, Constraints, Exclusions, Member, Objective, Percent, Place, Request, RequestSet,
     SetObjective, Setup, Split, Via,
 };
+pub use routing::RoutingPolicy;
 pub use snapshot::Snapshot;
 pub use solver::Solver;
 pub use trace::{SegmentId, Waypoint};

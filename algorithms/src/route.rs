@@ -17,6 +17,9 @@ impl Solver {
         constraints: &Constraints,
         budget: &mut Budget,
     ) -> Answer {
+        if constraints.routing().is_some() {
+            return self.route_by_name(filter, constraints, budget);
+        }
         let Some(edges) = self.shortest(filter, constraints.minimize) else {
             return NoPath::Disconnected.into();
         };

@@ -4,13 +4,14 @@ use std::sync::{Arc, OnceLock};
 
 use ted::{Capacity, Ledger, Metric, Topology};
 
-use crate::{OpticalPolicy, hierarchy::Hierarchy, optical::Layers, weight::Scale};
+use crate::{OpticalPolicy, RoutingPolicy, hierarchy::Hierarchy, optical::Layers, weight::Scale};
 
 /// A topology, the live view of its free bandwidth, and what has been derived from them.
 #[derive(Debug)]
 pub struct Snapshot {
     topology: Arc<Topology>,
     capacity: Arc<Capacity>,
+    routing: RoutingPolicy,
     scales: OnceLock<[Scale; Metric::COUNT]>,
     hierarchy: Arc<OnceLock<Option<Arc<Hierarchy>>>>,
     layers: OnceLock<Layers>,
@@ -22,7 +23,15 @@ impl Snapshot {
     pub fn new(topology: Arc<Topology>, ledger: &Ledger) -> Self {
         let capacity = ledger.capacity().clone();
         let (scales, hierarchy, layers, policy) = Default::default();
-        Self { topology, capacity, scales, hierarchy, layers, policy }
+        Self {
+            topology,
+            capacity,
+            routing: RoutingPolicy::default(),
+            scales,
+            hierarchy,
+            layers,
+            policy,
+        }
     }
 
     /// The same, with another way of choosing lightpaths. Later snapshots keep it.
@@ -43,13 +52,23 @@ impl Snapshot {
         if Arc::ptr_eq(self.topology.graph(), next.topology.graph()) {
             next.hierarchy = self.hierarchy.clone();
         }
-        next
+        next.with_routing(self.routing.clone())
     }
 
     /// Builds the index that makes searches fast, unless it is built. Searches on other threads
     /// go on meanwhile, and give the same answers without it.
     pub fn prepare(&self) {
         self.hierarchy.get_or_init(|| Hierarchy::build(self.topology.graph()).map(Arc::new));
+    }
+
+    /// The same, with other settings for k-WSP and MIRA. Later snapshots keep them.
+    #[must_use]
+    pub fn with_routing(self, routing: RoutingPolicy) -> Self {
+        Self { routing, ..self }
+    }
+
+    pub(crate) fn routing(&self) -> &RoutingPolicy {
+        &self.routing
     }
 
     /// The topology.

@@ -84,6 +84,7 @@ impl Solver {
         let is_plain = constraints.setup == Setup::Rsvp
             && constraints.objective == Objective::Cost
             && constraints.protection.is_none()
+            && constraints.routing().is_none()
             && constraints.split.is_none();
         if !is_plain {
             return self.solve_any(snapshot, request, budget);
@@ -173,7 +174,7 @@ impl Request {
         } else if self.constraints.via.len() > Constraints::MAX_VIA {
             Err(NoPath::Unsupported("more than 64 via points"))
         } else {
-            Ok(())
+            self.constraints.check_routing()
         }
     }
 }

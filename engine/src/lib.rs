@@ -83,6 +83,8 @@ pub struct Config {
     pub max_lsps: usize,
     /// The virtual topology.
     pub vnt: VntConfig,
+    /// The settings of k-WSP and MIRA.
+    pub routing: algorithms::RoutingPolicy,
 }
 
 impl Default for Config {
@@ -96,6 +98,7 @@ impl Default for Config {
             max_lsps_per_peer: 250_000,
             max_lsps: 4_000_000,
             vnt: VntConfig::default(),
+            routing: algorithms::RoutingPolicy::default(),
         }
     }
 }
@@ -150,7 +153,11 @@ impl Engine {
         let topology = Arc::new(Topology::default());
         let ledger = Ledger::new(&topology);
         Self {
-            snapshot: Arc::new(Snapshot::new(topology, &ledger).with_policy(config.vnt.optical())),
+            snapshot: Arc::new(
+                Snapshot::new(topology, &ledger)
+                    .with_policy(config.vnt.optical())
+                    .with_routing(config.routing.clone()),
+            ),
             config,
             claims: claims::Claims::new(ledger),
             solver: Solver::default(),

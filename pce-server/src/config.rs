@@ -33,6 +33,7 @@ pub(crate) struct Config {
     pub(crate) holds: Holds,
     grid: GridSettings,
     pub(crate) reroute: Reroute,
+    routing: algorithms::RoutingPolicy,
     pub(crate) vnt: engine::VntConfig,
     pub(crate) feeds: ted_sync::catalog::Config,
     pub(crate) bgp_ls: Option<ted_sync::bgp::Config>,
@@ -269,6 +270,7 @@ impl Config {
             "pcep.overload.low: must be less than high"
         );
         pcep.check_clients()?;
+        self.routing.check().map_err(|(key, cause)| anyhow!("routing.{key}: {cause}"))?;
         self.grid()?;
         self.vnt.check().map_err(|(key, cause)| anyhow!("vnt.{key}: {cause}"))?;
         if let Some(bgp) = &self.bgp_ls {
@@ -291,6 +293,7 @@ impl Config {
         engine.state_timeout = self.pcep.state_timeout;
         engine.srp_timeout = self.pcep.srp_timeout;
         engine.max_lsps_per_peer = self.pcep.max_lsps_per_peer;
+        engine.routing = self.routing.clone();
         engine.hold_time = self.holds.time;
         engine.vnt = self.vnt.clone();
         engine.revert_after = self.reroute.revert_after;

@@ -44,6 +44,7 @@ impl Constraints {
     pub(crate) fn insists_on_layers(&self) -> bool {
         self.optics.layer != Layer::Psc
             || self.optics.algorithm.is_some_and(|name| name != Algorithm::Cspf)
+                && self.routing().is_none()
     }
 }
 
@@ -53,6 +54,7 @@ impl Request {
         snapshot.topology().has_fibres()
             && self.constraints.optics.algorithm.unwrap_or(snapshot.policy().algorithm)
                 != Algorithm::Cspf
+            && self.constraints.routing().is_none()
             && self.constraints.single_layer_only().is_none()
     }
 

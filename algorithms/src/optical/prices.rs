@@ -73,6 +73,7 @@ impl Prices<'_> {
         let topology = self.field.filter.topology();
         let unlit = f32::from(arc.stage == Some(Stage::Virtual));
         units(match self.algorithm {
+            Algorithm::Wsp | Algorithm::Swp | Algorithm::Kwsp | Algorithm::Mira => 1.0,
             Algorithm::Cspf | Algorithm::Shortest => {
                 return topology.metric(arc.edge, self.metric()).into();
             }
@@ -96,6 +97,7 @@ impl Prices<'_> {
     pub(super) fn port(&self, node: NodeId, side: Part) -> u64 {
         let load = || self.share(side, self.field.layers.site(node).ports);
         units(match self.algorithm {
+            Algorithm::Wsp | Algorithm::Swp | Algorithm::Kwsp | Algorithm::Mira => 1.0,
             Algorithm::Cspf | Algorithm::Shortest => {
                 let is_packet = self.field.request.constraints.optics.layer == ted::Layer::Psc;
                 return u64::from(
@@ -117,6 +119,7 @@ impl Prices<'_> {
     pub(super) fn fibre(&self, node: NodeId, fibre: &Fibre) -> u64 {
         let topology = self.field.filter.topology();
         units(match self.algorithm {
+            Algorithm::Wsp | Algorithm::Swp | Algorithm::Kwsp | Algorithm::Mira => 1.0,
             Algorithm::Cspf | Algorithm::Shortest => {
                 let is_packet = self.field.request.constraints.optics.layer == ted::Layer::Psc;
                 let counts = !is_packet || self.metric() != Metric::Hops;

@@ -14,6 +14,14 @@ use crate::Path;
 pub enum Algorithm {
     /// The least metric within one layer. It makes no lightpath for a packet path.
     Cspf,
+    /// The fewest packet hops, and then the most free bandwidth. See `docs/routing.md`.
+    Wsp,
+    /// The most free bandwidth, and then the fewest packet hops.
+    Swp,
+    /// Of the first k paths in the order of [`Algorithm::Wsp`], the least likely to fail.
+    Kwsp,
+    /// The least interference with the flows between other routers.
+    Mira,
     /// The least metric across both layers, and then the fewest new lightpaths.
     Shortest,
     /// Prices each port, fibre and adjacency by how scarce it is, to block the fewest requests.

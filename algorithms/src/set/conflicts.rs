@@ -58,6 +58,9 @@ impl Solver {
         disjoint: Disjoint,
         budget: &mut Budget,
     ) -> Answer {
+        if parties.iter().any(|party| party.constraints.routing().is_some()) {
+            return self.place_by_name(parties, disjoint, budget);
+        }
         let mut search = Search::new(self, budget, parties, disjoint);
         let mut root = Placement::new();
         for party in 0..parties.len() {

@@ -18,8 +18,8 @@ use crate::{
 #[derive(Clone)]
 pub(crate) struct Party<'a> {
     pub(crate) filter: Filter<'a>,
-    constraints: &'a Constraints,
-    shortest_first: bool,
+    pub(crate) constraints: &'a Constraints,
+    pub(crate) shortest_first: bool,
     /// What its cost is multiplied by in the total.
     factor: u64,
 }
@@ -29,7 +29,7 @@ impl<'a> Party<'a> {
         Self { filter, constraints, shortest_first: false, factor: 1 }
     }
 
-    fn ends(&self) -> [ted::NodeId; 2] {
+    pub(crate) fn ends(&self) -> [ted::NodeId; 2] {
         [self.filter.from, self.filter.to]
     }
 
@@ -52,7 +52,7 @@ impl Solver {
         let party = Party::new(filter.clone(), constraints);
         let parties = [party.clone(), party];
         let mut answer = self.place(&parties, Disjoint { link: true, ..disjoint }, budget);
-        if let Ok(paths) = &mut answer.paths {
+        if let (Ok(paths), None) = (&mut answer.paths, constraints.routing()) {
             paths.sort_by_key(|path| (parties[0].cost(path), path.edges.len()));
         }
         Answer { culprit: None, ..answer }
@@ -82,6 +82,8 @@ impl Solver {
                 Err(NoPath::Unsupported(
                     "an objective other than cost in a set of different requests",
                 ))
+            } else if wanted.routing().is_some() && set.objective != SetObjective::Cost {
+                Err(NoPath::Unsupported("an objective of a set with wsp, swp, kwsp or mira"))
             } else {
                 member.request.check(snapshot.topology())
             };
@@ -117,7 +119,12 @@ impl Solver {
             && requests.iter().all(|request| request.constraints.single_layer_only().is_none());
         let known =
             |request: &Request| matches!(request.constraints.optics.layer, Layer::Psc | Layer::Lsc);
+        let is_named = requests.iter().any(|request| request.constraints.routing().is_some());
         match own {
+            Some(own) if is_named => own,
+            None if is_named => {
+                NoPath::Unsupported("wsp, swp, kwsp or mira in a set with lightpaths").into()
+            }
             Some(own)
                 if own.paths.is_ok()
                     || !can

@@ -5,6 +5,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod paths;
+mod routing;
 mod sets;
 mod sid_lists;
 mod world;

@@ -13,6 +13,7 @@ fn random_link(rng: &mut Rng, id: usize, [from, to]: [usize; 2]) -> Link {
     link.reverse = link.reverse.filter(|_| rng.u8(..10) > 0);
     link.up = rng.u8(..12) > 0;
     link.drained = rng.u8(..12) == 0;
+    link.failure_probability = Some([0.0, 0.001, 0.0037, 0.0161, 0.0523][id * 7 % 5]);
     for (side, direction) in link.directions_mut().enumerate() {
         direction.igp_metric = rng.u32(1..4);
         direction.te_metric = Some(rng.u32(0..9));

@@ -131,6 +131,11 @@ impl VntConfig {
         let is_weight = |weight: f32| (0.0..=1000.0).contains(&weight);
         let Coefficients { alpha, beta, gamma, delta } = self.imlpc;
         let checks = [
+            (
+                !self.algorithm.is_packet_routing(),
+                "algorithm",
+                "wsp, swp, kwsp and mira are named in a request, not here",
+            ),
             (self.hold_time <= YEAR, "hold_time", "must be at most a year"),
             (is_time(self.setup_timeout), "setup_timeout", TIME),
             (self.reoptimize.interval.is_none_or(is_time), "reoptimize.interval", TIME),

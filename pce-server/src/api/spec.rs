@@ -217,7 +217,7 @@ pub(crate) struct Spec {
     /// The layer of the path: psc (default), or lsc for a lightpath
     #[arg(long, value_name = "LAYER", value_parser = word::<Layer>)]
     layer: Option<Layer>,
-    /// cspf, shortest, scarcity, imlpc, ulfa, mph, emph or agraz
+    /// cspf, wsp, swp, kwsp, mira, shortest, scarcity, imlpc, ulfa, mph, emph or agraz
     #[arg(long, value_name = "NAME", value_parser = word::<Algorithm>)]
     algorithm: Option<Algorithm>,
     /// How a lightpath's channel is chosen: first-fit or random-fit
