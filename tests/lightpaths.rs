@@ -239,8 +239,8 @@ fn a_fibre_cut_takes_the_adjacency_down_and_moves_its_lsps() {
     server.lsp("moved", "/state", "up");
 
     server.ok("PATCH", "links/bd", &json!({"up": false}));
-    let new = optical.light(2);
     optical.remove(&[&old]);
+    let new = optical.light(2);
     assert_eq!(new.ero, Tunnel::light(2, "", &on(VIA_C, 0)).ero);
     tunnel.instance = 2;
     assert_eq!(hops(&packet.obey(MessageType::UPDATE, &mut tunnel)), ["10.0.0.1%2"]);

@@ -12,6 +12,7 @@ mod groups;
 mod hostile;
 mod lightpaths;
 mod optical;
+mod protection;
 mod requests;
 mod rerouting;
 mod sessions;

@@ -221,3 +221,16 @@ fn a_setting_that_cannot_work_is_refused_by_its_key() {
         assert!(status == 2 && error.contains(cause), "{error}");
     }
 }
+
+#[test]
+fn a_detour_leaves_the_reserve_to_direct_paths() {
+    let mut network = line();
+    (network["nodes"][0]["ports"], network["nodes"][2]["ports"]) = (json!(2), json!(2));
+    let server = Server::with(Some(&network), "vnt.reserve = 0.2");
+    for (ends, rate) in [("ac", "10G"), ("ab", "7G"), ("bc", "1G")] {
+        book(&server, ends, ends, json!({"bandwidth": rate}));
+    }
+    assert!(server.cli("path a c -b 1G").1.contains("links: fa:a:b:1 fa:b:c:1"));
+    assert!(server.cli("path a c -b 2G").1.contains("only a detour is left"));
+    assert_eq!(server.cli("path a b -b 3G").0, 0);
+}

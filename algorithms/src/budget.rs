@@ -18,6 +18,8 @@ pub(crate) struct Budget {
 impl Budget {
     /// Around a second at most, and under 200 MB.
     pub(crate) const FULL: Self = Self { steps: 50_000_000, reserve: 10_000_000 };
+    /// For naming the cause when there is no path.
+    pub(crate) const DIAGNOSIS: Self = Self { steps: 2_000_000, reserve: 0 };
     /// Around a millisecond.
     pub(crate) const QUICK: Self = Self { steps: 200_000, reserve: 0 };
 

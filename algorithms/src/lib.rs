@@ -18,6 +18,8 @@ mod hierarchy;
 mod labels;
 mod limits;
 mod optical;
+mod path;
+pub mod recovery;
 pub mod regroom;
 mod request;
 mod route;
@@ -31,12 +33,13 @@ mod trace;
 mod via;
 mod weight;
 
-pub use answer::{Answer, NoPath, Path, Segment, Sid};
+pub use answer::{Answer, NoPath};
 pub use disjoint::Disjoint;
 pub use optical::{
     Algorithm, Assignment, ChannelRule, Coefficients, Lighting, Lightpath, OpticalPolicy, Optics,
     Stretch,
 };
+pub use path::{Path, Segment, Sid};
 pub use request::{
     Affinities, Constraints, Exclusions, Member, Objective, Percent, Place, Request, RequestSet,
     SetObjective, Setup, Split, Via,

@@ -67,7 +67,7 @@ impl Limits {
             && self.ceilings.iter().all(|&(kind, most)| filter.strain(kind, edge) <= most)
     }
 
-    fn bans(&self, topology: &Topology, edge: EdgeId) -> bool {
+    pub(crate) fn bans(&self, topology: &Topology, edge: EdgeId) -> bool {
         let Some(last) = self.banned.last() else { return false };
         let (graph, banned) =
             (topology.graph(), |resource| self.banned.binary_search(&resource).is_ok());

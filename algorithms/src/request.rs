@@ -3,7 +3,10 @@
 use serde::{Deserialize, Serialize};
 use ted::{AdminGroups, Bandwidth, EdgeId, LinkId, Metric, NodeId, Part};
 
-use crate::{ChannelRule, Disjoint, Lighting, Optics, Path, Stretch};
+use crate::{
+    ChannelRule, Disjoint, Lighting, Optics, Path, Stretch,
+    recovery::{Recovery, Standing},
+};
 
 /// How a path is put into the network.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -172,6 +175,10 @@ pub struct Constraints {
     pub split: Option<Split>,
     /// The answer has two disjoint paths with the least total cost, the working one first.
     pub protection: Option<Disjoint>,
+    /// The answer has backups by a recovery model, a class or targets.
+    pub recovery: Option<Box<Recovery>>,
+    /// Where the protection that is asked for is impossible, less will do.
+    pub allow_weaker: bool,
     /// The layer, the algorithm and the limits on lightpaths.
     pub optics: Optics,
     bounds: Bounds,
@@ -232,6 +239,8 @@ pub struct Request {
     pub keeps: Vec<Part>,
     /// Which lightpaths can serve it.
     pub lighting: Lighting,
+    /// What a request for new backups starts from.
+    pub standing: Option<Box<Standing>>,
 }
 
 impl Request {
@@ -245,6 +254,7 @@ impl Request {
             replaces: Vec::new(),
             keeps: Vec::new(),
             lighting: Lighting::Planned,
+            standing: None,
         }
     }
 

@@ -4,7 +4,10 @@ use std::sync::{Arc, OnceLock};
 
 use ted::{Capacity, Ledger, Metric, Topology};
 
-use crate::{OpticalPolicy, RoutingPolicy, hierarchy::Hierarchy, optical::Layers, weight::Scale};
+use crate::{
+    OpticalPolicy, RoutingPolicy, hierarchy::Hierarchy, optical::Layers, recovery::RecoveryPolicy,
+    weight::Scale,
+};
 
 /// A topology, the live view of its free bandwidth, and what has been derived from them.
 #[derive(Debug)]
@@ -16,28 +19,32 @@ pub struct Snapshot {
     hierarchy: Arc<OnceLock<Option<Arc<Hierarchy>>>>,
     layers: OnceLock<Layers>,
     policy: OpticalPolicy,
+    recovery: RecoveryPolicy,
 }
 
 impl Snapshot {
     /// A snapshot of a topology and the ledger that follows it.
     pub fn new(topology: Arc<Topology>, ledger: &Ledger) -> Self {
         let capacity = ledger.capacity().clone();
-        let (scales, hierarchy, layers, policy) = Default::default();
-        Self {
-            topology,
-            capacity,
-            routing: RoutingPolicy::default(),
-            scales,
-            hierarchy,
-            layers,
-            policy,
-        }
+        let (scales, hierarchy, layers, policy, recovery, routing) = Default::default();
+        Self { topology, capacity, scales, hierarchy, layers, policy, recovery, routing }
     }
 
     /// The same, with another way of choosing lightpaths. Later snapshots keep it.
     #[must_use]
     pub fn with_policy(self, policy: OpticalPolicy) -> Self {
         Self { policy, ..self }
+    }
+
+    /// The same, with other assumptions about failures. Later snapshots keep them.
+    #[must_use]
+    pub fn with_recovery(self, recovery: RecoveryPolicy) -> Self {
+        Self { recovery, ..self }
+    }
+
+    /// What is assumed about failures.
+    pub fn recovery(&self) -> &RecoveryPolicy {
+        &self.recovery
     }
 
     /// How lightpaths are chosen.
@@ -48,7 +55,8 @@ impl Snapshot {
 
     /// The snapshot of a later topology. It keeps what still holds of [`Snapshot::prepare`]'s work.
     pub fn next(&self, topology: Arc<Topology>, ledger: &Ledger) -> Self {
-        let mut next = Self::new(topology, ledger).with_policy(self.policy);
+        let mut next =
+            Self::new(topology, ledger).with_policy(self.policy).with_recovery(self.recovery);
         if Arc::ptr_eq(self.topology.graph(), next.topology.graph()) {
             next.hierarchy = self.hierarchy.clone();
         }

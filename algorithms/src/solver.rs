@@ -54,7 +54,22 @@ impl Solver {
         let constraints = &request.constraints;
         if !constraints.avoid.is_empty() {
             return self.solve_with_wishes(snapshot, request, budget);
-        } else if snapshot.topology().has_fibres() || constraints.insists_on_layers() {
+        } else if constraints.protection.is_some() || constraints.recovery.is_some() {
+            return self.solve_protected(snapshot, request, budget);
+        }
+        self.solve_unwished(snapshot, request, budget)
+    }
+
+    /// The answer to a checked request with no wishes and no recovery.
+    #[inline]
+    pub(crate) fn solve_unwished(
+        &mut self,
+        snapshot: &Snapshot,
+        request: &Request,
+        budget: &mut Budget,
+    ) -> Answer {
+        let constraints = &request.constraints;
+        if snapshot.topology().has_fibres() || constraints.insists_on_layers() {
             return self.solve_layers(snapshot, request, budget);
         }
         self.solve_packet(snapshot, request, budget)

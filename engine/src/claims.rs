@@ -84,7 +84,9 @@ fn wanted(lsp: &Lsp) -> Vec<Claim> {
             path,
             amount,
             signalled,
-            lsp.pending_path().is_some() || Some(instance.number) != newest,
+            lsp.pending_path().is_some()
+                || Some(instance.number) != newest
+                || lsp.guard.as_ref().is_some_and(|guard| guard.retired),
         );
     }
     for (path, bandwidth) in lsp.overtaken() {

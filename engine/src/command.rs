@@ -12,7 +12,7 @@ use ted::Layer;
 
 use crate::{
     BindingSid, Engine, Generalized, GroupKind, Intent, Lsp, LspId, Membership, Origin, PeerId,
-    Policy, State, lsp::Pending, timers::Timer,
+    Policy, Signalling, State, lsp::Pending, timers::Timer,
 };
 
 /// What a router is asked to do.
@@ -106,6 +106,7 @@ impl Engine {
         let initiating = lsp.operation() == Some(Operation::Initiate);
         self.fail(lsp, &format!("the router answered: {error}"), now);
         lsp.refused = initiating;
+        self.keep_cover(lsp);
     }
 
     pub(crate) fn operation_timed_out(&mut self, id: LspId, now: Instant) {
@@ -150,6 +151,7 @@ impl Engine {
         lsp.broken |= pending.operation == Operation::Update;
         lsp.gone |= lsp.doomed && lsp.plsp_id().is_none();
         self.back_off(lsp, now);
+        lsp.guard.iter().for_each(|guard| self.agenda.check(guard.ward));
     }
 
     /// Leaves an LSP alone for a time that doubles with each failure.
@@ -221,6 +223,12 @@ impl Engine {
             GroupKind::Disjoint => abilities.disjoint && !part.group.source.is_unspecified(),
             _ => abilities.bidirectional && lsp.policy.is_none(),
         };
+        let mut intent = lsp.intent.clone();
+        if self.has_bypasses(lsp) {
+            let [setup_priority, hold_priority] = [lsp.setup_priority(), lsp.hold_priority()];
+            intent.signalling =
+                Some(Signalling { setup_priority, hold_priority, local_protection: true });
+        }
         self.commands.push(Command {
             peer: binding.peer,
             lsp: lsp.id,
@@ -232,13 +240,17 @@ impl Engine {
             admin: binding.admin || ours,
             policy: lsp.policy().filter(|_| ours).cloned(),
             binding_sid: lsp.binding_sid,
-            membership: lsp.membership().filter(understood).cloned(),
+            membership: lsp
+                .membership()
+                .filter(understood)
+                .cloned()
+                .or_else(|| self.association(lsp)),
             disjointness: Disjoint::NONE,
             hops: hops.to_vec(),
             cost: path
                 .or(lsp.path())
                 .map_or(0, |path| path.metric(lsp.intent.constraints.minimize)),
-            intent: lsp.intent.clone(),
+            intent,
             knows_metrics: !lsp.operator_set,
             adjacency: lsp.carries.is_some(),
             generalized: lsp.generalized.as_deref().copied(),

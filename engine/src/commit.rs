@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, sync::Arc, time::Instant};
 
-use algorithms::{NoPath, Path, Request, Snapshot, Waypoint};
+use algorithms::{NoPath, Path, Request, Snapshot, Waypoint, recovery::Service};
 use ted::{EdgeId, Layer, Topology};
 
 use crate::{
@@ -54,7 +54,7 @@ impl Engine {
     }
 
     /// Whether the topology and the ledger are as a job found them.
-    fn is_as_planned(&self, job: &Job) -> bool {
+    pub(crate) fn is_as_planned(&self, job: &Job) -> bool {
         Arc::ptr_eq(&job.snapshot, &self.snapshot)
             && job.changes == self.snapshot.capacity().changes()
     }
@@ -66,10 +66,15 @@ impl Engine {
         leads: &[&Lsp],
         now: Instant,
     ) -> Result<Outcome, Error> {
-        let Solution { paths, victims } = solution;
+        let Solution { paths, victims, scheme, obstacle } = solution;
         let improve = matches!(job.purpose, Purpose::Reroute { improve: true, .. });
         if self.basis(leads) != job.basis {
             return Err(self.conflict());
+        }
+        if let Some(scheme) = scheme {
+            return self.place_scheme(job, *scheme, leads[0], now);
+        } else if let (Err(reason), Some(obstacle)) = (&paths, obstacle) {
+            return Err(Error::Unprotected(*reason, obstacle));
         }
         let mut paths = match (paths, &job.attempts[..]) {
             (Err(reason), [Attempt::Alone]) if !improve => {
@@ -95,6 +100,7 @@ impl Engine {
             (&mut paths[..], &job.subjects[..])
             && leads.len() == 2
             && a == b
+            && a.constraints.optics.algorithm.is_none()
             && working.metric(a.constraints.minimize) > protecting.metric(a.constraints.minimize)
         {
             std::mem::swap(working, protecting);
@@ -109,12 +115,7 @@ impl Engine {
         if improve && !self.is_better(&placements) {
             return Ok(Outcome::Done(leads[0].id));
         }
-        for (lsp, path) in placements {
-            match path.layer == Layer::Psc && !path.lightpaths.is_empty() {
-                true => self.may_light(path, Client::of(lsp))?,
-                false => drop(self.hops_for(lsp, path)?),
-            }
-        }
+        placements.into_iter().try_for_each(|(lsp, path)| self.may_install(lsp, path))?;
 
         // Nothing can fail from here on.
         let forced = !matches!(job.purpose, Purpose::Reroute { .. });
@@ -174,7 +175,7 @@ engine.install(lsp, path, now);
         }
     }
 
-    fn conflict(&mut self) -> Error {
+    pub(crate) fn conflict(&mut self) -> Error {
         self.counters.conflicts += 1;
         Error::Conflict
     }
@@ -253,7 +254,7 @@ engine.install(lsp, path, now);
         let strict = lsp
             .membership()
             .is_some_and(|part| part.strict && part.group.kind == GroupKind::Disjoint);
-        let not_disjoint = strict && matches!(error, Error::NoPath(NoPath::Disjoint(_)));
+        let not_disjoint = strict && matches!(error.no_path(), Some(NoPath::Disjoint(_)));
         let displaced = lsp.instance().is_some_and(|instance| instance.displaced);
         // A path that is only not disjoint still carries traffic.
         let own = |request: Request| {
@@ -263,8 +264,18 @@ engine.install(lsp, path, now);
                 .is_some_and(|path| request.admits(&self.snapshot, path))
         };
         let works = self.request_for(lsp).is_ok_and(own);
+        // A booking whose backups carry it keeps the path that they are round.
+        let is_recovered = |service: Service| {
+            let paths = service.backups.iter().map(|backup| &backup.path).chain([&service.working]);
+            service
+                .recover(self.topology(), &self.outages(paths), |_| true)
+                .is_some_and(|used| !used.is_empty())
+        };
         if lsp.origin == Origin::Booking && !works {
-            lsp.instances.clear();
+            if !(lsp.cover.is_some() && self.service(lsp).is_some_and(is_recovered)) {
+                lsp.instances.clear();
+                self.keep_cover(lsp);
+            }
         } else if works || lsp.hops().is_empty() {
             let newest = self.partners(lsp).all(|other| other.id < lsp.id);
             if not_disjoint && news && newest && lsp.origin == Origin::Router {
@@ -278,7 +289,7 @@ engine.install(lsp, path, now);
     }
 
     /// Whether working LSPs should move: the paths are enough better, because of a recent change.
-    fn is_better(&self, placements: &[(&Lsp, &Path)]) -> bool {
+    pub(crate) fn is_better(&self, placements: &[(&Lsp, &Path)]) -> bool {
         let (mut before, mut after, mut relevant, mut touched) = (0.0, 0.0, false, [0, 0]);
         for &(lsp, new) in placements {
             let Some(old) = self.working_path(lsp) else { return false };
@@ -300,6 +311,14 @@ engine.install(lsp, path, now);
                     .any(|edge| self.agenda.stable.contains(&edge.link()));
         }
         relevant && (touched[1], after) < (touched[0], before * (1.0 - self.config.revert_margin))
+    }
+
+    /// Whether an LSP's router, and those of its new lightpaths, can be told a path.
+    pub(crate) fn may_install(&self, lsp: &Lsp, path: &Path) -> Result<(), Error> {
+        match path.layer == Layer::Psc && !path.lightpaths.is_empty() {
+            true => self.may_light(path, Client::of(lsp)),
+            false => self.hops_for(lsp, path).map(drop),
+        }
     }
 
     /// The hops that tell an LSP's router a path.

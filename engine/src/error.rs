@@ -16,6 +16,9 @@ pub enum Error {
     /// There is no path.
     #[error("no path: {0}")]
     NoPath(NoPath),
+    /// There is a path, but not with the protection, because of what is named.
+    #[error("no path: {0}: {1}")]
+    Unprotected(NoPath, Arc<str>),
     /// There is no LSP with the ID.
     #[error("there is no such LSP")]
     UnknownLsp,
@@ -66,4 +69,14 @@ pub enum Error {
     /// A limit on the number of LSPs or holds is reached.
     #[error("the limit on the number of LSPs is reached")]
     TooMany,
+}
+
+impl Error {
+    /// Why there is no path, if that is what is wrong.
+    pub fn no_path(&self) -> Option<NoPath> {
+        match self {
+            Self::NoPath(reason) | Self::Unprotected(reason, _) => Some(*reason),
+            _ => None,
+        }
+    }
 }

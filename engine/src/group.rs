@@ -69,6 +69,9 @@ impl Membership {
     /// The protection types in which one LSP protects exactly one other.
     pub const ONE_PLUS_ONE: [u8; 2] = [0x08, 0x10];
 
+    /// The type in which the protecting LSP is idle until it is needed.
+    pub const ONE_TO_N: u8 = 0x04;
+
     /// A part that asks for nothing.
     pub fn new(group: GroupId) -> Self {
         Self {

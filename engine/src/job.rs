@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use algorithms::{
     Answer, Constraints, Disjoint, NoPath, Objective, Path, Request, RequestSet, Setup, Snapshot,
-    Solver,
+    Solver, recovery::Scheme,
 };
 use ted::{Layer, NodeId};
 
@@ -33,6 +33,8 @@ pub(crate) enum Attempt {
     /// The first subject, back over the path of a partner that cannot move.
     Following(Path),
     Displacing(Preemption),
+    /// The first subject by this request, with backups.
+    Covered(Request),
 }
 
 /// A computation, to be solved on any thread and then given to [`Engine::commit`].
@@ -56,6 +58,8 @@ pub struct Job {
 pub struct Solution {
     pub(crate) paths: Result<Vec<(usize, Path)>, NoPath>,
     pub(crate) victims: Vec<LspId>,
+    pub(crate) scheme: Option<Box<Scheme>>,
+    pub(crate) obstacle: Option<Arc<str>>,
 }
 
 impl Solution {
@@ -67,7 +71,7 @@ impl Solution {
 
 impl From<NoPath> for Solution {
     fn from(reason: NoPath) -> Self {
-        Self { paths: Err(reason), victims: Vec::new() }
+        Self { paths: Err(reason), victims: Vec::new(), scheme: None, obstacle: None }
     }
 }
 
@@ -91,13 +95,17 @@ impl Job {
         let follow = |solver: &mut Solver, subject: usize, opposite: &Path| {
             along(snapshot, &self.subjects[subject].1, opposite, |request| one(solver, request))
         };
-        let numbered = |subjects: &[usize], answer: Answer| {
+        let (mut scheme, mut obstacle) = (None, None);
+        let mut numbered = |subjects: &[usize], answer: Answer| {
+            scheme = answer.scheme().cloned().map(Box::new);
+            obstacle = answer.obstacle().map(Arc::from).or(obstacle.take());
             answer.into_paths().map(|paths| subjects.iter().copied().zip(paths).collect::<Vec<_>>())
         };
         let (mut reason, mut victims) = (NoPath::WorkLimit, Vec::new());
         for attempt in &self.attempts {
             let paths = match attempt {
                 Attempt::Alone => numbered(&[0], one(solver, &self.subjects[0].1)?),
+                Attempt::Covered(request) => numbered(&[0], one(solver, request)?),
                 Attempt::Following(opposite) => numbered(&[0], follow(solver, 0, opposite)?),
                 Attempt::Set(subjects, set) => {
                     let answer = match quick {
@@ -123,14 +131,19 @@ impl Job {
                 }
             };
             match paths {
-                Ok(paths) => return Some(Solution { paths: Ok(paths), victims }),
+                Ok(paths) => {
+                    return Some(Solution { paths: Ok(paths), victims, scheme, obstacle: None });
+                }
                 // When partners were moved too, the reason may be theirs.
                 Err(_) if matches!(attempt, Attempt::Set(subjects, _) if subjects.len() > self.leads) =>
                     {}
                 Err(why) => reason = why,
             }
         }
-        Some(reason.into())
+        Some(Solution {
+            obstacle: obstacle.filter(|_| matches!(reason, NoPath::Disjoint(_) | NoPath::Targets)),
+            ..reason.into()
+        })
     }
 }
 
@@ -151,6 +164,10 @@ impl Engine {
             basis: self.basis(leads),
             attempts: Vec::new(),
         };
+        if leads[0].intent.constraints.recovery.is_some() {
+            job.attempts = self.recovery_attempts(leads[0], &job.subjects[0].1, &job.purpose);
+            return Ok(job);
+        }
         let Some(part) =
             leads[0].membership().filter(|part| part.co_routed || !part.disjoint.is_empty())
         else {
@@ -308,8 +325,10 @@ impl Engine {
         });
         constraints.max_sids = constraints.max_sids.into_iter().chain(announced).min();
         // A second path is an LSP of its own, in this one's group.
-        (constraints.protection, constraints.bidirectional, constraints.split) =
-            (None, lsp.runs_both_ways(), None);
+        if constraints.recovery.is_none() {
+            (constraints.protection, constraints.bidirectional, constraints.split) =
+                (None, lsp.runs_both_ways(), None);
+        }
         request.replaces = lsp.holdings().collect();
         request.keeps.clone_from(&lsp.parts);
         if lsp.origin != Origin::Booking {

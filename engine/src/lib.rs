@@ -11,10 +11,12 @@
 //! Paths are computed outside the engine, on a [`Job`]'s snapshot and on any thread. A commit
 //! checks the answer against the present ledger, so nothing is promised twice.
 
+mod audit;
 mod claims;
 mod co_routed;
 mod command;
 mod commit;
+mod cover;
 mod error;
 mod group;
 mod holds;
@@ -40,12 +42,14 @@ use std::{
     time::Duration,
 };
 
-use algorithms::{Snapshot, Solver};
+use algorithms::{Snapshot, Solver, recovery::RecoveryPolicy};
 use ted::{Ledger, NodeId, Topology};
 
 pub use crate::{
+    audit::{Aftermath, Bond, Insured, Survey},
     command::{Command, Operation},
     commit::Outcome,
+    cover::Cover,
     error::Error,
     group::{GroupError, GroupId, GroupKind, Membership},
     holds::{Hold, Provision},
@@ -85,6 +89,8 @@ pub struct Config {
     pub vnt: VntConfig,
     /// The settings of k-WSP and MIRA.
     pub routing: algorithms::RoutingPolicy,
+    /// What is assumed about failures.
+    pub recovery: RecoveryPolicy,
 }
 
 impl Default for Config {
@@ -99,6 +105,7 @@ impl Default for Config {
             max_lsps: 4_000_000,
             vnt: VntConfig::default(),
             routing: algorithms::RoutingPolicy::default(),
+            recovery: RecoveryPolicy::default(),
         }
     }
 }
@@ -156,7 +163,8 @@ impl Engine {
             snapshot: Arc::new(
                 Snapshot::new(topology, &ledger)
                     .with_policy(config.vnt.optical())
-                    .with_routing(config.routing.clone()),
+                    .with_routing(config.routing.clone())
+                    .with_recovery(config.recovery),
             ),
             config,
             claims: claims::Claims::new(ledger),
@@ -231,6 +239,7 @@ impl Engine {
                 left.bereft = true;
                 self.companions -= 1;
             }
+            self.keep_cover(&mut lsp);
             self.leave(&mut lsp);
             self.unbind(&mut lsp);
             self.agenda.forget(id);

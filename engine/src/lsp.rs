@@ -8,7 +8,9 @@ use smallvec::SmallVec;
 use ted::{Bandwidth, EdgeId, Layer, LinkId, NodeId, Part};
 
 use crate::{
-    BindingSid, GroupError, Intent, Membership, Operation, PeerId, Policy, claims::Claim,
+    BindingSid, GroupError, Intent, Membership, Operation, PeerId, Policy,
+    claims::Claim,
+    cover::{Cover, Guard},
     preemption::LOWEST,
 };
 
@@ -166,6 +168,8 @@ pub struct Lsp {
     /// The adjacency that it is, or was, the lightpath of.
     pub(crate) carries: Option<LinkId>,
     pub(crate) tunnel_id: Option<u16>,
+    pub(crate) cover: Option<Box<Cover>>,
+    pub(crate) guard: Option<Box<Guard>>,
     pub(crate) generalized: Option<Box<crate::Generalized>>,
     pub(crate) reason: Option<String>,
     /// The network failed under it, so it needs a path even if its hops still lead somewhere.
@@ -207,6 +211,8 @@ impl Lsp {
             parts: Vec::new(),
             carries: None,
             tunnel_id: None,
+            cover: None,
+            guard: None,
             generalized: None,
             reason: None,
             broken: false,
@@ -281,11 +287,17 @@ impl Lsp {
         self.membership.as_deref()
     }
 
-    /// Whether it is the protecting path or the way back of another LSP that was asked of this PCE.
+    /// The protection that it has by a recovery model.
+    pub fn cover(&self) -> Option<&Cover> {
+        self.cover.as_deref()
+    }
+
+    /// Whether it is a backup or the way back of another LSP that was asked of this PCE.
     pub fn is_companion(&self) -> bool {
-        self.origin != Origin::Router
-            && !self.bereft
-            && self.membership().is_some_and(|part| part.protecting || part.reverse)
+        self.guard.is_some()
+            || self.origin != Origin::Router
+                && !self.bereft
+                && self.membership().is_some_and(|part| part.protecting || part.reverse)
     }
 
     /// Its priority for taking bandwidth, from 0, the highest. Without one, it displaces nothing.

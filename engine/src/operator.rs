@@ -153,6 +153,10 @@ impl Engine {
                 _ if constraints.split.is_some() => {
                     return Err(Error::Impossible("splitting an LSP over several paths"));
                 }
+                (_, _, Some(_)) if constraints.recovery.is_some() => {
+                    return Err(Error::Impossible("a recovery model for a member of a group"));
+                }
+                _ if constraints.recovery.is_some() => return Ok(vec![lsp]),
                 (None, false, part) => {
                     part.iter()
                         .try_for_each(|part| self.may_join(&lsp, part))
@@ -193,7 +197,8 @@ impl Engine {
             global_source: None,
             extended_id: Vec::new(),
         });
-        (part.disjoint, part.strict) = (constraints.protection.unwrap_or_default(), true);
+        (part.disjoint, part.strict) =
+            (constraints.protection.unwrap_or_default(), !constraints.allow_weaker);
         (part.protection_type, part.co_routed) =
             (Membership::ONE_PLUS_ONE[0], constraints.bidirectional);
         lsp.membership = Some(part.clone().into());
@@ -299,6 +304,12 @@ impl Engine {
             return Err(Error::Impossible("changing the setup type of an LSP"));
         } else if (old.protection, old.bidirectional) != (new.protection, new.bidirectional) {
             return Err(Error::Impossible("changing the protection or the directions of an LSP"));
+        } else if new.recovery.is_some() != old.recovery.is_some()
+            || lsp.membership.is_some() && new.allow_weaker != old.allow_weaker
+        {
+            return Err(Error::Impossible(
+                "giving an LSP a recovery model, or taking it away, or changing how strict a pair is",
+            ));
         } else if new.split.is_some() {
             return Err(Error::Impossible("splitting an LSP over several paths"));
         }
@@ -371,16 +382,19 @@ impl Engine {
         lsp.gone = lsp.binding.is_none() || lsp.instances.is_empty() && lsp.pending.is_none();
         lsp.doomed = true;
         self.forgive(lsp);
+        self.keep_cover(lsp);
         if !lsp.gone {
-            self.agenda.check(lsp.id);
+            self.agenda.check_first(lsp.id);
         }
     }
 
     /// Gives an LSP's delegation back to its router, which keeps the path.
     pub fn return_delegation(&mut self, id: LspId, now: Instant) -> Result<(), Error> {
         let give_back = |engine: &mut Self, lsp: &mut Lsp| {
-            if lsp.carries.is_some() {
-                return Err(Error::Impossible("giving up the lightpath of an adjacency"));
+            if lsp.carries.is_some() || lsp.cover.is_some() {
+                return Err(Error::Impossible(
+                    "giving up the lightpath of an adjacency, or an LSP with a recovery model,",
+                ));
             }
             let synchronised =
                 lsp.peer().and_then(|peer| engine.peer(peer)).is_some_and(|peer| peer.synchronised);

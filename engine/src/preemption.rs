@@ -49,6 +49,7 @@ impl Engine {
         let plain = protection.is_none()
             && split.is_none()
             && !bidirectional
+            && request.constraints.recovery.is_none()
             && request.constraints.optics.layer == Layer::Psc;
         if setup_priority >= LOWEST || wanted == 0 || !plain {
             return None;
@@ -69,7 +70,9 @@ impl Engine {
                 let yields = lsp.is_delegated()
                     && lsp.pending.is_none()
                     && lsp.intent.unsupported.is_none()
-                    && lsp.layer() == Layer::Psc;
+                    && lsp.layer() == Layer::Psc
+                    && lsp.guard.is_none()
+                    && lsp.cover.is_none();
                 (yields && holder.priority > setup_priority && holder.amount > 0).then_some(holder)
             };
             let mut holders: Vec<_> =

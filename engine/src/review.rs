@@ -5,7 +5,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use algorithms::Waypoint;
+use algorithms::{Waypoint, recovery::Class};
 use rustc_hash::{FxHashMap, FxHashSet};
 use ted::{Bandwidth, EdgeId, LinkId};
 
@@ -23,6 +23,8 @@ const BATCH: usize = 64;
 pub(crate) struct Agenda {
     /// Those under which the network has changed. Their routes are followed again first.
     pub(crate) shaken: BTreeSet<LspId>,
+    /// Those whose routes have been followed again, the most important first.
+    ranked: BTreeSet<(Option<(u8, Class)>, LspId)>,
     /// Those that may be wrong.
     urgent: BTreeSet<LspId>,
     /// Those whose SIDs may mean something else, though nothing on their route has changed.
@@ -50,6 +52,11 @@ impl Agenda {
         self.urgent.insert(id);
     }
 
+    /// Has an LSP looked at before any that may want what it holds.
+    pub(crate) fn check_first(&mut self, id: LspId) {
+        self.ranked.insert((None, id));
+    }
+
     pub(crate) fn forget(&mut self, id: LspId) {
         self.waiting.remove(&id);
     }
@@ -74,6 +81,7 @@ impl Engine {
             && (agenda.should_wake()
                 || self.has_vnt_work()
                 || !agenda.surplus.is_empty()
+                || !agenda.ranked.is_empty()
                 || lists.iter().any(|list| !list.is_empty()))
     }
 
@@ -97,14 +105,18 @@ impl Engine {
         }
         for _ in 0..BATCH {
             let agenda = &mut self.agenda;
-            let doubtful = agenda.urgent.is_empty().then_some(&mut agenda.doubtful);
+            let doubtful = (agenda.urgent.is_empty() && agenda.ranked.is_empty())
+                .then_some(&mut agenda.doubtful);
             if let Some(id) = agenda.shaken.pop_first().or_else(|| doubtful?.pop_first()) {
                 self.edit(id, Self::retrace);
-                self.agenda.check(id);
+                self.agenda.ranked.extend(self.lsps.get(&id).map(|lsp| (Some(lsp.rank()), id)));
                 continue;
             }
-            let urgent =
-                agenda.surplus.pop().or_else(|| agenda.urgent.pop_first()).map(|id| (id, false));
+            let hit = agenda.ranked.pop_first().map(|(_, id)| id);
+            let urgent = hit
+                .or_else(|| agenda.surplus.pop())
+                .or_else(|| agenda.urgent.pop_first())
+                .map(|id| (id, false));
             let (id, improve) = urgent.or_else(|| Some((agenda.hopeful.pop_first()?, true)))?;
             if self.edit(id, |engine, lsp| engine.review(lsp, improve, now)) == Some(true) {
                 return self.plan(Purpose::Reroute { id, improve }, &[self.lsp(id)?]).ok();
@@ -166,6 +178,10 @@ impl Engine {
         if !improve {
             self.agenda.forget(lsp.id);
         }
+        if !improve {
+            self.review_guard(lsp);
+        }
+        self.keep_cover(lsp);
         if !self.may_act(lsp) || lsp.is_shut_down() {
             lsp.owed |= improve;
             return false;
@@ -181,7 +197,7 @@ impl Engine {
             }
         }
         // An adjacency is not moved but replaced, as its LSPs may have constraints on its fibres.
-        if lsp.carries.is_some() {
+        if lsp.carries.is_some() || lsp.guard.is_some() {
             return false;
         }
         let mut request = match self.request_for(lsp) {
@@ -216,8 +232,9 @@ impl Engine {
         let arrives =
             path.edges.last().map(|&edge| self.topology().graph().head(edge)) == Some(request.to);
         let fine = arrives && request.admits(&self.snapshot, path) && self.suits_group(lsp, path);
+        let fine = fine && self.is_covered(lsp);
         if fine && lsp.state() >= State::GoingUp {
-            lsp.reason = None;
+            lsp.reason = self.cover_fault(lsp);
         }
         if fine && lsp.owed && !improve {
             self.agenda.hopeful.insert(lsp.id);

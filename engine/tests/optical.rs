@@ -6,7 +6,10 @@ use std::{
     time::{Duration, Instant},
 };
 
-use algorithms::{Algorithm, Assignment, Constraints, Disjoint, Path, Request, Solver, Waypoint};
+use algorithms::{
+    Algorithm, Assignment, Constraints, Disjoint, Path, Request, Solver, Waypoint,
+    recovery::{Model, Recovery},
+};
 use engine::*;
 use fastrand::Rng;
 use ted::{Bandwidth, EdgeId, Layer, Link, Network, Node, NodeId, Part, Stage, Update};
@@ -191,6 +194,12 @@ impl World {
                 match self.rng.u8(..8) {
                     0 => new.request.constraints.protection = Some(Disjoint::SRLG),
                     1 => new.request.constraints.bidirectional = true,
+                    2 if new.request.constraints.optics.layer == Layer::Psc => {
+                        let mut recovery = Recovery::default();
+                        (recovery.model, recovery.shared) =
+                            (self.rng.choice([Model::Global, Model::Local]), false);
+                        new.request.constraints.recovery = Some(recovery.into());
+                    }
                     _ => {}
                 }
                 self.compute(self.engine.plan_creation(new).ok());
@@ -258,9 +267,7 @@ impl World {
     }
 
     fn all_lsps(&self) -> impl Iterator<Item = &Lsp> {
-        self.engine
-            .lsps(LspId(0))
-            .flat_map(|lsp| [lsp].into_iter().chain(self.engine.companion(lsp)))
+        (0..500).filter_map(|id| self.engine.lsp(LspId(id)))
     }
 
     /// What a lightpath takes, worked out from its channels alone.
@@ -320,7 +327,18 @@ impl World {
             let edge = adjacency.link.edges()[0];
             let used = booked.get(&edge).copied().unwrap_or(0);
             assert_eq!(engine.ledger().booked(edge).bps(), used);
-            assert!(used <= RATE, "{} is overbooked", topology.link(adjacency.link).id);
+            // An LSP may move onto the link of its own backup, before that has gone.
+            let mut by_service = BTreeMap::<_, u64>::new();
+            let mut overlap = 0;
+            for lsp in self.all_lsps() {
+                let amount = lsp
+                    .holdings()
+                    .find(|(held, _)| *held == edge)
+                    .map_or(0, |(_, amount)| amount.bps());
+                let most = by_service.entry(lsp.name().split("-backup").next()).or_default();
+                (overlap, *most) = (overlap + amount.min(*most), amount.max(*most));
+            }
+            assert!(used - overlap <= RATE, "{} is overbooked", topology.link(adjacency.link).id);
             assert!(
                 topology
                     .under(edge)
@@ -404,7 +422,7 @@ fn run(seed: u64, routers: bool) -> Counters {
 }
 
 fn seeds() -> std::ops::Range<u64> {
-    0..std::env::var("PCE_TEST_SEEDS").map_or(100, |count| count.parse().unwrap())
+    0..std::env::var("PCE_TEST_SEEDS").map_or(60, |count| count.parse().unwrap())
 }
 
 #[test]

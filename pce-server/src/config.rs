@@ -35,6 +35,7 @@ pub(crate) struct Config {
     pub(crate) reroute: Reroute,
     routing: algorithms::RoutingPolicy,
     pub(crate) vnt: engine::VntConfig,
+    protection: algorithms::recovery::RecoveryPolicy,
     pub(crate) feeds: ted_sync::catalog::Config,
     pub(crate) bgp_ls: Option<ted_sync::bgp::Config>,
     pub(crate) ospf: Option<ted_sync::ospf::Config>,
@@ -271,6 +272,7 @@ impl Config {
         );
         pcep.check_clients()?;
         self.routing.check().map_err(|(key, cause)| anyhow!("routing.{key}: {cause}"))?;
+        self.protection.check().map_err(|(key, cause)| anyhow!("protection.{key}: {cause}"))?;
         self.grid()?;
         self.vnt.check().map_err(|(key, cause)| anyhow!("vnt.{key}: {cause}"))?;
         if let Some(bgp) = &self.bgp_ls {
@@ -296,6 +298,7 @@ impl Config {
         engine.routing = self.routing.clone();
         engine.hold_time = self.holds.time;
         engine.vnt = self.vnt.clone();
+        engine.recovery = self.protection;
         engine.revert_after = self.reroute.revert_after;
         engine.revert_margin = self.reroute.revert_margin_percent / 100.0;
         engine

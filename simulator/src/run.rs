@@ -235,7 +235,9 @@ impl<'a> Run<'a> {
                     self.openings.insert(id, opening);
                 }
             }
-            Err(engine::Error::NoPath(reason)) if !matches!(reason, NoPath::Layer { .. }) => {
+            Err(engine::Error::NoPath(reason) | engine::Error::Unprotected(reason, _))
+                if !matches!(reason, NoPath::Layer { .. }) =>
+            {
                 self.meter.block(meter::cause(reason), bandwidth);
             }
             Err(error) => {

@@ -7,12 +7,12 @@
 use std::{
     collections::BTreeMap,
     sync::{
-        Arc,
+        Arc, PoisonError, RwLock,
         atomic::{AtomicI64, AtomicU32, AtomicU64, Ordering},
     },
 };
 
-use crate::{Bandwidth, Channels, EdgeId, LinkId, Part, Topology, optical::Usage};
+use crate::{Bandwidth, Channels, EdgeId, LinkId, Part, Reserves, Share, Topology, optical::Usage};
 
 /// The free capacity of a link that has no limit. It is above every [`Bandwidth`].
 const UNLIMITED: i64 = 1 << 62;
@@ -37,12 +37,14 @@ pub struct Capacity {
     journal: Box<[AtomicU32]>,
     changes: AtomicU64,
     usage: Usage,
+    reserves: Arc<RwLock<Reserves>>,
 }
 
 impl Capacity {
-    fn new(edges: usize, usage: Usage) -> Self {
+    fn new(edges: usize, usage: Usage, reserves: Arc<RwLock<Reserves>>) -> Self {
         Self {
             usage,
+            reserves,
             free: (0..edges).map(|_| AtomicI64::new(0)).collect(),
             journal: (0..JOURNAL).map(|_| AtomicU32::new(0)).collect(),
             changes: AtomicU64::new(0),
@@ -66,6 +68,11 @@ impl Capacity {
     #[inline]
     pub fn in_use(&self, part: Part) -> u32 {
         self.usage.get(part)
+    }
+
+    /// What backups share. The ledger waits while this is held.
+    pub fn reserves(&self) -> impl std::ops::Deref<Target = Reserves> + '_ {
+        self.reserves.read().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// The number of changes so far.
@@ -135,7 +142,7 @@ pub struct Ledger {
 impl Ledger {
     /// A ledger with nothing booked.
     pub fn new(topology: &Topology) -> Self {
-        let capacity = Arc::new(Capacity::new(0, Usage::default()));
+        let capacity = Arc::new(Capacity::new(0, Usage::default(), Arc::default()));
         let mut ledger = Self { accounts: Vec::new(), parts: BTreeMap::new(), capacity };
         ledger.follow(topology, topology.links().map(|(id, _)| id));
         ledger
@@ -158,7 +165,7 @@ impl Ledger {
             let usage =
                 if optical { Usage::new(nodes + nodes / 8, edges) } else { Usage::default() };
             self.parts.iter().for_each(|(&part, &count)| usage.set(part, count));
-            self.capacity = Arc::new(Capacity::new(edges, usage));
+            self.capacity = Arc::new(Capacity::new(edges, usage, self.capacity.reserves.clone()));
             for (index, account) in self.accounts.iter().enumerate() {
                 self.capacity.set(EdgeId::new(index), account.free());
             }
@@ -181,6 +188,32 @@ impl Ledger {
     /// Undoes a booking.
     pub fn release(&mut self, booking: Booking) {
         self.add(booking, -1);
+    }
+
+    /// Replaces some sorted shares with others, and books what that does to each reserve.
+    pub fn reshare(&mut self, old: &[Share], new: &[Share]) {
+        let mut changes = BTreeMap::new();
+        let mut reserves = self.capacity.reserves.write().unwrap_or_else(PoisonError::into_inner);
+        for (shares, undo) in [(new, false), (old, true)] {
+            for shares in shares.chunk_by(|a, b| a.edge == b.edge) {
+                let (edge, reserve) = (shares[0].edge, reserves.entry(shares[0].edge).or_default());
+                let (_, after) = changes.entry(edge).or_insert((reserve.size(), Bandwidth::ZERO));
+                reserve.post(shares, undo);
+                *after = reserve.size();
+                if *after == Bandwidth::ZERO {
+                    reserves.remove(&edge);
+                }
+            }
+        }
+        drop(reserves);
+        for (edge, (before, after)) in changes {
+            let amount = Bandwidth::from_bps(after.bps().abs_diff(before.bps()));
+            self.add(
+                Booking { edge, amount, signalled: false },
+                if after < before { -1 } else { 1 },
+            );
+            self.capacity.note(edge);
+        }
     }
 
     /// Records that a lightpath has a part. Like [`Ledger::book`], it does not check.

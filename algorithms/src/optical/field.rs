@@ -3,10 +3,10 @@
 use ted::{Bandwidth, Channels, EdgeId, NodeId, Part};
 
 use super::{
-    Assignment, Lighting, Lightpath, Stretch,
-    layers::{Fibre, Layers},
+    Algorithm, Assignment, Lighting, Lightpath, Stretch,
+    layers::{Arc, Fibre, Layers},
 };
-use crate::{Path, Request, filter::Filter};
+use crate::{Path, Request, disjoint::Resource, filter::Filter, limits::Limits};
 
 /// The limits that are ignored, to find the one that leaves no path.
 #[derive(Clone, Copy, Default)]
@@ -17,20 +17,61 @@ pub(super) struct Lifted {
 }
 
 #[derive(Clone)]
-pub(super) struct Field<'a> {
-    pub(super) filter: Filter<'a>,
+pub(crate) struct Field<'a> {
+    pub(crate) filter: Filter<'a>,
     pub(super) request: &'a Request,
     pub(super) layers: &'a Layers,
     /// What other lightpaths of the same answer have.
     pub(super) taken: Vec<Part>,
     pub(super) lifted: Lifted,
+    /// The risks of the paths that this one is to back up, where sharing them only costs more.
+    pub(super) shunned: Option<Limits>,
 }
 
 impl<'a> Field<'a> {
     pub(super) fn new(mut filter: Filter<'a>, request: &'a Request) -> Self {
         filter.fibres = true;
         let layers = filter.snapshot.layers();
-        Self { filter, request, layers, taken: Vec::new(), lifted: Lifted::default() }
+        Self {
+            filter,
+            request,
+            layers,
+            taken: Vec::new(),
+            lifted: Lifted::default(),
+            shunned: None,
+        }
+    }
+
+    /// The same, with more that the path may not use.
+    pub(crate) fn without(mut self, resources: Vec<Resource>) -> Self {
+        if !resources.is_empty() {
+            let banned = &mut self.filter.limits().banned;
+            banned.extend(resources);
+            banned.sort_unstable();
+        }
+        self
+    }
+
+    /// The algorithm that the request names, or else the one that suits it.
+    pub(super) fn algorithm(&self) -> Algorithm {
+        let constraints = &self.request.constraints;
+        let by_policy =
+            constraints.optics.layer == ted::Layer::Psc && constraints.minimize == ted::Metric::Te;
+        constraints.optics.algorithm.unwrap_or(if by_policy {
+            self.filter.snapshot.policy().algorithm
+        } else {
+            Algorithm::Shortest
+        })
+    }
+
+    /// Whether a packet link can be used. In a busy network most fail the first test.
+    #[inline]
+    pub(super) fn admits(&self, arc: &Arc) -> bool {
+        let Filter { snapshot, bandwidth, replaces, .. } = &self.filter;
+        let is_full = replaces.is_empty()
+            && snapshot.capacity().free(arc.edge) < bandwidth.bps() as i64
+            && bandwidth.bps() > 0;
+        !is_full && self.filter.admits(arc.edge)
     }
 
     #[inline]

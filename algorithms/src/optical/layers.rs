@@ -59,7 +59,11 @@ pub(crate) struct Layers {
     arcs: Vec<Arc>,
     fibres: Vec<Fibre>,
     /// There are packet links that are no adjacency.
-    pub(super) has_static: bool,
+    pub(crate) has_static: bool,
+    /// Some node has a limit on its ports.
+    pub(super) has_ports: bool,
+    /// The mean TE metric of a fibre, and at least 1.
+    pub(super) mean_metric: f32,
     lengths: OnceLock<Vec<f32>>,
 }
 
@@ -111,7 +115,17 @@ impl Layers {
             });
         }
         let has_static = arcs.iter().any(|arc| arc.stage.is_none());
-        Self { sites, arcs, fibres, has_static, lengths: OnceLock::new() }
+        let metrics = fibres.iter().map(|fibre| topology.metric(fibre.edge, Metric::Te) as f32);
+        let mean_metric = (metrics.sum::<f32>() / fibres.len().max(1) as f32).max(1.0);
+        Self {
+            has_ports: sites.iter().any(|site| site.ports.is_some()),
+            sites,
+            arcs,
+            fibres,
+            has_static,
+            mean_metric,
+            lengths: OnceLock::new(),
+        }
     }
 
     pub(super) fn nodes(&self) -> usize {

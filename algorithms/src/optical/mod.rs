@@ -1,24 +1,27 @@
 //! Paths over fibres: lightpaths, and packet paths that need new ones.
 
 mod cut;
+mod diagnose;
 mod field;
 mod layers;
+mod pair;
 mod prices;
+mod reserve;
 mod search;
 mod several;
 mod terms;
 mod trace;
 
-use ted::{Bandwidth, Layer, Metric, Stage};
+use ted::{Layer, Stage};
 
 pub use self::terms::{
     Algorithm, Assignment, ChannelRule, Coefficients, Lighting, Lightpath, OpticalPolicy, Optics,
     Stretch,
 };
-use self::{field::Field, prices::Prices, search::Moves};
-pub(crate) use self::{layers::Layers, search::Scratch};
+pub(crate) use self::{field::Field, layers::Layers, search::Scratch};
+use self::{prices::Prices, search::Moves};
 use crate::{
-    Answer, Constraints, NoPath, Objective, Path, Request, Setup, Snapshot, Solver,
+    Answer, Constraints, Disjoint, NoPath, Objective, Path, Request, Setup, Snapshot, Solver,
     budget::{Budget, Exhausted},
     filter::Filter,
 };
@@ -107,8 +110,12 @@ impl Solver {
         };
         let field = Field::new(Filter::new(snapshot, request), request);
         let answer = match constraints.protection {
-            Some(rule) => self.pair(snapshot, request, rule, budget),
-            None => self.across(&field, budget),
+            Some(rule) => {
+                let mut single = request.clone();
+                single.constraints.protection = None;
+                self.pair(snapshot, [&single; 2], Disjoint { link: true, ..rule }, budget)
+            }
+            None => self.sparingly(&field, budget),
         };
         match (answer.paths.as_ref().err(), own) {
             (None, _) => answer,
@@ -126,30 +133,53 @@ impl Solver {
         }
     }
 
+    /// One path in a field: over the packet links, or across the layers if the request may.
+    pub(crate) fn within(&mut self, field: &Field, budget: &mut Budget) -> Option<Path> {
+        let (request, snapshot) = (field.request, field.filter.snapshot);
+        let insists = request.constraints.insists_on_layers();
+        let across = insists || request.may_use_layers(snapshot);
+        let own = (!across || !insists && field.layers.has_static).then(|| {
+            self.route(
+                &Filter { fibres: false, ..field.filter.clone() },
+                &request.constraints,
+                budget,
+            )
+            .into_path()
+            .ok()
+        });
+        let is_static =
+            |path: &Path| path.edges.iter().all(|&edge| snapshot.topology().stage(edge).is_none());
+        match own.flatten() {
+            own if !across || own.as_ref().is_some_and(is_static) => own,
+            own => self.across(field, budget).into_path().ok().or(own),
+        }
+    }
+
     /// One path by the request's algorithm. Without one, the reason is [`NoPath::Disconnected`].
     fn across(&mut self, field: &Field, budget: &mut Budget) -> Answer {
         let (constraints, policy) = (&field.request.constraints, field.filter.snapshot.policy());
         let packet = constraints.optics.layer == Layer::Psc;
-        let by_policy = packet && constraints.minimize == Metric::Te;
-        let default = if by_policy { policy.algorithm } else { Algorithm::Shortest };
-        let prices = Prices { algorithm: constraints.optics.algorithm.unwrap_or(default), field };
+        let prices = Prices { algorithm: field.algorithm(), field };
         let mut search = |moves| search::search(&mut self.optical, &prices, moves, budget);
         let mut find = || -> Result<Option<Path>, Exhausted> {
-            let shortcut =
-                matches!(prices.algorithm, Algorithm::Imlpc | Algorithm::Emph | Algorithm::Ulfa);
+            use Algorithm::{Emph, Iml, Imlpc, Lds, Mh, Sds, Smls, Ulfa, Ulfs};
+            let shortcut = matches!(
+                prices.algorithm,
+                Imlpc | Emph | Ulfa | Lds | Sds | Iml | Mh | Ulfs | Smls
+            ) && field.shunned.is_none();
             if let Some(path) = (packet && shortcut).then(|| direct(&prices)).flatten() {
                 return Ok(Some(path));
             }
             match prices.algorithm {
                 _ if !packet => search(Moves::ONE_LIGHTPATH),
-                Algorithm::Ulfa => match search(Moves { lightpaths: false, ..Moves::ALL })? {
+                Ulfa | Mh | Ulfs => match search(Moves { lightpaths: false, ..Moves::ALL })? {
                     None => search(Moves::ONE_LIGHTPATH),
                     found => Ok(found),
                 },
                 Algorithm::Cspf => {
                     search(Moves { lightpaths: false, virtual_links: false, ..Moves::ALL })
                 }
-                Algorithm::Mph | Algorithm::Shortest => {
+                Algorithm::Mph | Algorithm::Mls | Algorithm::Shortest | Iml | Smls => {
                     search(Moves { virtual_links: false, ..Moves::ALL })
                 }
                 _ => search(Moves::ALL),
@@ -166,110 +196,6 @@ impl Solver {
             (Ok(Some(path)), _) => Answer::found(path, prices.is_exact()),
         }
     }
-
-    /// Lifts the limits on a request that has no path, the most passing first, until it has one.
-    fn diagnose_layers(&mut self, field: Field, budget: &mut Budget) -> NoPath {
-        let packet = field.request.constraints.optics.layer == Layer::Psc;
-        let mut best = |field: &Field| {
-            let moves = if packet {
-                Moves { virtual_links: false, ..Moves::ALL }
-            } else {
-                Moves::ONE_LIGHTPATH
-            };
-            let prices = Prices { algorithm: Algorithm::Shortest, field };
-            search::search(&mut self.optical, &prices, moves, budget).ok().flatten()
-        };
-        let (mut request, Field { filter, mut lifted, .. }) = (field.request.clone(), field);
-        if request.constraints.optics.algorithm.unwrap_or(filter.snapshot.policy().algorithm)
-            == Algorithm::Ulfa
-            && best(&Field::new(filter.clone(), &request)).is_some()
-        {
-            return NoPath::Unsupported(
-                "a path that mixes adjacencies and new lightpaths, with ulfa",
-            );
-        }
-        let mut try_with = |request: &Request, lifted| {
-            let filter =
-                Filter { least_stage: Stage::Booked, ..Filter::new(filter.snapshot, request) };
-            best(&Field { lifted, ..Field::new(filter, request) })
-        };
-        lifted.lighting = true;
-        let limited = request.lighting != Lighting::Planned
-            || request.constraints.optics.max_lightpaths.is_some();
-        if limited && try_with(&request, lifted).is_some() {
-            let signalled = matches!(request.lighting, Lighting::Signalled(_))
-                && request.constraints.optics.max_lightpaths.is_none();
-            return if signalled { NoPath::OpticalHeadEnd } else { NoPath::NewLightpath };
-        }
-        lifted.ports = true;
-        if try_with(&request, lifted).is_some() {
-            return NoPath::Ports;
-        }
-        lifted.channels = true;
-        if try_with(&request, lifted).is_some() {
-            return NoPath::Wavelength;
-        }
-        let asked = std::mem::take(&mut request.constraints.bandwidth);
-        if let Some(path) = (asked > Bandwidth::ZERO).then(|| try_with(&request, lifted)).flatten()
-        {
-            let rate = |path: &Path| {
-                let free = path
-                    .edges
-                    .iter()
-                    .map(|&edge| Bandwidth::from_bps(filter.available(edge).max(0) as u64));
-                path.lightpaths
-                    .iter()
-                    .filter_map(|lightpath| lightpath.rate)
-                    .chain(free)
-                    .min()
-                    .unwrap_or(asked)
-            };
-            let mut widest = path;
-            loop {
-                request.constraints.bandwidth = Bandwidth::from_bps(rate(&widest).bps() + 1);
-                match try_with(&request, lifted).filter(|wider| rate(wider) > rate(&widest)) {
-                    Some(wider) => widest = wider,
-                    None if widest
-                        .lightpaths
-                        .iter()
-                        .any(|lightpath| lightpath.rate == Some(rate(&widest))) =>
-                    {
-                        return NoPath::ChannelRate { asked, rate: rate(&widest) };
-                    }
-                    None => return NoPath::Bandwidth { asked, available: rate(&widest) },
-                }
-            }
-        }
-        let bounds: Vec<_> = request.constraints.bounds().collect();
-        bounds.iter().for_each(|&(metric, _)| request.constraints.set_bound(metric, None));
-        for &(metric, bound) in &bounds {
-            request.constraints.minimize = metric;
-            match try_with(&request, lifted).map(|path| path.metric(metric)) {
-                Some(least) if least > bound => return NoPath::Bound { metric, bound, least },
-                Some(_) if bounds.last() == Some(&(metric, bound)) => return NoPath::Bounds,
-                _ => {}
-            }
-        }
-        type Lift = fn(&mut Constraints) -> bool;
-        let rest: [(Lift, NoPath); 7] = [
-            (|c| !std::mem::take(&mut c.via).is_empty(), NoPath::Via),
-            (|c| std::mem::take(&mut c.bidirectional), NoPath::Bidirectional),
-            (
-                |c| c.max_utilization.take().or(c.max_reserved_utilization.take()).is_some(),
-                NoPath::Utilization,
-            ),
-            (|c| !std::mem::take(&mut c.affinities).is_empty(), NoPath::Affinities),
-            (|c| !std::mem::take(&mut c.exclude.srlgs).is_empty(), NoPath::ExcludedSrlgs),
-            (|c| !std::mem::take(&mut c.exclude.links).is_empty(), NoPath::ExcludedLinks),
-            (|c| !std::mem::take(&mut c.exclude.nodes).is_empty(), NoPath::ExcludedNodes),
-        ];
-        for (lift, reason) in rest {
-            if lift(&mut request.constraints) && try_with(&request, lifted).is_some() {
-                return reason;
-            }
-        }
-        if budget.is_spent() { NoPath::WorkLimit } else { NoPath::Disconnected }
-    }
 }
 
 /// The cheapest adjacency from end to end, or else such a virtual link.
@@ -277,7 +203,7 @@ fn direct(prices: &Prices) -> Option<Path> {
     let field = prices.field;
     let (topology, from, to) = (field.filter.topology(), field.filter.from, field.filter.to);
     let arcs = || field.layers.arcs(from).iter().filter(|arc| arc.head == to);
-    let lit = arcs().filter(|arc| field.filter.admits(arc.edge)).min_by_key(|arc| prices.arc(arc));
+    let lit = arcs().filter(|arc| field.admits(arc)).min_by_key(|arc| prices.arc(arc));
     let unlit = || {
         let routes = arcs()
             .filter(|arc| arc.stage == Some(Stage::Virtual))

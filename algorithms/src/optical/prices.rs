@@ -10,6 +10,11 @@ use super::{
 
 /// Prices are added as whole numbers of this fraction, so that equal sums are equal.
 const UNIT: f32 = 65_536.0;
+/// What [`Algorithm::Scarcity`] takes a packet hop to cost, in fibres. Each takes a share of two
+/// ports. This and its other constants were chosen on the seeds from 1000 to 1002.
+const HOP: f32 = 8.0;
+/// A load that is over a threshold by less than this is at it.
+const TOLERANCE: f32 = 1e-6;
 
 pub(super) struct Prices<'a> {
     pub(super) algorithm: Algorithm,
@@ -19,17 +24,6 @@ pub(super) struct Prices<'a> {
 #[inline]
 fn units(price: f32) -> u64 {
     (price * UNIT) as i64 as u64
-}
-
-pub(super) fn knob(i: usize) -> f32 {
-    static K: std::sync::LazyLock<Vec<f32>> = std::sync::LazyLock::new(|| {
-        std::env::var("KNOBS")
-            .unwrap_or("1,1,1,1,1,1,1,1".into())
-            .split(',')
-            .map(|x| x.parse().unwrap_or(0.0))
-            .collect()
-    });
-    K[i]
 }
 
 impl Prices<'_> {
@@ -42,9 +36,23 @@ impl Prices<'_> {
         self.field.request.constraints.minimize
     }
 
+    fn alpha(&self) -> f32 {
+        self.field.request.constraints.optics.alpha.map_or(0.5, |alpha| alpha.get() as f32)
+    }
+
+    /// What SMLS multiplies the cost of an edge by.
+    fn scale(&self, edge: ted::EdgeId) -> f32 {
+        let is_joint = self
+            .field
+            .shunned
+            .as_ref()
+            .is_some_and(|risks| risks.bans(self.field.filter.topology(), edge));
+        if is_joint { 1.0 / self.alpha().max(TOLERANCE) } else { 1.0 }
+    }
+
     /// The booked share of an arc.
     #[inline]
-    fn load(&self, arc: &Arc) -> f32 {
+    pub(super) fn load(&self, arc: &Arc) -> f32 {
         if arc.per_bps == 0.0 {
             0.0
         } else {
@@ -77,9 +85,11 @@ impl Prices<'_> {
             Algorithm::Cspf | Algorithm::Shortest => {
                 return topology.metric(arc.edge, self.metric()).into();
             }
-            Algorithm::Ulfa => arc.hops.min(1.0),
-            Algorithm::Mph => arc.hops,
-            Algorithm::Emph => arc.hops + unlit,
+            Algorithm::Ulfa | Algorithm::Mh | Algorithm::Ulfs => arc.hops.min(1.0),
+            Algorithm::Mph | Algorithm::Mls => arc.hops,
+            Algorithm::Emph | Algorithm::Lds | Algorithm::Sds => arc.hops + unlit,
+            Algorithm::Iml => arc.hops + f32::from(self.load(arc) > self.alpha() + TOLERANCE),
+            Algorithm::Smls => (arc.hops - 1.0).max(1.0).min(arc.hops) * self.scale(arc.edge),
             Algorithm::Agraz => (arc.hops - 1.0).max(1.0).min(arc.hops) + unlit,
             Algorithm::Imlpc => {
                 let weights = self.field.filter.snapshot.policy().imlpc;
@@ -87,7 +97,8 @@ impl Prices<'_> {
             }
             Algorithm::Scarcity => {
                 let load = self.load(arc);
-                (arc.length + knob(0)) * (1.0 + knob(1) * load.powi(8))
+                (arc.length + HOP * arc.hops.min(1.0) * self.field.layers.mean_metric)
+                    * (1.0 + 2.0 * load.powi(8))
             }
         })
     }
@@ -104,13 +115,15 @@ impl Prices<'_> {
                     is_packet && self.metric() == Metric::Hops && side == Part::Transmitter(node),
                 );
             }
-            Algorithm::Ulfa | Algorithm::Mph | Algorithm::Agraz => 0.0,
-            Algorithm::Emph => 1.0,
+            Algorithm::Emph | Algorithm::Lds | Algorithm::Sds => 1.0,
             Algorithm::Imlpc => {
                 let weights = self.field.filter.snapshot.policy().imlpc;
                 weights.gamma + weights.beta * load()
             }
-            Algorithm::Scarcity => knob(0) / 2.0 + knob(2) + knob(3) * load().powi(4),
+            Algorithm::Scarcity => {
+                (HOP / 2.0 + 2.0 + 3.0 * load().powi(4)) * self.field.layers.mean_metric
+            }
+            _ => 0.0,
         })
     }
 
@@ -125,7 +138,8 @@ impl Prices<'_> {
                 let counts = !is_packet || self.metric() != Metric::Hops;
                 return u64::from(counts) * u64::from(topology.metric(fibre.edge, self.metric()));
             }
-            Algorithm::Ulfa | Algorithm::Mph | Algorithm::Emph | Algorithm::Agraz => 1.0,
+            Algorithm::Iml => 1.0 + f32::from(self.fibre_load(fibre) > self.alpha() + TOLERANCE),
+            Algorithm::Smls => self.scale(fibre.edge),
             Algorithm::Imlpc => {
                 let weights = self.field.filter.snapshot.policy().imlpc;
                 let converters = Some(self.field.layers.site(node).converters);
@@ -135,8 +149,9 @@ impl Prices<'_> {
             }
             Algorithm::Scarcity => {
                 topology.metric(fibre.edge, Metric::Te) as f32
-                    * (1.0 + knob(4) * self.fibre_load(fibre).powi(4))
+                    * (1.0 + self.fibre_load(fibre).powi(4))
             }
+            _ => 1.0,
         })
     }
 }

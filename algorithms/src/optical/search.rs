@@ -14,8 +14,8 @@ use ted::{Channels, EdgeId, Layer, Metric, NodeId, Part, Stage};
 use super::{Stretch, field::Field, layers::Arc, prices::Prices};
 use crate::{
     Path,
-    answer::{Sums, extend},
     budget::{Budget, Exhausted},
+    path::{Sums, extend},
     via::Itinerary,
 };
 
@@ -112,6 +112,8 @@ struct Search<'a> {
     itinerary: Itinerary<'a>,
     packet: bool,
     bounded: bool,
+    /// The cheapest packet label at a node is the only one that matters.
+    simple: bool,
     critical: Vec<Critical>,
 }
 
@@ -133,12 +135,17 @@ pub(super) fn search(
         packet: constraints.optics.layer == Layer::Psc,
         bounded: constraints.bounds().next().is_some(),
         critical: Vec::new(),
+        simple: false,
     };
+    search.simple = !search.bounded
+        && search.itinerary.end() == 0
+        && constraints.optics.max_lightpaths.is_none();
     while let Some(last) = search.run(budget)? {
         match search.realise(last) {
             Ok(path) => return Ok(Some(path)),
             Err(Some(new)) if search.critical.len() < 64 && !search.critical.contains(&new) => {
-                search.critical.push(new)
+                search.critical.push(new);
+                search.simple = false;
             }
             Err(_) => return Err(Exhausted),
         }
@@ -207,12 +214,19 @@ impl Search<'_> {
     }
 
     /// A label's channels that no settled label has on terms as good, and how many were compared.
-    #[inline]
+    #[inline(always)]
     fn uncovered(&self, label: &Label, sums: Option<&Sums>) -> (Channels, usize) {
+        match self.scratch.states[label.state()].settled {
+            NONE => (label.channels, 0),
+            _ if self.simple && label.state().is_multiple_of(2) => (Channels::NONE, 0),
+            last => self.subtract(label, sums, last),
+        }
+    }
+
+    fn subtract(&self, label: &Label, sums: Option<&Sums>, mut next: u32) -> (Channels, usize) {
         let constraints = &self.field.request.constraints;
         let counted = constraints.optics.max_lightpaths.is_some();
         let (mut left, mut compared) = (label.channels, 0);
-        let mut next = self.scratch.states[label.state()].settled;
         while next != NONE && !left.is_empty() {
             let other = &self.scratch.labels[next as usize];
             let is_shorter = |sums: &Sums| {
@@ -234,19 +248,10 @@ impl Search<'_> {
         (left, compared)
     }
 
-    /// Whether the cheapest packet label at a node is the only one that matters.
-    #[inline]
-    fn is_simple(&self) -> bool {
-        !self.bounded
-            && self.itinerary.end() == 0
-            && self.critical.is_empty()
-            && self.field.request.constraints.optics.max_lightpaths.is_none()
-    }
-
     /// Queues a label whose `parent` is set, unless it is of no use.
     #[inline]
     fn offer(&mut self, mut label: Label, add: impl FnOnce(Sums) -> Sums) {
-        let simple = self.is_simple();
+        let simple = self.simple;
         let (search, key) = (self.scratch.search, (label.cost, label.tie));
         let state = &mut self.scratch.states[label.state()];
         if state.search != search {
@@ -306,7 +311,7 @@ impl Search<'_> {
             true => self.may_light(label),
             false => field.has_port(node, Part::Transmitter),
         };
-        let simple = self.is_simple();
+        let simple = self.simple;
         for arc in if self.moves.links { field.layers.arcs(node) } else { &[] } {
             let there = &self.scratch.states[arc.head.index() * 2];
             if simple && there.search == self.scratch.search && there.settled != NONE {
@@ -315,7 +320,7 @@ impl Search<'_> {
                 if may_light && self.moves.virtual_links {
                     self.cross_virtual(label, arc);
                 }
-            } else if field.filter.admits(arc.edge)
+            } else if field.admits(arc)
                 && let Some(stage) = self.itinerary.advance(label.stage.into(), arc.edge)
                 && let uses = self.bit(Critical::Router(arc.head))
                 && let Some(next) = self.after(

@@ -1,16 +1,17 @@
 //! Several paths across the layers, placed one after another.
 
-use ted::{Bandwidth, Metric};
+use ted::Bandwidth;
 
-use super::field::Field;
+use super::{Algorithm, Field};
 use crate::{
     Answer, Disjoint, NoPath, Path, Request, Snapshot, Solver, budget::Budget, filter::Filter,
+    limits::Limits,
 };
 
 impl<'a> Field<'a> {
     /// What is left for a request beside `fixed` paths, which are in the ledger, and `placed`
     /// ones, which are not.
-    pub(super) fn beside(
+    pub(crate) fn beside(
         snapshot: &'a Snapshot,
         request: &'a Request,
         rule: Disjoint,
@@ -19,13 +20,30 @@ impl<'a> Field<'a> {
     ) -> Self {
         let topology = snapshot.topology();
         let mut field = Self::new(Filter::new(snapshot, request), request);
-        let limits = field.filter.limits();
-        for path in fixed.iter().chain(placed.iter().map(|(path, _)| path)) {
-            limits.banned.extend(rule.barred(topology, path, Some([request.from, request.to])));
+        let barred = |rule: Disjoint| {
+            let others = fixed.iter().chain(placed.iter().map(|(path, _)| path));
+            let mut all: Vec<_> = others
+                .flat_map(|path| rule.barred(topology, path, Some([request.from, request.to])))
+                .collect();
+            all.sort_unstable();
+            all
+        };
+        field = field.without(barred(rule));
+        if field.algorithm() == Algorithm::Smls
+            && !rule.is_empty()
+            && !(fixed.is_empty() && placed.is_empty())
+        {
+            match request.constraints.optics.alpha.is_some_and(|alpha| alpha.get() == 0.0) {
+                true => field = field.without(barred(Disjoint::SRLG)),
+                false => {
+                    field.shunned =
+                        Some(Limits { banned: barred(Disjoint::SRLG), ..Limits::default() })
+                }
+            }
         }
-        limits.banned.sort_unstable();
         for (path, bandwidth) in placed {
-            path.loads(*bandwidth).for_each(|(edge, load)| limits.take(edge, load.bps() as i64));
+            path.loads(*bandwidth)
+                .for_each(|(edge, load)| field.filter.limits().take(edge, load.bps() as i64));
             field.taken.extend(path.parts(topology));
         }
         field
@@ -43,6 +61,14 @@ impl Solver {
         retry: bool,
         budget: &mut Budget,
     ) -> Answer {
+        if let [a, b] = requests
+            && fixed.is_empty()
+            && retry
+            && !rule.is_empty()
+            && (a.from, a.to, &a.constraints) == (b.from, b.to, &b.constraints)
+        {
+            return self.pair(snapshot, [a, b], rule, budget);
+        }
         let mut requests = requests.to_vec();
         let (mut untried, mut failure) = (Vec::new(), None);
         let excluded = requests[0].constraints.exclude.links.len();
@@ -82,25 +108,5 @@ impl Solver {
             Ok(_) if rule.is_empty() => Answer::from(NoPath::SharedCapacity).unproven(),
             Ok(_) => Answer::from(NoPath::Disjoint(rule)).unproven(),
         }
-    }
-
-    /// Two disjoint paths, the cheaper one first.
-    pub(super) fn pair(
-        &mut self,
-        snapshot: &Snapshot,
-        request: &Request,
-        rule: Disjoint,
-        budget: &mut Budget,
-    ) -> Answer {
-        let mut single = request.clone();
-        single.constraints.protection = None;
-        let minimize: Metric = single.constraints.minimize;
-        let rule = Disjoint { link: true, ..rule };
-        let mut answer =
-            self.in_turn(snapshot, &[single.clone(), single], (rule, &[]), true, budget);
-        if let Ok(paths) = &mut answer.paths {
-            paths.sort_by_key(|path| path.metric(minimize));
-        }
-        Answer { culprit: None, ..answer }
     }
 }

@@ -5,7 +5,7 @@ use std::{ops::Range, sync::Arc};
 use serde::{Deserialize, Serialize};
 use ted::{Bandwidth, Channels, Layer, LinkId, NodeId, Part, Topology};
 
-use crate::Path;
+use crate::{Disjoint, Path, recovery::Probability};
 
 /// A named way to choose a path. `docs/optical.md` gives the cost function of each.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -37,6 +37,31 @@ pub enum Algorithm {
     Emph,
     /// The adjacency metric of RFC 4206, as Agraz and others use it.
     Agraz,
+    /// A link-disjoint pair in two steps (Bukva, section 4.4).
+    Lds,
+    /// An SRLG-disjoint pair in two steps.
+    Sds,
+    /// The same, avoiding links that are loaded beyond a threshold (section 4.5).
+    Iml,
+    /// The same, with the fewest packet hops.
+    Mh,
+    /// A pair whose backup pays more for the risks of the working path (section 4.6).
+    Smls,
+    /// An SRLG-disjoint pair clear of traps, in the packet layer first.
+    Ulfs,
+    /// The same, with the fewest physical hops.
+    Mls,
+}
+
+impl Algorithm {
+    /// The least protection that it gives, if it is a scheme of protection.
+    pub fn protection(self) -> Option<Disjoint> {
+        match self {
+            Self::Lds | Self::Smls => Some(Disjoint::LINK),
+            Self::Sds | Self::Iml | Self::Mh | Self::Ulfs | Self::Mls => Some(Disjoint::SRLG),
+            _ => None,
+        }
+    }
 }
 
 /// How a lightpath's channel is chosen among those that are free.
@@ -86,6 +111,8 @@ pub struct OpticalPolicy {
     /// Cut new lightpaths into the lengths most likely to be reused, with this weight on a pair of
     /// ports (h in equation 1 of Agraz and others).
     pub split: Option<f32>,
+    /// The share of each adjacency that is kept from paths with more hops than their ends need.
+    pub reserve: f32,
 }
 
 /// Where a [`ChannelRule`] holds.
@@ -121,6 +148,8 @@ pub struct Optics {
     pub algorithm: Option<Algorithm>,
     /// Likewise.
     pub assignment: Option<Assignment>,
+    /// The load threshold of [`Algorithm::Iml`], or the scale of [`Algorithm::Smls`]. It is 0.5 unless given.
+    pub alpha: Option<Probability>,
     /// The most new lightpaths that a packet path may need.
     pub max_lightpaths: Option<u8>,
     /// Limits on the channels. All of them hold.

@@ -3,7 +3,7 @@
 //! Each criterion in turn is solved for and then made a constraint, so they are exact under bounds
 //! and waypoints too.
 
-use ted::{Metric, Reliability};
+use ted::Metric;
 
 use super::Yen;
 use crate::{Answer, Constraints, Objective, Path, Solver, budget::Budget, filter::Filter};
@@ -103,7 +103,7 @@ impl Solver {
 /// Minus the logarithm of equation 3.8, the chance that every link works. A fibre under several
 /// adjacencies of the path counts once.
 fn risk(filter: &Filter, path: &Path) -> f64 {
-    let (topology, assumed) = (filter.topology(), Reliability::default());
+    let (topology, assumed) = (filter.topology(), filter.snapshot.recovery().reliability);
     let mut links = Vec::new();
     for edge in &path.edges {
         let fibres = Some(topology.under(*edge)).filter(|fibres| !fibres.is_empty());

@@ -76,7 +76,10 @@ impl Solver {
         for (position, member) in set.members.iter().enumerate() {
             let mut request = member.request.clone();
             let wanted = &mut request.constraints;
-            let refusal = if wanted.protection.is_some() || wanted.split.is_some() {
+            let refusal = if wanted.protection.is_some()
+                || wanted.recovery.is_some()
+                || wanted.split.is_some()
+            {
                 Err(NoPath::Unsupported("protection or load balancing within a set"))
             } else if wanted.objective != Objective::Cost && !is_one_demand {
                 Err(NoPath::Unsupported(
@@ -101,7 +104,26 @@ impl Solver {
         let solve = |requests: &[Request], budget: &mut Budget| {
             self.in_any_layer(snapshot, set, requests, budget)
         };
-        avoid::as_far_as_possible(snapshot.topology(), requests, budget, solve)
+        let answer = avoid::as_far_as_possible(snapshot.topology(), requests, budget, solve);
+        let request = &set.members[0].request;
+        let is_pair = match (&set.members[..], &set.fixed[..]) {
+            ([_, other], []) => {
+                (other.request.from, other.request.to) == (request.from, request.to)
+            }
+            ([_], [other]) => {
+                let ends = other.nodes(snapshot.topology());
+                ends.take(1)
+                    .chain(other.nodes(snapshot.topology()).last())
+                    .eq([request.from, request.to])
+            }
+            _ => false,
+        };
+        match answer.paths {
+            Err(NoPath::Disjoint(rule)) if is_pair => {
+                answer.because(self.obstacle(snapshot, request, rule, set.fixed.first()))
+            }
+            _ => answer,
+        }
     }
 
     /// Places `requests` on the packet links if it can, and otherwise across the layers.
@@ -113,31 +135,33 @@ impl Solver {
         budget: &mut Budget,
     ) -> Answer {
         let insists = requests.iter().any(|request| request.constraints.insists_on_layers());
-        let own = (!insists).then(|| self.by_objective(snapshot, set, requests, budget));
         let can = set.objective == SetObjective::Cost
             && set.members.iter().skip(1).all(|member| !member.shortest_first)
-            && requests.iter().all(|request| request.constraints.single_layer_only().is_none());
-        let known =
-            |request: &Request| matches!(request.constraints.optics.layer, Layer::Psc | Layer::Lsc);
+            && requests.iter().all(|request| {
+                request.constraints.single_layer_only().is_none()
+                    && matches!(request.constraints.optics.layer, Layer::Psc | Layer::Lsc)
+            });
         let is_named = requests.iter().any(|request| request.constraints.routing().is_some());
+        let across = insists
+            || can && !is_named && requests.iter().any(|request| request.may_use_layers(snapshot));
+        let own = (!across || !insists && snapshot.layers().has_static)
+            .then(|| self.by_objective(snapshot, set, requests, budget));
+        let is_static =
+            |path: &Path| path.edges.iter().all(|&edge| snapshot.topology().stage(edge).is_none());
         match own {
-            Some(own) if is_named => own,
             None if is_named => {
                 NoPath::Unsupported("wsp, swp, kwsp or mira in a set with lightpaths").into()
             }
-            Some(own)
-                if own.paths.is_ok()
-                    || !can
-                    || !requests.iter().any(|request| request.may_use_layers(snapshot)) =>
-            {
+            Some(own) if !across || own.paths().is_ok_and(|paths| paths.iter().all(is_static)) => {
                 own
             }
-            _ if !can || !requests.iter().all(known) => {
-                NoPath::Unsupported("this kind of set over lightpaths").into()
-            }
-            _ => {
-                let first = set.members[0].shortest_first;
-                self.in_turn(snapshot, requests, (set.disjoint, &set.fixed), !first, budget)
+            _ if !can => NoPath::Unsupported("this kind of set over lightpaths").into(),
+            own => {
+                let retry = !set.members[0].shortest_first;
+                let answer =
+                    self.in_turn(snapshot, requests, (set.disjoint, &set.fixed), retry, budget);
+                own.filter(|own| answer.paths.is_err() && own.paths != Err(NoPath::Disconnected))
+                    .unwrap_or(answer)
             }
         }
     }

@@ -6,7 +6,7 @@ use ted::{EdgeId, Metric, NodeId, Topology};
 use super::edges_of;
 use crate::{
     Path, Segment, Sid, Solver,
-    answer::{self, Sums},
+    path::{self, Sums},
 };
 
 fn larger(a: Sums, b: Sums) -> Sums {
@@ -24,7 +24,7 @@ pub(crate) fn worst_branch(
     let mut reached = FxHashMap::<NodeId, (Sums, EdgeId)>::default();
     for &edge in edges {
         let before = reached.get(&graph.tail(edge)).map_or(Sums::default(), |(sums, _)| *sums);
-        let sums = answer::extend(before, topology, edge);
+        let sums = path::extend(before, topology, edge);
         let (worst, via) = reached.entry(graph.head(edge)).or_insert((sums, edge));
         if sums[metric.index()] > worst[metric.index()] {
             *via = edge;

@@ -82,6 +82,8 @@ pub struct VntConfig {
     pub split: bool,
     /// What a pair of ports weighs in that.
     pub split_port_cost: f32,
+    /// The share of each adjacency that detours may not take.
+    pub reserve: f32,
     /// What is done with `links`.
     pub policy: VntPolicy,
     /// The links that are wanted in advance.
@@ -110,6 +112,7 @@ impl Default for VntConfig {
             imlpc: Coefficients::default(),
             split: false,
             split_port_cost: 0.5,
+            reserve: 0.0,
             policy: VntPolicy::Dynamic,
             links: Vec::new(),
             hold_time: Duration::from_secs(20),
@@ -140,6 +143,7 @@ impl VntConfig {
             (is_time(self.setup_timeout), "setup_timeout", TIME),
             (self.reoptimize.interval.is_none_or(is_time), "reoptimize.interval", TIME),
             (self.reoptimize.requests != Some(0), "reoptimize.requests", "must be at least 1"),
+            ((0.0..=1.0).contains(&self.reserve), "reserve", "must be between 0 and 1"),
             (is_weight(self.split_port_cost), "split_port_cost", WEIGHT),
             (is_weight(alpha), "imlpc.alpha", WEIGHT),
             (is_weight(beta), "imlpc.beta", WEIGHT),
@@ -159,6 +163,7 @@ impl VntConfig {
 
     pub(crate) fn optical(&self) -> OpticalPolicy {
         let mut policy = OpticalPolicy::default();
+        policy.reserve = self.reserve;
         (policy.algorithm, policy.assignment, policy.seed) =
             (self.algorithm, self.assignment, self.seed);
         (policy.imlpc, policy.split) = (self.imlpc, self.split.then_some(self.split_port_cost));

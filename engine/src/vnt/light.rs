@@ -188,14 +188,7 @@ impl Engine {
         (constraints.optics.layer, constraints.bandwidth) = (Layer::Lsc, rate.unwrap_or_default());
         let (head, origin) =
             (ends[0].node?, if client.install { Origin::Pce } else { Origin::Booking });
-        // A router may still have a lightpath of ours from before a restart.
-        let names = (self.last_lsp + 1..).map(|number| Arc::<str>::from(format!("fa-{number}")));
-        let reported = |name: &Arc<str>| {
-            self.peers.lighter_at(head).is_some_and(|(_, peer)| peer.by_name.contains_key(name))
-        };
-        let name = names
-            .into_iter()
-            .find(|name| !reported(name) && !self.names.contains_key(&(head, name.clone())))?;
+        let name = self.free_name(head, "fa");
         let lightpath =
             self.insert(|id| Lsp::new(id, name.clone(), origin, Intent::new(constraints)));
         self.names.insert((head, name), lightpath);

@@ -162,6 +162,8 @@ impl Engine {
             && lsp.is_delegated()
             && lsp.state() >= State::Up
             && lsp.membership.is_none()
+            && lsp.guard.is_none()
+            && lsp.cover.is_none()
             && lsp.intent.constraints.setup == Setup::Rsvp
             && self.may_act(lsp)
             && self.working_path(lsp).is_some()

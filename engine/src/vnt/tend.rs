@@ -239,6 +239,7 @@ impl Engine {
             let initiating = lsp.operation() == Some(Operation::Initiate);
             self.fail(lsp, cause, now);
             lsp.refused = initiating && refused;
+            self.keep_cover(lsp);
         } else {
             self.finish_operation(lsp);
             lsp.broken = true;

@@ -1,8 +1,10 @@
 //! Paths and answers as JSON. They are written straight from the topology's names, with no copy.
 
-use algorithms::{Answer, Lightpath, Path, RequestSet, Sid};
+use algorithms::{Answer, Constraints, Lightpath, Path, RequestSet, Sid, Snapshot};
 use serde::{Serialize, Serializer, ser::SerializeMap};
 use ted::{Bandwidth, EdgeId, Layer, Metric, Topology};
+
+use super::protection::ProtectionJson;
 
 /// A list that is made as it is written.
 struct Items<F>(F);
@@ -107,14 +109,16 @@ impl Serialize for PathJson<'_> {
 }
 
 pub(crate) struct AnswerJson<'a> {
-    pub(crate) topology: &'a Topology,
+    pub(crate) snapshot: &'a Snapshot,
     pub(crate) answer: &'a Answer,
-    pub(crate) minimize: Metric,
+    pub(crate) constraints: &'a Constraints,
 }
 
 impl Serialize for AnswerJson<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        write_answer(serializer, self.topology, self.answer, |_| self.minimize)
+        let Self { snapshot, answer, constraints } = *self;
+        let protection = ProtectionJson::of_answer(snapshot, constraints, answer);
+        write_answer(serializer, snapshot.topology(), answer, |_| constraints.minimize, protection)
     }
 }
 
@@ -127,7 +131,7 @@ pub(crate) struct SetAnswerJson<'a> {
 impl Serialize for SetAnswerJson<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let minimize = |position: usize| self.set.members[position].request.constraints.minimize;
-        write_answer(serializer, self.topology, self.answer, minimize)
+        write_answer(serializer, self.topology, self.answer, minimize, None)
     }
 }
 
@@ -137,13 +141,22 @@ fn write_answer<S: Serializer>(
     topology: &Topology,
     answer: &Answer,
     minimize: impl Fn(usize) -> Metric,
+    protection: Option<ProtectionJson>,
 ) -> Result<S::Ok, S::Error> {
     let paths = answer.paths().unwrap_or_default();
     let path = |(position, path)| PathJson { topology, path, minimize: minimize(position) };
     let mut map = serializer.serialize_map(None)?;
     map.serialize_entry("paths", &Items(|| paths.iter().enumerate().map(path)))?;
     if let Err(reason) = answer.paths() {
-        map.serialize_entry("reason", &format_args!("{reason}"))?;
+        match answer.obstacle() {
+            Some(obstacle) => {
+                map.serialize_entry("reason", &format_args!("{reason}: {obstacle}"))?
+            }
+            None => map.serialize_entry("reason", &format_args!("{reason}"))?,
+        }
+    }
+    if let Some(protection) = protection {
+        map.serialize_entry("protection", &protection)?;
     }
     if let Some(position) = answer.culprit() {
         map.serialize_entry("request", &position)?;

@@ -7,7 +7,7 @@ use engine::{BindingSid, End, Engine, GroupKind, Lsp, LspId, Operation, Origin, 
 use serde::{Serialize, Serializer};
 use ted::{Bandwidth, Layer, Metric, Topology};
 
-use super::{Spec, answer::PathJson};
+use super::{Spec, answer::PathJson, protection::ProtectionJson};
 
 /// Paths that can be written after the engine's lock is gone.
 pub(crate) struct PathsJson {
@@ -112,6 +112,10 @@ pub(crate) struct LspJson {
     group: Option<GroupJson>,
     #[serde(skip_serializing_if = "Option::is_none")]
     companion: Option<Box<LspJson>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    backups: Vec<LspJson>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    protection: Option<ProtectionJson>,
     setup_priority: u8,
     hold_priority: u8,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -143,6 +147,10 @@ impl LspJson {
         let protecting = companion.filter(|_| constraints.protection.is_some());
         let mut own = paths(lsp.path());
         own.paths.extend(protecting.and_then(Lsp::path).cloned());
+        own.paths.extend(
+            engine.guards(lsp).filter_map(|guard| guard.pending_path().or(guard.path())).cloned(),
+        );
+        let protection = ProtectionJson::of_lsp(engine, lsp);
         let [from, to] = lsp.ends().map(|end| end_name(topology, end));
         Self {
             id: lsp.id(),
@@ -154,6 +162,9 @@ impl LspJson {
             bandwidth: constraints.bandwidth,
             state: match protecting.filter(|_| lsp.state() == State::Down) {
                 Some(other) => other.state(),
+                None if protection.as_ref().is_some_and(ProtectionJson::is_on_backup) => {
+                    lsp.state().max(State::Up)
+                }
                 None => lsp.state(),
             },
             delegated: lsp.is_delegated(),
@@ -167,6 +178,8 @@ impl LspJson {
             binding_sid: lsp.binding_sid(),
             group: GroupJson::new(engine, lsp),
             companion: companion.map(|other| Self::new(engine, other).into()),
+            backups: engine.guards(lsp).map(|guard| Self::new(engine, guard)).collect(),
+            protection,
             setup_priority: lsp.setup_priority(),
             hold_priority: lsp.hold_priority(),
             pcc: lsp.peer().and_then(|peer| Some(engine.peer(peer)?.identity().address)),

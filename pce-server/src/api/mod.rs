@@ -2,11 +2,18 @@
 
 mod answer;
 mod lsp;
+mod protection;
+mod recovery;
 mod set;
 mod settings;
 mod spec;
 mod terms;
 
+pub(crate) use self::{
+    protection::{FailureJson, microseconds},
+    spec::word,
+    terms::find_link,
+};
 pub(crate) use answer::{AnswerJson, SetAnswerJson};
 pub(crate) use lsp::{LspJson, PathsJson, end_name};
 pub(crate) use set::SetSpec;

@@ -5,11 +5,13 @@ use std::{fmt, ops::Deref, str::FromStr};
 use algorithms::{
     Algorithm, Assignment, ChannelRule, Constraints, Exclusions, Objective, Optics, Percent,
     Request, Setup, Split, Stretch,
+    recovery::{Class, Model, Notification},
 };
 use serde::{Deserialize, Deserializer, Serialize, de};
 use ted::{Bandwidth, Channels, Layer, Metric, Topology, UnknownName};
 use ted_sync::strict::{self, Error};
 
+use super::recovery::Time;
 use super::terms::{Protection, Waypoint, find_link};
 
 /// The name of a node or a link. JSON may give it as a number, as NetworkX does.
@@ -64,7 +66,7 @@ fn nullable<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
 }
 
 /// Reads a flag's value as JSON would read the same word.
-pub(super) fn word<T: de::DeserializeOwned>(text: &str) -> Result<T, String> {
+pub(crate) fn word<T: de::DeserializeOwned>(text: &str) -> Result<T, String> {
     T::deserialize(de::value::StrDeserializer::<de::value::Error>::new(text))
         .map_err(|error| strict::suggest(&error.to_string()))
 }
@@ -206,7 +208,39 @@ pub(crate) struct Spec {
     /// Two disjoint paths: link, node, srlg or node_srlg
     #[arg(long, alias = "disjoint", value_name = "KIND")]
     #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
-    protection: Option<Option<Protection>>,
+    pub(super) protection: Option<Option<Protection>>,
+    /// The recovery model: global, reverse, local, segment, 1+1 or multilevel
+    #[arg(long, value_name = "MODEL", value_parser = word::<Model>)]
+    #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
+    pub(super) recovery: Option<Option<Model>>,
+    /// Choose the model that suits a class of traffic: EF, AF1, AF2 or BE
+    #[arg(long, value_name = "CLASS", value_parser = word::<Class>)]
+    #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
+    pub(super) class: Option<Option<Class>>,
+    /// Let backups share bandwidth that no single failure needs twice
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    pub(super) shared_backup: Option<bool>,
+    /// The longest that a failure may interrupt traffic, such as 50ms
+    #[arg(long, value_name = "TIME")]
+    #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
+    pub(super) max_recovery_time: Option<Option<Time>>,
+    /// The least share of the time that it works, such as 0.99999
+    #[arg(long, value_name = "SHARE", allow_negative_numbers = true)]
+    #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
+    pub(super) min_availability: Option<Option<f64>>,
+    /// Links that are no more likely to fail than this get no local or segment backup
+    #[arg(long, value_name = "CHANCE", allow_negative_numbers = true)]
+    #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
+    pub(super) risk_threshold: Option<Option<f64>>,
+    /// How the news of a failure travels: signalled or flooded
+    #[arg(long, value_name = "HOW", value_parser = word::<Notification>)]
+    pub(super) notification: Option<Notification>,
+    /// Accept less protection where what is asked for is impossible
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    pub(super) allow_weaker: Option<bool>,
+    /// The load threshold of iml, or the scale of smls, from 0 to 1
+    #[arg(long, value_name = "N", allow_negative_numbers = true)]
+    pub(super) alpha: Option<f64>,
     /// Split the bandwidth over up to this many paths if no single one has it
     #[arg(long, value_name = "N")]
     #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
@@ -376,6 +410,7 @@ impl Spec {
         if let Some(protection) = self.protection {
             constraints.protection = protection.map(|protection| protection.disjoint.into());
         }
+        self.apply_recovery(constraints)?;
         let before = constraints.split;
         let min_bandwidth =
             self.min_path_bandwidth.or(before.map(|split| split.min_bandwidth)).unwrap_or_default();
@@ -423,7 +458,9 @@ impl Spec {
         let links = |of: &Exclusions| {
             list(of.links.iter().map(|&id| Name(topology.link(id).id.to_string())))
         };
-        let spec = Self {
+        let mut spec = Self {
+            allow_weaker: constraints.allow_weaker.then_some(true),
+            alpha: constraints.optics.alpha.map(|alpha| alpha.get()),
             minimize: Some(constraints.minimize),
             max_delay_us: constraints.bound(Metric::Delay).map(Some),
             max_hops: constraints.bound(Metric::Hops).map(Some),
@@ -470,6 +507,7 @@ impl Spec {
             exclude_srlgs: list(exclude.srlgs.iter().copied()),
             ..Self::default()
         };
+        constraints.recovery.iter().for_each(|recovery| spec.describe_recovery(recovery));
         let mut value = serde_json::json!(spec);
         if let Some(keys) = value.as_object_mut() {
             keys.retain(|_, value| !value.is_null());

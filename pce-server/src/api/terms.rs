@@ -9,7 +9,7 @@ use ted::{LinkId, Topology, UnknownName};
 use super::spec::{Name, word};
 
 /// The link with an ID, or with an interface that has an address.
-pub(super) fn find_link(topology: &Topology, name: &str) -> Result<LinkId, UnknownName> {
+pub(crate) fn find_link(topology: &Topology, name: &str) -> Result<LinkId, UnknownName> {
     match name.parse().ok().and_then(|address| topology.edge_by_address(address)) {
         Some(edge) => Ok(edge.link()),
         None => topology.find_link(name),

@@ -66,11 +66,8 @@ pub(super) fn run(snapshot: &Snapshot, file: &Path, as_json: bool) -> Result<Out
         match request {
             Ok(request) => {
                 let answer = solver.compute(snapshot, &request);
-                let answer = AnswerJson {
-                    topology,
-                    answer: &answer,
-                    minimize: request.constraints.minimize,
-                };
+                let answer =
+                    AnswerJson { snapshot, answer: &answer, constraints: &request.constraints };
                 match as_json {
                     true => serde_json::to_writer(&mut out, &answer)?,
                     false => {

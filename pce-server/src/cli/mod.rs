@@ -1,5 +1,6 @@
 //! The command line. Results go to stdout; everything else goes to stderr.
 
+mod audit;
 mod batch;
 mod client;
 mod decode;
@@ -60,6 +61,8 @@ enum Command {
     Link(operate::Links),
     /// Show the lightpaths that serve as packet links, and reoptimise them
     Vnt(vnt::Args),
+    /// List the LSPs that one failure would take down, or play out several at once
+    Audit(audit::Args),
     /// List the PCEP sessions, show the last messages of one, or resynchronise it
     Sessions(sessions::Args),
     /// Print hex, raw bytes or a packet capture as readable PCEP
@@ -90,6 +93,7 @@ impl Cli {
             Command::Demo(args) => args.run(json),
             Command::Topology(command) => command.run(json),
             Command::Link(args) => args.run(json),
+            Command::Audit(args) => args.run(json),
             Command::Vnt(args) => args.run(json),
             Command::Sessions(args) => args.run(json),
             Command::Decode(args) => args.run(json),

@@ -85,12 +85,68 @@ pub(super) fn table<const N: usize>(
     bytes(text.as_bytes())
 }
 
+pub(super) fn milliseconds(microseconds: &Value) -> String {
+    microseconds.as_f64().map_or_else(|| cell(microseconds), |time| format!("{} ms", time / 1000.0))
+}
+
+/// A list of failures, such as `fibre f1, srlg 7`.
+pub(super) fn failures(list: &Value) -> String {
+    let named = items(list).iter().filter_map(Value::as_object).flatten();
+    named.map(|(kind, name)| format!("{kind} {}", cell(name))).collect::<Vec<_>>().join(", ")
+}
+
+fn protection(scheme: &Value) -> Vec<String> {
+    let carried = scheme
+        .get("carried_by")
+        .map(|path| format!(", traffic on: {}", cell(path)))
+        .unwrap_or_default();
+    let mut lines = vec![format!(
+        "protection {}, disjoint: {}{carried}",
+        cell(&scheme["model"]),
+        cell(&scheme["disjoint"])
+    )];
+    lines.extend(
+        scheme.get("weakened").map(|cause| format!("  weaker than was asked for: {}", cell(cause))),
+    );
+    lines.extend(scheme.get("recovery_time_us").map(|time| {
+        format!(
+            "  recovers within {}, losing up to {} packets",
+            milliseconds(time),
+            scheme["packets_lost"]
+        )
+    }));
+    let [failure, residual, availability] =
+        ["failure_probability", "residual_probability", "availability"]
+            .map(|key| scheme[key].as_f64().unwrap_or(0.0));
+    lines.extend((failure > 0.0).then(|| format!("  failure probability {failure:.2e}, residual {residual:.2e}, availability {availability:.8}")));
+    lines.extend(scheme["qosp"].as_object().map(|scores| {
+        let scores = scores
+            .iter()
+            .map(|(model, score)| format!("{model} {:.3}", score.as_f64().unwrap_or(0.0)));
+        format!("  QoSP: {}", scores.collect::<Vec<_>>().join(", "))
+    }));
+    lines.extend(
+        Some(failures(&scheme["exposed_to"]))
+            .filter(|list| !list.is_empty())
+            .map(|list| format!("  still taken down by: {list}")),
+    );
+    lines
+}
+
 /// The lines that describe the paths of an answer or an LSP, or say why there are none.
 pub(super) fn describe(answer: &Value) -> String {
     let mut lines = Vec::new();
-    for path in items(&answer["paths"]) {
+    let backups = [&Value::Null]
+        .into_iter()
+        .chain(items(&answer["protection"]["backups"]))
+        .chain(std::iter::repeat(&Value::Null));
+    for (path, backup) in items(&answer["paths"]).iter().zip(backups) {
         lines
             .push(join(if path["nodes"].is_null() { &path["ero"] } else { &path["nodes"] }, " > "));
+        lines.extend(backup.get("role").map(|role| {
+            let sharing = if backup["shared"] == true { "shared" } else { "dedicated" };
+            format!("  {sharing} {} backup of {}", cell(role), join(&backup["protects"], " > "))
+        }));
         let mut figures = Vec::new();
         for (key, label) in
             [("cost", "cost"), ("te_metric", "TE"), ("igp_metric", "IGP"), ("hops", "hops")]
@@ -125,6 +181,7 @@ pub(super) fn describe(answer: &Value) -> String {
             format!("  new lightpath: {}{channels}", join(&lightpath["nodes"], " > "))
         }));
     }
+    lines.extend(answer.get("protection").into_iter().flat_map(protection));
     if lines.is_empty() {
         let member = answer.get("request").map(|position| format!(" for requests[{position}]"));
         lines.push(format!("no path{}: {}", member.unwrap_or_default(), cell(&answer["reason"])));

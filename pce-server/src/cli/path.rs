@@ -56,11 +56,8 @@ impl Args {
         }
         let request = self.spec.to_query(&topology)?;
         let answer = Solver::default().compute(&snapshot, &request);
-        let answer = AnswerJson {
-            topology: &topology,
-            answer: &answer,
-            minimize: request.constraints.minimize,
-        };
+        let answer =
+            AnswerJson { snapshot: &snapshot, answer: &answer, constraints: &request.constraints };
         output::answer(&serde_json::to_value(answer)?, json)
     }
 }

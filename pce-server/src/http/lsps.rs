@@ -89,6 +89,7 @@ pub(super) async fn list(
                     [lsp]
                         .into_iter()
                         .chain(engine.companion(lsp))
+                        .chain(engine.guards(lsp))
                         .filter_map(Lsp::path)
                         .flat_map(Path::footprint)
                         .any(|edge| {

@@ -1,5 +1,6 @@
 //! The HTTP API. `docs/api.md` describes each route.
 
+mod audit;
 mod extract;
 mod lsps;
 mod page;
@@ -50,6 +51,7 @@ pub(crate) async fn serve(listener: TcpListener, shared: Arc<Shared>) {
         .route("/api/v1/sessions/closed", get(session::closed))
         .route("/api/v1/sessions/{id}/messages", get(session::messages))
         .route("/api/v1/sessions/{id}/resync", post(session::resync))
+        .route("/api/v1/audit", get(audit::list).post(audit::fail))
         .route("/api/v1/holds", get(sessions::holds))
         .route("/api/v1/vnt", get(vnt::show))
         .route("/api/v1/vnt/plans", get(plans::list).post(plans::create))

@@ -27,8 +27,8 @@ pub(super) async fn compute(State(shared): App, Body(spec): Body<Spec>) -> Resul
     {
         (answer, snapshot) = (shared.compute(Via::Http, &later, &inquiry).await, later);
     }
-    let (topology, minimize) = (snapshot.topology(), request.constraints.minimize);
-    Ok(Json(AnswerJson { topology, answer: &answer, minimize }).into_response())
+    Ok(Json(AnswerJson { snapshot: &snapshot, answer: &answer, constraints: &request.constraints })
+        .into_response())
 }
 
 pub(super) async fn compute_set(State(shared): App, Body(spec): Body<SetSpec>) -> Result<Response> {

@@ -42,6 +42,9 @@ impl From<engine::Error> for Problem {
         let (status, extra) = match &error {
             engine::Error::UnknownLsp | engine::Error::UnknownPlan => (StatusCode::NOT_FOUND, None),
             engine::Error::Conflict => (StatusCode::SERVICE_UNAVAILABLE, None),
+            engine::Error::Unprotected(reason, obstacle) => {
+                (StatusCode::CONFLICT, Some(("reason", format!("{reason}: {obstacle}"))))
+            }
             engine::Error::NoPath(reason) => {
                 (StatusCode::CONFLICT, Some(("reason", reason.to_string())))
             }
