@@ -30,19 +30,20 @@ fn blocking(scenario: &Scenario) -> f64 {
 }
 
 fn point() {
-    println!("750,000 requests on NSFNET at 2700 Erlang, on one core\n");
-    println!("| Algorithm | LSPs | Seconds | Blocked |\n|---|---|---|---|");
+    println!("750,000 requests on NSFNET on one core\n");
+    println!("| Algorithm | Erlang | LSPs | Seconds | Blocked |\n|---|---|---|---|---|");
     let signalled = "signalling.computation = '20ms'\nnetwork.link_delay = '3.5ms'";
-    for algorithm in ["imlpc", "scarcity"] {
+    for (algorithm, load) in [("imlpc", 1900), ("imlpc", 2400), ("imlpc", 3000), ("scarcity", 2400)]
+    {
         for (mode, keys) in [("booked", ""), ("signalled", signalled)] {
             let series = format!("algorithms = ['{algorithm}']");
             let size = "run = { requests = 750000, warm_up = 0, replications = 1 }";
-            let point = "cases = ['nsfnet']\ntraffic.loads = [2700]";
+            let point = &format!("cases = ['nsfnet']\ntraffic.loads = [{load}]");
             let (scenario, start) =
                 (scenario("imlpc", &[&series, size, point, keys]), Instant::now());
             let percent = 100.0 * blocking(&scenario);
             let seconds = start.elapsed().as_secs_f64();
-            println!("| {algorithm} | {mode} | {seconds:.2} | {percent:.2}% |");
+            println!("| {algorithm} | {load} | {mode} | {seconds:.2} | {percent:.2}% |");
         }
     }
 }
@@ -91,7 +92,7 @@ fn regroom() {
         "---|".repeat(11)
     );
     for regroomed in [true, false] {
-        [120, 200, 240, 320].into_iter().for_each(|load| regroom_row(regroomed, load));
+        [120, 200, 280, 360].into_iter().for_each(|load| regroom_row(regroomed, load));
     }
 }
 
