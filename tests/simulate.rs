@@ -166,13 +166,54 @@ fn a_cut_is_heard_late_and_until_then_signalling_over_it_fails() {
     let trace = [HEADINGS, "0,a,b,100,1G\n11,a,b,100,1G\n11,b,a,100,1G\n20,b,a,100,1G"].concat();
     let rows = Rows::of(&scenario, &trace, &[]);
     rows.is("blocking_signalling", 2.0 / 4.0);
-    rows.is("survivability", 0.0);
+    rows.is("survivability", 1.0 / 2.0);
     rows.is("recovery_ms", 2000.0 + (10.0 + 10.0 + 100.0) + (10.0 + 10.0));
 
     let protected = ["--set", "traffic.request.protection.disjoint='link'"];
     let rows = Rows::of(&scenario, &[HEADINGS, "0,a,b,100,1G\n20,a,b,1,1G"].concat(), &protected);
     rows.is("survivability", 1.0);
     rows.is("unavailability", 0.0);
+}
+
+#[test]
+fn without_restoration_a_pair_lives_until_both_its_paths_are_down_at_once() {
+    let network = r#"
+        traffic = { trace = "t.csv", request.protection.disjoint = "link" }
+        network.text = "id,from,to\nab,a,b\nac,a,c\ncb,c,b\nad,a,d\nde,d,e\neb,e,b"
+        [failures]
+        event = [{ at = "10s", link = "ab", duration = "5s" }, { at = "20s", link = "cb", duration = "5s" },
+                 { at = "40s", link = "ab", duration = "5s" }, { at = "42s", link = "ac", duration = "5s" }]
+    "#;
+    // The first sees one cut at a time, and the second two. The third comes during one, and avoids it.
+    let trace = "time,from,to,duration\n0,a,b,30\n0,a,b,99\n41,a,b,9\n50,a,b,1";
+    let rows = Rows::of(network, trace, &["--set", "failures.restoration=false"]);
+    rows.is("survivability", 3.0 / 4.0);
+    rows.is("reroutes", 0.0);
+    rows.is("lsps", (30.0 + 42.0 + 9.0) / 50.0);
+    Rows::of(network, trace, &[]).is("survivability", 1.0);
+}
+
+#[test]
+fn a_recovery_model_is_priced_probed_and_held_to_a_true_cut() {
+    // The working path is a, b, c. Each link takes 1 ms.
+    let scenario = r#"
+        traffic = { trace = "t.csv", request = { bandwidth = "1G", recovery = "global" } }
+        network = { link_delay = "1ms", text = "id,from,to\nab,a,b\nbc,b,c\nad,a,d\nde,d,e\nec,e,c" }
+        protection = { detection = "10ms", processing = "2ms" }
+        failures = { probe = "bc", event = [{ at = "10s", link = "bc" }] }
+        run.warm_up = 1
+    "#;
+    let trace = "time,from,to,duration\n0,a,c,99\n1,a,c,99\n20,a,b,1";
+    for signalling in ["", "signalling.flooding='1s'"] {
+        let rows = Rows::of(scenario, trace, &["--set", signalling]);
+        rows.is("backup_resources", 3.0 / 2.0);
+        rows.is("predicted_recovery_ms", 10.0 + 1.0 + 2.0);
+        rows.is("notification_ms", 1.0 + 2.0);
+        rows.is("messages", 1.0 + 2.0 * 3.0);
+        rows.is("survivability", 1.0);
+    }
+    Rows::of(scenario, trace, &["--set", "traffic.request.recovery='none'"])
+        .is("survivability", 0.0);
 }
 
 #[test]
@@ -219,6 +260,8 @@ fn a_bad_scenario_is_refused_with_the_key_and_the_cause() {
         ("signalling.flooding='2y'", "signalling.flooding: must be at most 1h"),
         ("signalling.lightpath_delay='2m'", "must be less than vnt.setup_timeout, which is 1m"),
         ("cases=['t']", "cases: unknown case"),
+        ("axis='Size'", "x: with an axis, the case \"s\" needs a number"),
+        ("protection.packet_bytes=0", "protection.packet_bytes: must be a positive"),
         ("failures.random=true", "failures.random: no link has a length"),
         ("failures={random=true, mtbf='1ms', mttr='1ms'}\nrun.requests=1000000", "would have over"),
         ("failures.event=[{at='1s', link='z'}]", "failures.event[0].link: unknown link"),
@@ -239,7 +282,9 @@ fn every_experiment_runs_and_writes_its_files() {
         list["items"].as_array().unwrap().iter().map(|it| it["name"].as_str().unwrap()),
     );
     assert!(
-        ["imlpc", "vnt-policies", "fa-timer", "grooming"].iter().all(|name| names.contains(name))
+        "imlpc vnt-policies fa-timer grooming survivability iml smls qosp"
+            .split(' ')
+            .all(|name| names.contains(&name))
     );
     let small = ["--quick", "--set", "run={requests=12, warm_up=0, replications=2}"];
     for name in names {
@@ -259,6 +304,10 @@ fn every_experiment_runs_and_writes_its_files() {
             cases.extend((cells[3] == "blocking").then_some(cells[0]));
         }
         assert!(!cases.is_empty());
+        if name == "smls" {
+            assert!(report.contains("| 0.6 ") && report.contains("| 1.5 "), "{report}");
+            cases = [name].into();
+        }
         for plot in cases.iter().map(|case| format!("{case}-blocking.svg")) {
             assert!(fs::read_to_string(out.join(&plot)).unwrap().contains("<polyline"));
             assert!(fs::read_to_string(out.join("report.md")).unwrap().contains(&plot));

@@ -21,7 +21,16 @@ macro_rules! experiments {
 
 impl Experiment {
     /// All of them.
-    pub const ALL: &[Self] = experiments!["imlpc", "vnt-policies", "fa-timer", "grooming"];
+    pub const ALL: &[Self] = experiments![
+        "imlpc",
+        "vnt-policies",
+        "fa-timer",
+        "grooming",
+        "survivability",
+        "iml",
+        "smls",
+        "qosp"
+    ];
 
     /// The one with a name.
     pub fn find(name: &str) -> Result<Self, Error> {

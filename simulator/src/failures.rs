@@ -22,6 +22,8 @@ pub(crate) struct FailureSettings {
     mttr: Option<Duration>,
     km_per_yearly_cut: Option<f64>,
     event: Vec<EventSettings>,
+    restoration: Option<bool>,
+    probe: Option<String>,
 }
 
 #[derive(Debug, Deserialize)]
@@ -36,7 +38,7 @@ struct EventSettings {
     srlg: Option<u32>,
 }
 
-/// Links that fail together.
+/// Why some links fail together.
 enum Cause {
     Scheduled {
         at: Time,
@@ -49,7 +51,13 @@ enum Cause {
     },
 }
 
-pub(crate) struct Failures(Vec<(Cause, Vec<LinkId>)>);
+pub(crate) struct Failures {
+    all: Vec<(Cause, Vec<LinkId>)>,
+    /// The engine moves LSPs off failed links. If not, it only keeps new ones off them.
+    pub(crate) restoration: bool,
+    /// The link whose failure is worked out from time to time, and never happens.
+    pub(crate) probe: Option<LinkId>,
+}
 
 impl EventSettings {
     fn build(&self, topology: &Topology) -> Result<(Cause, Vec<LinkId>), Error> {
@@ -84,7 +92,9 @@ impl FailureSettings {
                 event.build(topology).map_err(|error| within(&format!("event[{at}]"), error))?,
             );
         }
-        Ok(Failures(all))
+        let find = |id: &String| topology.find_link(id).map_err(|error| Error::new("probe", error));
+        let probe = self.probe.as_ref().map(find).transpose()?;
+        Ok(Failures { all, restoration: self.restoration.unwrap_or(true), probe })
     }
 
     fn random(&self, topology: &Topology) -> Result<Vec<(Cause, Vec<LinkId>)>, Error> {
@@ -117,7 +127,7 @@ impl FailureSettings {
 
 impl Failures {
     pub(crate) fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.all.is_empty()
     }
 
     /// The mean number of random failures in a second.
@@ -126,12 +136,12 @@ impl Failures {
             Cause::Random { up, down } => 1.0 / (up + down),
             Cause::Scheduled { .. } => 0.0,
         };
-        self.0.iter().map(rate).sum()
+        self.all.iter().map(rate).sum()
     }
 
     pub(crate) fn start(&self, mut rng: Rng) -> Faults<'_> {
         let mut calendar = Calendar::default();
-        for (index, (cause, _)) in self.0.iter().enumerate() {
+        for (index, (cause, _)) in self.all.iter().enumerate() {
             let at = match *cause {
                 Cause::Scheduled { at, .. } => at,
                 Cause::Random { up, .. } => exponential(&mut rng, up),
@@ -161,10 +171,15 @@ impl Faults<'_> {
         self.causes.get(&link).is_some_and(|&count| count > 0)
     }
 
+    /// The links that are down.
+    pub(crate) fn down(&self) -> impl Iterator<Item = LinkId> + '_ {
+        self.causes.iter().filter(|(_, count)| **count > 0).map(|(link, _)| *link)
+    }
+
     /// Lets the next failure or repair happen. Returns the links that it changes, and whether they work.
     pub(crate) fn step(&mut self, now: Time) -> (Vec<LinkId>, bool) {
         let Some((index, repaired)) = self.calendar.pop() else { return Default::default() };
-        let (cause, links) = &self.failures.0[index];
+        let (cause, links) = &self.failures.all[index];
         let next = match *cause {
             Cause::Scheduled { duration, .. } => duration.filter(|_| !repaired),
             Cause::Random { up, down } => {

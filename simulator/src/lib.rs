@@ -11,6 +11,7 @@ mod meter;
 mod network;
 mod outages;
 mod plot;
+mod protection;
 mod report;
 mod results;
 mod routers;

@@ -6,7 +6,7 @@ use algorithms::NoPath;
 use engine::{Counters, Engine, Lsp};
 use ted::{Bandwidth, Metric, Part};
 
-use crate::clock::Time;
+use crate::{clock::Time, protection::ProtectionMeter};
 
 /// The name of each metric, and what a plot calls it.
 pub(crate) const METRICS: &[(&str, &str)] = &[
@@ -33,24 +33,33 @@ pub(crate) const METRICS: &[(&str, &str)] = &[
     ("adjacency_load", "Share of adjacencies' bandwidth booked"),
     ("fa_creations", "Adjacencies made per request"),
     ("unavailability", "Share of LSP time lost to failures"),
-    ("survivability", "Share of hit LSPs that kept a path"),
+    ("survivability", "Share of LSPs that were never cut"),
     ("recovered", "Share of outages that ended before their LSP"),
-    ("recovery_ms", "Length of those outages (ms)"),
+    ("recovery_ms", "Length of the outages that ended (ms)"),
+    ("backup_resources", "Backup bandwidth per working bandwidth"),
+    ("residual_failure_probability", "Residual failure probability"),
+    ("predicted_recovery_ms", "Predicted recovery time (ms)"),
+    ("predicted_packet_loss", "Predicted packets lost"),
+    ("switched_lsps", "LSPs that the probe switches"),
+    ("notification_ms", "Notification time (ms)"),
+    ("activation_ms", "Backup activation time (ms)"),
+    ("switchover_ms", "Time until the switchover (ms)"),
+    ("messages", "Messages for one failure"),
 ];
 
 /// A mean in the making.
 #[derive(Clone, Copy, Default)]
-struct Ratio {
+pub(crate) struct Ratio {
     sum: f64,
     count: f64,
 }
 
 impl Ratio {
-    fn add(&mut self, sum: f64, count: f64) {
+    pub(crate) fn add(&mut self, sum: f64, count: f64) {
         (self.sum, self.count) = (self.sum + sum, self.count + count);
     }
 
-    fn get(self) -> Option<f64> {
+    pub(crate) fn get(self) -> Option<f64> {
         (self.count > 0.0).then(|| self.sum / self.count)
     }
 }
@@ -88,9 +97,11 @@ pub(crate) struct Meter {
     adjacency_load: Ratio,
     /// The time for which LSPs were without traffic, and the time for which they were there.
     down: Ratio,
-    survived: Ratio,
+    /// The LSPs that were cut for the first time.
+    cut: f64,
     recovered: Ratio,
     recovery: Ratio,
+    pub(crate) protection: ProtectionMeter,
 }
 
 impl Meter {
@@ -125,9 +136,8 @@ impl Meter {
         self.down.add(0.0, lsps as f64 * span);
     }
 
-    /// A failure has hit an LSP.
-    pub(crate) fn hit(&mut self, survives: bool) {
-        self.survived.add(survives.into(), 1.0);
+    pub(crate) fn cut(&mut self) {
+        self.cut += 1.0;
     }
 
     pub(crate) fn outage(&mut self, since: Time, until: Time, recovered: bool) {
@@ -174,8 +184,12 @@ impl Meter {
         let share = |count: f64| Ratio { sum: count, count: self.requests }.get();
         let (now, then) = (engine.counters(), self.counters);
         let made = share((now.adjacencies - then.adjacencies) as f64);
+        let blocked = self.blocked.values().sum::<f64>() + 0.0;
+        // In a steady state, LSPs of the warm-up make up for those that outlast the run.
+        let cut =
+            Ratio { sum: self.cut, count: self.requests - blocked }.get().filter(|_| can_fail);
         let metrics = [
-            ("blocking", share(self.blocked.values().sum::<f64>() + 0.0)),
+            ("blocking", share(blocked)),
             ("bandwidth_blocking", self.bandwidth.get()),
             ("setup_delay_ms", self.setup.get()),
             ("hops", self.hops.get()),
@@ -188,11 +202,16 @@ impl Meter {
             ("adjacency_load", self.adjacency_load.get()),
             ("fa_creations", made.filter(|_| engine.topology().has_fibres())),
             ("unavailability", self.down.get().filter(|_| can_fail)),
-            ("survivability", self.survived.get()),
+            ("survivability", cut.map(|cut| (1.0 - cut).max(0.0))),
             ("recovered", self.recovered.get()),
             ("recovery_ms", self.recovery.get()),
         ];
         let causes = self.blocked.iter().map(|(&cause, &count)| (cause, share(count)));
-        metrics.into_iter().chain(causes).filter_map(|(name, value)| Some((name, value?))).collect()
+        metrics
+            .into_iter()
+            .chain(self.protection.read())
+            .chain(causes)
+            .filter_map(|(name, value)| Some((name, value?)))
+            .collect()
     }
 }

@@ -27,8 +27,8 @@ fn extent(values: impl Iterator<Item = f64>) -> (f64, f64) {
 }
 
 pub(crate) fn svg(chart: &Chart<'_>) -> Result<String, Fault> {
-    let (least, most) = extent(chart.rows().map(|row| row.mean).filter(|&mean| mean > 0.0));
-    let (_, top) = extent(chart.rows().map(|row| row.mean + row.ci95.unwrap_or(0.0)));
+    let (least, most) = extent(chart.points().map(|point| point.mean).filter(|&mean| mean > 0.0));
+    let (_, top) = extent(chart.points().map(|point| point.mean + point.ci95.unwrap_or(0.0)));
     if least < most / 30.0 {
         let [floor, ceiling] = [least.log10().floor(), top.log10().ceil()].map(|n| 10f64.powf(n));
         draw(chart, (floor..ceiling).log_scale(), floor)
@@ -50,10 +50,10 @@ where
     let page = SVGBackend::with_string(&mut text, size).into_drawing_area();
     page.fill(&WHITE)?;
     let (canvas, legend) = page.split_horizontally(WIDTH);
-    let (first, last) = extent(chart.rows().map(|row| row.load));
+    let (first, last) = extent(chart.points().map(|point| point.x));
     let margin = if last > first { (last - first) * 0.03 } else { (last * 0.1).max(0.1) };
     let mut plot = ChartBuilder::on(&canvas)
-        .caption(chart.case, (FONT, 22))
+        .caption(chart.name, (FONT, 22))
         .margin(14)
         .x_label_area_size(44)
         .y_label_area_size(76)
@@ -63,23 +63,23 @@ where
         .bold_line_style(BLACK.mix(0.1))
         .label_style((FONT, 15))
         .x_labels(8)
-        .x_desc("Offered load (Erlang)")
+        .x_desc(chart.axis.unwrap_or("Offered load (Erlang)"))
         .y_desc(chart.label)
         .x_label_formatter(&|load| significant(*load, 6).to_string())
         .y_label_formatter(&|value| significant(*value, 4).to_string())
         .draw()?;
-    for (index, (name, rows)) in chart.series.iter().enumerate() {
+    for (index, (name, points)) in chart.series.iter().enumerate() {
         let colour = COLOURS[index % COLOURS.len()];
         // A logarithmic axis has no place for zero.
-        let shown = || rows.iter().filter(|row| row.mean >= floor);
+        let shown = || points.iter().filter(|point| point.mean >= floor);
         plot.draw_series(LineSeries::new(
-            shown().map(|row| (row.load, row.mean)),
+            shown().map(|point| (point.x, point.mean)),
             colour.stroke_width(2),
         ))?;
-        plot.draw_series(shown().map(|row| {
-            let half = row.ci95.unwrap_or(0.0);
-            let (low, high) = ((row.mean - half).max(floor), row.mean + half);
-            ErrorBar::new_vertical(row.load, low, row.mean, high, colour.filled(), 6)
+        plot.draw_series(shown().map(|point| {
+            let half = point.ci95.unwrap_or(0.0);
+            let (low, high) = ((point.mean - half).max(floor), point.mean + half);
+            ErrorBar::new_vertical(point.x, low, point.mean, high, colour.filled(), 6)
         }))?;
         let y = 56 + 22 * index as i32;
         legend.draw(&PathElement::new([(0, y), (24, y)], colour.stroke_width(3)))?;

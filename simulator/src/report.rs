@@ -4,50 +4,60 @@ use std::{fmt::Write, fs, path::Path};
 
 use crate::{
     Error, Results, Row, plot,
-    results::{Chart, significant},
+    results::{Chart, Point, significant},
 };
 
 /// The share of blocked requests at which capacity is usually quoted.
 const GRADE_OF_SERVICE: f64 = 0.01;
 
-fn cell(row: &Row) -> String {
+fn cell(point: &Point) -> String {
+    // A share near 1 is told from 1 by its last digits.
+    let size = if point.mean < 1.0 {
+        point.mean.min(1.0 - point.mean).max(point.mean / 100.0)
+    } else {
+        point.mean
+    };
     let decimals =
-        if row.mean > 0.0 { (3.0 - row.mean.log10().floor()).clamp(0.0, 6.0) } else { 0.0 }
-            as usize;
-    match row.ci95.filter(|&half| half > 0.0) {
-        Some(half) => format!("{:.decimals$} ± {half:.decimals$}", row.mean),
-        None => format!("{:.decimals$}", row.mean),
+        if size > 0.0 { (2.0 - size.log10().floor()).clamp(0.0, 7.0) as usize } else { 0 };
+    match point.ci95.filter(|&half| half > 0.0) {
+        Some(half) => format!("{:.decimals$} ± {half:.decimals$}", point.mean),
+        None => format!("{:.decimals$}", point.mean),
     }
 }
 
-/// Where blocking first passes a level, between the loads that were run. It is taken to grow
-/// exponentially between them, or linearly from zero.
-fn load_at(rows: &[&Row], level: f64) -> Option<f64> {
-    let [low, high] = rows.array_windows().find(|[a, b]| a.mean <= level && level < b.mean)?;
-    let scale = |value: f64| if low.mean > 0.0 { value.ln() } else { value };
-    let share = (scale(level) - scale(low.mean)) / (scale(high.mean) - scale(low.mean));
-    Some(low.load + share * (high.load - low.load))
+/// Where blocking first passes a level. It is taken to grow exponentially between the loads that
+/// were run. From no blocking at all, nothing tells how it grows.
+fn load_at(points: &[Point], level: f64) -> Option<String> {
+    let [low, high] = points.array_windows().find(|[a, b]| a.mean <= level && level < b.mean)?;
+    if low.mean == 0.0 {
+        return Some(format!("{} to {}", low.x, high.x));
+    }
+    let share = (level / low.mean).ln() / (high.mean / low.mean).ln();
+    Some(significant(low.x + share * (high.x - low.x), 3).to_string())
 }
 
 /// A Markdown table that reads well as plain text too.
 fn table(chart: &Chart<'_>) -> String {
-    let mut loads = Vec::from_iter(chart.rows().map(|row| row.load));
+    let mut loads = Vec::from_iter(chart.points().map(|point| point.x));
     loads.sort_by(f64::total_cmp);
     loads.dedup();
-    let line = |first: String, of: &dyn Fn(&str, &[&Row]) -> Option<String>| {
-        let cells = chart.series.iter().map(|(name, rows)| of(name, rows).unwrap_or("-".into()));
+    let line = |first: String, of: &dyn Fn(&str, &[Point]) -> Option<String>| {
+        let cells =
+            chart.series.iter().map(|(name, points)| of(name, points).unwrap_or("-".into()));
         Vec::from_iter([first].into_iter().chain(cells))
     };
-    let mut lines = vec![line("Erlang".into(), &|name, _| Some(name.into()))];
+    let mut lines = vec![line(chart.axis.unwrap_or("Erlang").into(), &|name, _| Some(name.into()))];
     for load in loads {
-        lines.push(line(load.to_string(), &|_, rows| {
-            rows.iter().find(|row| row.load == load).map(|row| cell(row))
+        lines.push(line(load.to_string(), &|_, points| {
+            points.iter().find(|point| point.x == load).map(cell)
         }));
     }
-    let capacity = |rows: &[&Row]| load_at(rows, GRADE_OF_SERVICE);
-    if chart.metric == "blocking" && chart.series.iter().any(|(_, rows)| capacity(rows).is_some()) {
-        let text = |_: &str, rows: &[&Row]| Some(significant(capacity(rows)?, 3).to_string());
-        lines.push(line("Load at 1%".into(), &text));
+    let capacity = |points: &[Point]| load_at(points, GRADE_OF_SERVICE);
+    if chart.metric == "blocking"
+        && chart.axis.is_none()
+        && chart.series.iter().any(|(_, points)| capacity(points).is_some())
+    {
+        lines.push(line("Load at 1%".into(), &|_, points| capacity(points)));
     }
     let width =
         |column: usize| lines.iter().map(|line| line[column].chars().count()).max().unwrap_or(0);
@@ -65,7 +75,7 @@ fn table(chart: &Chart<'_>) -> String {
 
 impl Chart<'_> {
     fn file_name(&self) -> String {
-        format!("{}-{}.svg", self.case, self.metric)
+        format!("{}-{}.svg", self.name, self.metric)
     }
 }
 
@@ -87,7 +97,7 @@ impl Results {
             _ = writeln!(text, "- {size}");
         }
         for chart in self.charts() {
-            _ = write!(text, "\n## {}: {}\n\n{}", chart.case, chart.label, table(&chart));
+            _ = write!(text, "\n## {}: {}\n\n{}", chart.name, chart.label, table(&chart));
             if with_plots {
                 _ = writeln!(text, "\n![{}](<{}>)", chart.metric, chart.file_name());
             }
@@ -130,11 +140,12 @@ mod tests {
 
     #[test]
     fn the_load_at_a_level_is_interpolated_and_never_extrapolated() {
-        let rows = [(10.0, 0.0), (20.0, 0.001), (30.0, 0.1)].map(|(load, mean)| {
-            let (scenario, algorithm) = Default::default();
-            Row { scenario, algorithm, load, metric: "blocking", mean, ci95: None }
+        let points = [(10.0, 0.0), (20.0, 0.001), (30.0, 0.1)].map(|(x, mean)| Point {
+            x,
+            mean,
+            ci95: None,
         });
-        let at = |level| load_at(&rows.each_ref(), level).map(|load| significant(load, 6));
-        assert_eq!([at(0.0005), at(0.01), at(0.2)], [Some(15.0), Some(25.0), None]);
+        let loads = [0.0005, 0.01, 0.2].map(|level| load_at(&points, level));
+        assert_eq!(loads, [Some("10 to 20".into()), Some("25".into()), None]);
     }
 }

@@ -36,22 +36,43 @@ pub struct Results {
     /// The metrics that it wants shown. `None` is all.
     #[serde(skip)]
     pub(crate) show: Option<Vec<String>>,
+    #[serde(skip)]
+    pub(crate) axis: Option<Axis>,
     /// By case, series and load.
     pub rows: Vec<Row>,
 }
 
-/// One metric of one case.
+/// What the cases differ in, where they are plotted against that and not against the load.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Axis {
+    /// That of the scenario.
+    pub(crate) name: String,
+    pub(crate) label: String,
+    /// Each case, and its place.
+    pub(crate) places: Vec<(String, f64)>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Point {
+    pub(crate) x: f64,
+    pub(crate) mean: f64,
+    pub(crate) ci95: Option<f64>,
+}
+
+/// One metric of one case, or of all the cases along an axis.
 pub(crate) struct Chart<'a> {
-    pub(crate) case: &'a str,
+    pub(crate) name: &'a str,
     pub(crate) metric: &'static str,
     pub(crate) label: &'static str,
-    /// The name of each series, and its rows by load.
-    pub(crate) series: Vec<(&'a str, Vec<&'a Row>)>,
+    /// The label of the x axis, unless that is the load.
+    pub(crate) axis: Option<&'a str>,
+    /// The name of each series, and its points from left to right.
+    pub(crate) series: Vec<(&'a str, Vec<Point>)>,
 }
 
 impl Chart<'_> {
-    pub(crate) fn rows(&self) -> impl Iterator<Item = &Row> {
-        self.series.iter().flat_map(|(_, rows)| rows).copied()
+    pub(crate) fn points(&self) -> impl Iterator<Item = &Point> {
+        self.series.iter().flat_map(|(_, points)| points)
     }
 }
 
@@ -61,21 +82,33 @@ impl Results {
         let is_shown =
             |name: &str| self.show.as_ref().is_none_or(|show| show.iter().any(|it| it == name));
         let mut charts = Vec::new();
-        for own in self.rows.chunk_by(|a, b| a.scenario == b.scenario) {
-            for &(metric, label) in METRICS.iter().filter(|(name, _)| is_shown(name)) {
-                let series = own.chunk_by(|a, b| a.algorithm == b.algorithm).map(|rows| {
-                    (&*rows[0].algorithm, rows.iter().filter(|row| row.metric == metric).collect())
-                });
-                charts.push(Chart {
-                    case: &own[0].scenario,
-                    metric,
-                    label,
-                    series: series.collect(),
-                });
+        for rows in self.rows.chunk_by(|a, b| self.axis.is_some() || a.scenario == b.scenario) {
+            let shown = METRICS.iter().filter(|(name, _)| is_shown(name));
+            charts.extend(shown.map(|&metric| self.chart(rows, metric)));
+        }
+        charts.retain(|chart| !chart.series.is_empty());
+        charts
+    }
+
+    fn chart<'a>(
+        &'a self,
+        rows: &'a [Row],
+        (metric, label): (&'static str, &'static str),
+    ) -> Chart<'a> {
+        let (axis, mut series) = (self.axis.as_ref(), Vec::<(&str, Vec<Point>)>::new());
+        for row in rows.iter().filter(|row| row.metric == metric) {
+            let place =
+                axis.and_then(|axis| axis.places.iter().find(|(case, _)| *case == row.scenario));
+            let point =
+                Point { x: place.map_or(row.load, |(_, x)| *x), mean: row.mean, ci95: row.ci95 };
+            match series.iter_mut().find(|(name, _)| *name == row.algorithm) {
+                Some((_, points)) => points.push(point),
+                None => series.push((&row.algorithm, vec![point])),
             }
         }
-        charts.retain(|chart| chart.rows().next().is_some());
-        charts
+        series.iter_mut().for_each(|(_, points)| points.sort_by(|a, b| a.x.total_cmp(&b.x)));
+        let name = axis.map_or(&rows[0].scenario, |axis| &axis.name);
+        Chart { name, metric, label, axis: axis.map(|axis| &*axis.label), series }
     }
 }
 

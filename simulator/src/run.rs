@@ -1,6 +1,7 @@
 //! One run: the loop that takes the engine from each event to the next.
 
 use std::{
+    collections::BTreeSet,
     sync::Arc,
     time::{Duration, Instant},
 };
@@ -24,6 +25,8 @@ use crate::{
 
 /// About how many times a run looks at what is in use.
 const SAMPLES: u64 = 1000;
+/// One sample in so many studies every LSP, which takes longer.
+const SURVEY_STEP: u64 = 25;
 /// The number of requests between two reports of progress.
 const PROGRESS_STEP: u64 = 1024;
 
@@ -55,6 +58,8 @@ pub(crate) struct Run<'a> {
     /// The LSPs of the requests that have come and not left.
     present: FxHashSet<LspId>,
     openings: FxHashMap<LspId, Opening>,
+    /// Without restoration, the links that are known to be down.
+    shunned: BTreeSet<LinkId>,
     base: Instant,
     now: Time,
 }
@@ -97,10 +102,14 @@ impl<'a> Run<'a> {
             if number == warm_up {
                 run.meter = Meter::new(&run.engine, run.now);
             }
-            if number >= warm_up && (number - warm_up).is_multiple_of(stride) {
-                run.meter.sample(&run.engine);
+            let measured = number.checked_sub(warm_up);
+            let sample = measured.filter(|at| at.is_multiple_of(stride)).map(|at| at / stride);
+            sample.into_iter().for_each(|sample| run.sample(sample));
+            let accepted = run.arrive(number, arrival, measured.is_some())?;
+            let studied = accepted.filter(|_| sample.is_some() && setup.traffic.is_protected());
+            if let Some(lsp) = studied.and_then(|id| run.engine.lsp(id)) {
+                run.meter.protection.predict(&run.engine, lsp);
             }
-            run.arrive(number, arrival, number >= warm_up)?;
             if (number + 1) % PROGRESS_STEP == 0 && !progress(PROGRESS_STEP) {
                 return Ok(run);
             }
@@ -122,7 +131,7 @@ impl<'a> Run<'a> {
     fn new(setup: &'a Setup, mut rng: Rng) -> Result<Self, Error> {
         let (faults, base) = (setup.failures.start(rng.fork()), Instant::now());
         let mut config = Config::default();
-        config.vnt = setup.vnt.clone();
+        (config.vnt, config.recovery) = (setup.vnt.clone(), setup.protection);
         config.vnt.seed ^= rng.u64(..);
         if config.vnt.policy != VntPolicy::Dynamic {
             config.vnt.links.extend(planned_links(setup, &mut rng));
@@ -143,11 +152,26 @@ impl<'a> Run<'a> {
             calendar: Calendar::default(),
             present: FxHashSet::default(),
             openings: FxHashMap::default(),
+            shunned: BTreeSet::new(),
             base,
             now: 0,
         };
         run.work(0);
         Ok(run)
+    }
+
+    fn sample(&mut self, number: u64) {
+        self.meter.sample(&self.engine);
+        if !number.is_multiple_of(SURVEY_STEP) {
+            return;
+        }
+        if self.setup.traffic.is_protected() {
+            let lsps = self.present.iter().filter_map(|&id| self.engine.lsp(id));
+            self.meter.protection.sample(&self.engine, lsps);
+        }
+        if let Some(link) = self.setup.failures.probe {
+            self.meter.protection.probe(&self.engine, link);
+        }
     }
 
     fn instant(&self) -> Instant {
@@ -213,16 +237,24 @@ impl<'a> Run<'a> {
         }
     }
 
-    fn arrive(&mut self, number: u64, arrival: Arrival, measured: bool) -> Result<(), Error> {
+    /// Returns the LSP, if the request is accepted.
+    fn arrive(
+        &mut self,
+        number: u64,
+        arrival: Arrival,
+        measured: bool,
+    ) -> Result<Option<LspId>, Error> {
         let (bandwidth, instant) = (arrival.request.constraints.bandwidth, self.instant());
         let ends = [arrival.request.from, arrival.request.to];
         let mut new = NewLsp::new(Arc::from(number.to_string()), arrival.request);
         new.install = self.routers.is_some();
+        new.request.constraints.exclude.links.extend(&self.shunned);
         self.meter.offer(bandwidth);
         let (before, mut sent) = (self.engine.counters().adjacencies, self.now);
         let planned = self.engine.plan_creation(new);
-        match planned.and_then(|job| self.engine.book(job, &mut self.solver, instant)) {
-            Ok(id) => {
+        let booked = planned.and_then(|job| self.engine.book(job, &mut self.solver, instant));
+        match &booked {
+            &Ok(id) => {
                 self.present.insert(id);
                 self.calendar.add(self.now.saturating_add(arrival.holding), Event::Departure(id));
                 self.engine.lsp(id).into_iter().for_each(|lsp| self.meter.accept(lsp));
@@ -235,19 +267,18 @@ impl<'a> Run<'a> {
                     self.openings.insert(id, opening);
                 }
             }
-            Err(engine::Error::NoPath(reason) | engine::Error::Unprotected(reason, _))
-                if !matches!(reason, NoPath::Layer { .. }) =>
-            {
-                self.meter.block(meter::cause(reason), bandwidth);
-            }
-            Err(error) => {
-                let [from, to] = ends.map(|node| &self.setup.topology.node(node).name);
-                let cause = format!("the request from {from:?} to {to:?} cannot be made: {error}");
-                return Err(Error::new("traffic", cause));
-            }
+            Err(error) => match error.no_path() {
+                None | Some(NoPath::Layer { .. }) => {
+                    let [from, to] = ends.map(|node| &self.setup.topology.node(node).name);
+                    let cause =
+                        format!("the request from {from:?} to {to:?} cannot be made: {error}");
+                    return Err(Error::new("traffic", cause));
+                }
+                Some(reason) => self.meter.block(meter::cause(reason), bandwidth),
+            },
         }
         self.work(sent);
-        Ok(())
+        Ok(booked.ok())
     }
 
     /// Whether an LSP takes one adjacency or virtual link that was in the TED when it came.
@@ -296,13 +327,22 @@ impl<'a> Run<'a> {
     fn fail_or_repair(&mut self) {
         let (links, up) = self.faults.step(self.now);
         if !up {
-            self.outages.begin(&links, (&self.engine, &self.faults), &mut self.meter, self.now);
+            let world = (&self.engine, &self.faults);
+            let cut = self.outages.begin((&links, &self.present), world, &mut self.meter, self.now);
+            if !self.setup.failures.restoration {
+                cut.into_iter().for_each(|id| self.release(id));
+            }
         }
         let flooding = self.setup.signalling.map_or(0, |delays| time(delays.flooding));
         self.calendar.add(self.now.saturating_add(flooding), Event::Flooded(links.into(), up));
     }
 
     fn tell_engine(&mut self, links: &[LinkId], up: bool) -> Result<(), Error> {
+        if !self.setup.failures.restoration {
+            self.shunned.retain(|link| !links.contains(link));
+            self.shunned.extend(links.iter().filter(|_| !up));
+            return Ok(());
+        }
         let update = |&id: &LinkId| {
             let mut link = self.setup.topology.link(id).clone();
             link.up &= up;

@@ -94,6 +94,13 @@ impl Scenario {
             rest = others;
         }
         let (title, description) = (self.title.clone(), self.description.clone());
-        Ok(Results { title, description, sizes: self.sizes(), show: self.show.clone(), rows })
+        Ok(Results {
+            title,
+            description,
+            sizes: self.sizes(),
+            show: self.show.clone(),
+            axis: self.axis.clone(),
+            rows,
+        })
     }
 }

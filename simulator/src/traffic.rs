@@ -257,6 +257,14 @@ impl Traffic {
         Some(trace.entries.len() as u64)
     }
 
+    /// Whether any request asks for protection.
+    pub(crate) fn is_protected(&self) -> bool {
+        self.classes
+            .items
+            .iter()
+            .any(|class| class.protection.is_some() || class.recovery.is_some())
+    }
+
     /// About how many seconds it takes for some requests to come.
     pub(crate) fn seconds(&self, load: f64, requests: u64) -> f64 {
         match &self.source {

@@ -11,7 +11,7 @@ use ted_sync::strict;
 use toml::{Table, Value};
 
 pub(crate) use self::setup::Setup;
-use crate::{Error, meter::METRICS, require};
+use crate::{Error, meter::METRICS, require, results::Axis};
 
 const MAX_FILE_SIZE: u64 = 64 << 20;
 const MAX_SETUPS: usize = 256;
@@ -47,11 +47,12 @@ pub struct Scenario {
     pub(crate) title: String,
     pub(crate) description: String,
     pub(crate) show: Option<Vec<String>>,
+    pub(crate) axis: Option<Axis>,
     pub(crate) setups: Vec<Setup>,
     notes: Vec<String>,
 }
 
-const HEAD_KEYS: [&str; 5] = ["name", "title", "description", "show", "case"];
+const HEAD_KEYS: [&str; 6] = ["name", "title", "description", "show", "axis", "case"];
 const VARIANT_KEYS: [&str; 3] = ["algorithms", "series", "quick"];
 
 /// The keys that concern the whole file.
@@ -62,6 +63,7 @@ struct Head {
     title: Option<String>,
     description: String,
     show: Option<Vec<String>>,
+    axis: Option<String>,
     case: Vec<Table>,
 }
 
@@ -155,6 +157,18 @@ fn check_name(key: &str, name: &str) -> Result<(), Error> {
     require(is_plain, key, cause)
 }
 
+/// Takes each case's place on an axis out of its table.
+fn axis(name: &str, label: String, cases: &mut [(String, Table)]) -> Result<Axis, Error> {
+    let place = |(case, table): &mut (String, Table)| {
+        let x = table.remove("x").and_then(|x| x.as_float().or(x.as_integer().map(|x| x as f64)));
+        let cause = || format!("with an axis, the case {case:?} needs a number from 0 to 1e12");
+        let x = x.filter(|x| (0.0..=1e12).contains(x)).ok_or_else(|| Error::new("x", cause()))?;
+        Ok((case.clone(), x))
+    };
+    let places = cases.iter_mut().map(place).collect::<Result<_, Error>>()?;
+    Ok(Axis { name: name.into(), label, places })
+}
+
 impl Variants {
     /// Each series with its overrides. Without any, there is one that has no name yet.
     fn series(self) -> Result<Vec<(String, Table)>, Error> {
@@ -190,9 +204,11 @@ impl Scenario {
         common
             .extend(HEAD_KEYS.iter().filter_map(|&key| Some((key.into(), overrides.remove(key)?))));
         let head: Head = take(&mut common, &HEAD_KEYS)?;
-        for (key, text) in
-            [("title", head.title.as_deref().unwrap_or("")), ("description", &head.description)]
-        {
+        for (key, text) in [
+            ("title", head.title.as_deref().unwrap_or("")),
+            ("description", &head.description),
+            ("axis", head.axis.as_deref().unwrap_or("")),
+        ] {
             let is_plain = text.chars().all(|c| !c.is_control() || c.is_ascii_whitespace());
             require(is_plain, key, "must have no control characters")?;
         }
@@ -215,10 +231,12 @@ impl Scenario {
             require(!chosen.is_empty(), "cases", "names no case")?;
             cases.retain(|(name, _)| chosen.contains(name));
         }
+        let axis = head.axis.map(|label| axis(&name, label, &mut cases)).transpose()?;
         let mut scenario = Self {
             title: head.title.unwrap_or(name),
             description: head.description,
             show: head.show,
+            axis,
             setups: Vec::new(),
             notes: Vec::new(),
         };
@@ -231,6 +249,9 @@ impl Scenario {
                 },
             )?;
         }
+        let is_single = |setup: &Setup| setup.traffic.loads.len() == 1;
+        let fits = scenario.axis.is_none() || scenario.setups.iter().all(is_single);
+        require(fits, "traffic.loads", "with an axis, each case has one load")?;
         let runs = scenario.setups.iter().map(|s| s.traffic.loads.len() as u64 * s.replications);
         let cause =
             format_args!("with the cases, series and loads, this makes over {MAX_RUNS} runs");

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use algorithms::recovery::RecoveryPolicy;
 use engine::VntConfig;
 use serde::Deserialize;
 use ted::Topology;
@@ -23,7 +24,8 @@ const MAX_REQUESTS: u64 = 1_000_000_000;
 /// The most random failures, and the most timed reoptimisations, in one run.
 const MAX_EVENTS: f64 = 1e7;
 
-pub(super) const KEYS: [&str; 6] = ["network", "traffic", "run", "vnt", "signalling", "failures"];
+pub(super) const KEYS: [&str; 7] =
+    ["network", "traffic", "run", "vnt", "protection", "signalling", "failures"];
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -32,6 +34,7 @@ struct Settings {
     traffic: TrafficSettings,
     run: RunSettings,
     vnt: VntConfig,
+    protection: RecoveryPolicy,
     signalling: Option<Signalling>,
     failures: FailureSettings,
 }
@@ -53,6 +56,7 @@ pub(crate) struct Setup {
     pub(crate) planned_links: usize,
     pub(crate) traffic: Traffic,
     pub(crate) vnt: VntConfig,
+    pub(crate) protection: RecoveryPolicy,
     /// Without it, LSPs are only booked.
     pub(crate) signalling: Option<Signalling>,
     pub(crate) failures: Failures,
@@ -72,7 +76,8 @@ impl Setup {
         folder: &Path,
         options: &Options,
     ) -> Result<(Self, Vec<String>), Error> {
-        let Settings { network, traffic, run, vnt, signalling, failures } = from_table(table)?;
+        let Settings { network, traffic, run, vnt, protection, signalling, failures } =
+            from_table(table)?;
         let loaded = network.build(folder).map_err(|error| within("network", error))?;
         let topology =
             Topology::new(loaded.network).map_err(|error| Error::new("network", error))?;
@@ -82,6 +87,9 @@ impl Setup {
         let failures = failures.build(&topology).map_err(|error| within("failures", error))?;
 
         vnt.check().map_err(|(key, cause)| Error::new(format!("vnt.{key}"), cause))?;
+        protection
+            .check()
+            .map_err(|(key, cause)| Error::new(format!("protection.{key}"), cause))?;
         if let Some(delays) = &signalling {
             delays.check(vnt.setup_timeout).map_err(|error| within("signalling", error))?;
         }
@@ -106,6 +114,7 @@ impl Setup {
             seed: options.seed.or(run.seed).unwrap_or(1),
             traffic,
             vnt,
+            protection,
             signalling,
             failures,
         };
