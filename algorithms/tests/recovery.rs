@@ -50,9 +50,11 @@ fn ask(snapshot: &Snapshot, to: usize, bps: u64, set: impl FnOnce(&mut Recovery)
     Solver::default().compute(snapshot, &Request::new(NodeId::new(0), NodeId::new(to), constraints))
 }
 
+type Row = [(f64, f64); 4];
+
 /// Tables 5.3 and 5.4: the delay of a link in ms, the time between packets of 500 bytes, and the
 /// recovery time and packets lost for notification distances of 2, 3, 4 and 0.
-const TABLES: [(u32, f64, [(f64, f64); 4]); 9] = [
+const TABLES: [(u32, f64, Row); 9] = [
     (20, 0.01, [(40.2, 10.0), (60.4, 14.0), (80.7, 24.0), (0.2, 2.0)]),
     (10, 0.01, [(20.2, 5.0), (30.4, 8.0), (40.5, 12.0), (0.2, 1.0)]),
     (8, 0.01, [(16.2, 4.0), (24.4, 6.0), (32.5, 9.0), (0.2, 1.0)]),
