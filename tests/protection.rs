@@ -84,6 +84,14 @@ fn targets_get_the_cheapest_scheme_that_meets_them() {
     );
     let (status, text, _) = server.cli("path a d --max-recovery-time 2ms");
     assert!(status == 1 && text.contains("the local model recovers in 10ms"), "{text}");
+    // Protection that is asked for is given, and so is one for links of which nothing is known.
+    let asked = via(json!({"min_availability": 0.99, "protection": {"disjoint": "link"}}));
+    let unrated =
+        Server::start().ok("POST", "paths", &request("ad", json!({"min_availability": 0.99})));
+    assert_eq!(
+        [asked, unrated].map(|answer| answer["protection"]["unprotected_hops"].clone()),
+        [0, 0]
+    );
 }
 
 #[test]
@@ -120,6 +128,7 @@ fn impossible_protection_names_the_obstacle_and_is_weakened_only_by_leave() {
     for (words, cause) in [
         ("--min-availability 1.5", "min_availability: 1.5 is not between 0 and 1"),
         ("--algorithm iml --alpha -1", "alpha: -1 is not between 0 and 1"),
+        ("--min-availability NaN", "not a number"),
         ("--recovery 1+1 --shared-backup", "cannot be shared"),
         ("--class AF3", "AF1"),
     ] {
@@ -295,4 +304,66 @@ fn a_shared_bypass_is_set_up_by_the_router_that_switches_and_reserves_nothing_th
     server.ok("DELETE", &format!("lsps/{}", lsp["id"]), &Value::Null);
     head.remove(&[&working]);
     server.until_dark();
+}
+
+#[test]
+fn the_bypasses_of_one_lsp_share_with_each_other() {
+    let link = |id: &str| json!({"id": id, "from": id[..1], "to": id[1..], "bandwidth": "10G"});
+    let server = Server::with(
+        Some(&json!({"links": Vec::from(["ab", "bc", "cd", "de", "ea", "cx"].map(link))})),
+        "",
+    );
+    let weaker = request("ax", json!({"protection": {"disjoint": "link"}, "allow_weaker": true}));
+    assert_eq!(routes(&server.ok("POST", "paths", &weaker)), ["abcx", "aedcx"]);
+    let lsp = book(
+        &server,
+        "one",
+        "ac",
+        json!({"recovery": "local", "shared_backup": true, "bandwidth": "9G"}),
+    );
+    assert_eq!(routes(&lsp), ["abc", "aedcb", "baedc"]);
+    assert_eq!(server.get("links/de")["reverse"]["booked"], 9_000_000_000u64);
+}
+
+#[test]
+fn a_backup_that_returns_leaves_the_working_path_where_it_is() {
+    let server = Server::with(Some(&ladder()), "");
+    book(&server, "pair", "ad", json!({"protection": {"disjoint": "srlg"}}));
+    server.ok("PATCH", "links/xy", &json!({"up": false}));
+    assert!(
+        server.lsp("pair", "/companion/state", "down")["reason"]
+            .as_str()
+            .unwrap()
+            .starts_with("its backup")
+    );
+    server.ok("PATCH", "links/xy", &json!({"up": true}));
+    assert_eq!(routes(&server.lsp("pair", "/companion/state", "up")), ["abcd", "awxyzd"]);
+}
+
+#[test]
+fn a_backup_is_not_moved_under_the_traffic_and_one_that_is_down_protects_nothing() {
+    let server = Server::start();
+    let mut head = Router::at(&server, "a");
+    // Only the head end has a session, so the class gets the one model that needs no other.
+    let lsp =
+        server.ok("POST", "lsps", &json!({"name": "gold", "from": "a", "to": "d", "class": "EF"}));
+    assert_eq!(lsp["protection"]["model"], "global");
+    let names = ["gold", lsp["backups"][0]["name"].as_str().unwrap()];
+    let [mut working, mut backup] =
+        [1, 2].map(|id| Tunnel::new(id, names[id as usize - 1], &[], 0.0).toggle(Lsp::CREATE));
+    head.obey(MessageType::INITIATE, &mut working);
+    head.obey(MessageType::INITIATE, &mut backup);
+    server.until("audit", "/total", 0);
+
+    server.ok("PATCH", "links/bd", &json!({"up": false}));
+    let update = head.expect(MessageType::UPDATE);
+    head.quiet();
+    (working.srp, working.ero) = (first(&update), first(&update));
+    head.report(&working);
+    assert_eq!(hops(&head.obey(MessageType::UPDATE, &mut backup)), ["10.0.0.4%41"]);
+
+    backup.srp.id = 0;
+    head.report(&Tunnel { state: Operational::DOWN, ..backup });
+    server.until("audit", "/total", 1);
+    server.lsp("gold", "/reason", format!("its backup {}: it is down", names[1]));
 }

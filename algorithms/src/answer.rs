@@ -87,6 +87,8 @@ pub enum NoPath {
     OpticalHeadEnd,
     /// Each request has a path, but there are no disjoint ones.
     Disjoint(Disjoint),
+    /// A backup that the recovery model needs was not found, for any working path that was tried.
+    Backup,
     /// No recovery scheme was found that meets the time and the availability.
     Targets,
     /// Each request of a set has a path, but the links have no room for all of them.
@@ -142,6 +144,7 @@ impl fmt::Display for NoPath {
             Self::Via => "no path passes the via points in order without a loop",
             Self::Disjoint(kind) => return write!(f, "there are no {kind} paths that meet the constraints"),
             Self::SharedCapacity => "each request has a path, but there is not enough bandwidth for all of them",
+            Self::Backup => "no backup was found for the working path",
             Self::Targets => "no recovery scheme was found that meets the recovery time and the availability",
             Self::Split => "no way was found to split the bandwidth over the paths that are allowed",
             Self::Unsupported(what) => return write!(f, "not supported: {what}"),

@@ -96,6 +96,7 @@ fn recovery_times_are_within_a_millisecond_of_the_thesis() {
 #[test]
 fn what_is_left_unprotected_is_the_residual_probability() {
     let mut network = ladder(3, 1000);
+    network.links[0].failure_probability = Some(0.0);
     (network.links[2].failure_probability, network.links[4].failure_probability) =
         (Some(1e-4), Some(4e-4));
     let snapshot = snapshot(network);

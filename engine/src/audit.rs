@@ -3,13 +3,13 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use algorithms::{
-    Snapshot,
+    Path, Snapshot,
     recovery::{Alarm, Backup, Class, Notification, Role, Service},
 };
 use serde::Serialize;
 use ted::{Bandwidth, EdgeId, Failure, NodeId};
 
-use crate::{Engine, GroupId, GroupKind, Lsp, LspId, Membership, PeerId};
+use crate::{Engine, GroupId, GroupKind, Lsp, LspId, Membership, PeerId, State};
 
 /// What ties some LSPs together as one service.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -92,6 +92,10 @@ fn key(lsp: &Lsp) -> (Key<'_>, Bond) {
     }
 }
 
+fn stands_by(lsp: &Lsp) -> bool {
+    lsp.membership().is_some_and(|part| part.protecting)
+}
+
 impl Lsp {
     /// The order in which LSPs are recovered after a failure: by priority, then by class.
     pub(crate) fn rank(&self) -> (u8, Class) {
@@ -111,7 +115,6 @@ impl Engine {
         }
         let mut services = Vec::new();
         for (bond, members) in families.into_values() {
-            let stands_by = |lsp: &Lsp| lsp.membership().is_some_and(|part| part.protecting);
             let mut working: Vec<_> =
                 members.iter().filter(|lsp| !stands_by(lsp) && lsp.path().is_some()).collect();
             working.sort_by_key(|lsp| {
@@ -126,38 +129,57 @@ impl Engine {
             working.extend(
                 members.iter().find(|lsp| lsp.path().is_some()).filter(|_| working.is_empty()),
             );
-            for lsp in working {
-                let Some(mut service) = self.service(lsp) else { continue };
-                let helps = |other: &&&Lsp| {
-                    other.id != lsp.id
-                        && (bond != Bond::Association
-                            || stands_by(other)
-                            || !members.iter().any(|lsp| stands_by(lsp)))
-                };
-                let others = members.iter().filter(helps);
-                let duplicates = lsp
-                    .membership()
-                    .is_some_and(|part| Membership::ONE_PLUS_ONE.contains(&part.protection_type));
-                let role = if duplicates { Role::Duplicate } else { Role::Global };
-                let backups = others.clone().filter_map(|other| self.working_path(other).cloned());
-                service.backups.extend(backups.map(|path| Backup::end_to_end(role, path)));
-                let is_single = members.len() == 1 && matches!(bond, Bond::Policy | Bond::Tunnel);
-                services.push(Insured {
-                    lsp: lsp.id,
-                    name: lsp.name.clone(),
-                    bond: if is_single { Bond::None } else { bond },
-                    with: others
-                        .filter(|other| !other.is_companion())
-                        .map(|other| other.id)
-                        .collect(),
-                    service,
-                    bandwidth: lsp.intent.constraints.bandwidth,
-                    rank: lsp.rank(),
-                });
-            }
+            services.extend(working.into_iter().filter_map(|lsp| self.insure(lsp, bond, &members)));
         }
         services.sort_by_key(|insured| insured.lsp);
         Survey { snapshot: self.snapshot.clone(), services }
+    }
+
+    /// One of some LSPs with those of the others that are up and could take its traffic.
+    fn insure(&self, lsp: &Lsp, bond: Bond, members: &[&Lsp]) -> Option<Insured> {
+        let mut service = self.service_with(lsp, |guard| guard.state() >= State::Up)?;
+        let (bandwidth, capacity) = (lsp.intent.constraints.bandwidth, self.snapshot.capacity());
+        let has_roles = members.iter().any(|member| stands_by(member));
+        let helps = |other: &&&Lsp| {
+            other.id != lsp.id
+                && (0..2).all(|end| other.ends[end].is_at(lsp.ends[end]))
+                && (stands_by(other) || !has_roles)
+        };
+        let others = members.iter().filter(helps);
+        let duplicates = lsp
+            .membership()
+            .is_some_and(|part| Membership::ONE_PLUS_ONE.contains(&part.protection_type));
+        for other in others.clone().filter(|other| other.state() >= State::Up) {
+            // A backup that reserves less than the traffic needs the rest to be free.
+            let missing =
+                bandwidth.bps().saturating_sub(other.intent.constraints.bandwidth.bps()) as i64;
+            let has_room = |path: &&Path| {
+                missing == 0 || path.footprint().all(|edge| capacity.free(edge) >= missing)
+            };
+            service.backups.extend(self.working_path(other).filter(has_room).map(|path| {
+                let mut backup = Backup::end_to_end(
+                    if duplicates { Role::Duplicate } else { Role::Global },
+                    path.clone(),
+                );
+                backup.shared = missing > 0;
+                backup
+            }));
+        }
+        let listed = members
+            .iter()
+            .find(|member| lsp.is_companion() && !member.is_companion())
+            .unwrap_or(&lsp);
+        let is_single =
+            others.clone().next().is_none() && !matches!(bond, Bond::Recovery | Bond::Association);
+        Some(Insured {
+            lsp: listed.id,
+            name: listed.name.clone(),
+            bond: if is_single { Bond::None } else { bond },
+            with: others.filter(|other| !other.is_companion()).map(|other| other.id).collect(),
+            service,
+            bandwidth,
+            rank: lsp.rank(),
+        })
     }
 }
 

@@ -186,7 +186,9 @@ impl Engine {
     ) {
         let overtaken = self.finish_operation(lsp).map(|old| old.into_told()).unwrap_or_default();
         let (srp_id, deadline) = (self.next_srp_id(), now + self.timeout(lsp));
-        let unsent = path.as_ref().is_some_and(|path| self.is_dark(path));
+        let waits =
+            operation == Operation::Update && lsp.guard.as_ref().is_some_and(|guard| guard.waits);
+        let unsent = path.as_ref().is_some_and(|path| waits || self.is_dark(path));
         let Some(peer) = lsp.peer().and_then(|peer| self.peers.all.get_mut(&peer)) else { return };
         if !unsent {
             peer.by_srp_id.insert(srp_id, lsp.id);

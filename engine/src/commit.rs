@@ -89,6 +89,7 @@ impl Engine {
             }
             (paths, _) => paths.map_err(Error::NoPath)?,
         };
+        self.keep_places(job, &mut paths);
         let confirmed = self.confirm_all(job, &mut paths, (&victims, leads[0].setup_priority()));
         // With nothing changed, another try would only give the same paths, for ever.
         if confirmed.is_err() && victims.is_empty() && self.is_as_planned(job) {
@@ -99,6 +100,7 @@ impl Engine {
         if let ([(0, working), (1, protecting)], [(_, a), (_, b)]) =
             (&mut paths[..], &job.subjects[..])
             && leads.len() == 2
+            && leads[0].path().is_none()
             && a == b
             && a.constraints.optics.algorithm.is_none()
             && working.metric(a.constraints.minimize) > protecting.metric(a.constraints.minimize)
@@ -141,6 +143,25 @@ engine.install(lsp, path, now);
         }
         self.assess(&ids, first_command);
         Ok(Outcome::Done(ids[0]))
+    }
+
+    /// Of two LSPs that ask for the same, one whose path is in the answer keeps it.
+    fn keep_places(&self, job: &Job, paths: &mut [(usize, Path)]) {
+        let ([(0, first), (1, second)], [(a, ours), (b, theirs)]) = (paths, &job.subjects[..])
+        else {
+            return;
+        };
+        let has = |id: &LspId, path: &Path| {
+            self.lsp(*id)
+                .and_then(|lsp| self.working_path(lsp))
+                .is_some_and(|own| own.is_same_route(path))
+        };
+        let is_pair = self.lsp(*a).and_then(Lsp::membership).is_some_and(|part| {
+            part.group.kind == GroupKind::Protection && !part.disjoint.is_empty()
+        });
+        if is_pair && ours.constraints == theirs.constraints && (has(a, second) || has(b, first)) {
+            std::mem::swap(first, second);
+        }
     }
 
     /// Once a group has all its new paths, says how disjoint they are, in each LSP and its command.

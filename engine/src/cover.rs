@@ -13,7 +13,7 @@ use algorithms::{
 use ted::{Bandwidth, EdgeId, Failure, Share};
 
 use crate::{
-    Engine, Error, GroupId, GroupKind, Intent, Job, Lsp, LspId, Membership, Origin, Outcome,
+    Engine, Error, GroupId, GroupKind, Intent, Job, Lsp, LspId, Membership, Origin, Outcome, State,
     job::{Attempt, Purpose},
     vnt::Client,
 };
@@ -27,6 +27,8 @@ pub(crate) struct Guard {
     shared: bool,
     /// It has been replaced, and goes once its ward has moved. It may be carrying the traffic.
     pub(crate) retired: bool,
+    /// It may be carrying the traffic, so it is told its new path only once its ward has moved.
+    pub(crate) waits: bool,
 }
 
 /// The protection that an LSP has.
@@ -49,17 +51,25 @@ pub struct Cover {
 }
 
 impl Engine {
-    /// The LSPs that are the backups of one, in the order of its [`Engine::service`].
+    /// The LSPs that are the backups of one.
     pub fn guards<'a>(&'a self, lsp: &'a Lsp) -> impl Iterator<Item = &'a Lsp> {
         lsp.cover.iter().flat_map(|cover| &cover.guards).filter_map(|&id| self.lsp(id))
     }
 
-    /// The path that an LSP has or is getting, with those of its backups that have one.
+    /// The path that an LSP has or is getting, with those of its backups that are not down.
     pub fn service(&self, lsp: &Lsp) -> Option<Service> {
+        self.service_with(lsp, |guard| !guard.is_out())
+    }
+
+    pub(crate) fn service_with(
+        &self,
+        lsp: &Lsp,
+        counts: impl Fn(&&Lsp) -> bool,
+    ) -> Option<Service> {
         let newest = |lsp: &Lsp| lsp.pending_path().or(lsp.path()).cloned();
         let mut service = Service::new(newest(lsp)?);
         let fits = lsp.cover.as_ref().is_some_and(|cover| cover.edges == service.working.edges);
-        service.backups.extend(self.guards(lsp).filter_map(|backup| {
+        service.backups.extend(self.guards(lsp).filter(counts).filter_map(|backup| {
             let Guard { role, protects, shared, .. } = backup.guard.as_deref()?.clone();
             let mut backup = Backup::end_to_end(role, newest(backup)?);
             if fits {
@@ -111,6 +121,10 @@ impl Engine {
         }
         free.replaces =
             held.into_iter().map(|(edge, bps)| (edge, Bandwidth::from_bps(bps))).collect();
+        let able =
+            self.peers.all.values().filter(|peer| peer.synchronised && peer.abilities.initiate);
+        standing.switches =
+            (lsp.origin == Origin::Pce).then(|| able.filter_map(|peer| peer.node).collect());
         free.standing = Some(standing.clone().into());
         if !matches!(purpose, Purpose::Reroute { improve: false, .. }) {
             free.constraints.allow_weaker &= !matches!(purpose, Purpose::Reroute { .. });
@@ -158,7 +172,9 @@ impl Engine {
         }
         self.may_install(&lsp, &backup.path)?;
         let Backup { role, protects, shared, .. } = backup.clone();
-        lsp.guard = Some(Guard { ward: ward.id, role, protects, shared, retired: false }.into());
+        lsp.guard = Some(
+            Guard { ward: ward.id, role, protects, shared, retired: false, waits: false }.into(),
+        );
         Ok(lsp)
     }
 
@@ -287,6 +303,14 @@ impl Engine {
         };
         if let Some(at) = spare.iter().position(|&id| self.lsp(id).is_some_and(serves)) {
             let id = spare.remove(at);
+            let has_failed = ward.path().is_some()
+                && (ward.broken
+                    || ward.state() == State::Down
+                    || !self.outages(ward.path()).is_empty());
+            draft
+                .guard
+                .iter_mut()
+                .for_each(|guard| guard.waits = has_failed && ward.origin == Origin::Pce);
             self.edit(id, |_, lsp| (lsp.guard, lsp.intent) = (draft.guard, draft.intent));
             return id;
         }
@@ -319,9 +343,13 @@ impl Engine {
 
     /// Makes an LSP's shares match its paths, and removes the guards that it has outgrown.
     pub(crate) fn keep_cover(&mut self, lsp: &mut Lsp) {
+        if lsp.cover.is_none() {
+            return;
+        }
         let is_off = lsp.paths().next().is_none() && (lsp.refused || lsp.origin == Origin::Booking);
         let leaving = lsp.doomed || lsp.gone || is_off;
-        let service = lsp.cover.as_ref().filter(|_| !leaving).and_then(|_| self.service(lsp));
+        let service =
+            lsp.cover.as_ref().filter(|_| !leaving).and_then(|_| self.service_with(lsp, |_| true));
         let shares = service
             .map(|service| service.shares(self.topology(), lsp.intent.constraints.bandwidth))
             .unwrap_or_default();
@@ -345,6 +373,21 @@ impl Engine {
         }
     }
 
+    /// Once an LSP has moved, sends what its guards have been waiting to be told.
+    pub(crate) fn release_guards(&mut self, lsp: &Lsp, now: Instant) {
+        let has_moved =
+            lsp.pending.is_none() && lsp.state() >= State::Up && self.working_path(lsp).is_some();
+        let waiting = self
+            .guards(lsp)
+            .filter(|other| has_moved && other.guard.as_ref().is_some_and(|guard| guard.waits));
+        for id in Vec::from_iter(waiting.map(Lsp::id)) {
+            self.edit(id, |engine, lsp| {
+                lsp.guard.iter_mut().for_each(|guard| guard.waits = false);
+                engine.send_if_lit(lsp, now);
+            });
+        }
+    }
+
     /// If an LSP is a guard, notes whether its path has failed, and has its ward looked at.
     pub(crate) fn review_guard(&mut self, lsp: &mut Lsp) {
         const FAILED: &str = "a link of its path is down";
@@ -365,7 +408,7 @@ impl Engine {
     pub(crate) fn cover_fault(&self, lsp: &Lsp) -> Option<String> {
         let troubled = self
             .guards(lsp)
-            .find_map(|guard| Some(format!("its backup {}: {}", guard.name, guard.reason()?)));
+            .find_map(|guard| Some(format!("its backup {}: {}", guard.name, guard.trouble()?)));
         let weakened = lsp
             .cover
             .as_ref()?

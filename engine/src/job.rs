@@ -141,7 +141,9 @@ impl Job {
             }
         }
         Some(Solution {
-            obstacle: obstacle.filter(|_| matches!(reason, NoPath::Disjoint(_) | NoPath::Targets)),
+            obstacle: obstacle.filter(|_| {
+                matches!(reason, NoPath::Disjoint(_) | NoPath::Backup | NoPath::Targets)
+            }),
             ..reason.into()
         })
     }

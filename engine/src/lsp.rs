@@ -262,7 +262,8 @@ impl Lsp {
         self.carries.filter(|_| !self.doomed)
     }
 
-    /// Whether its [`Lsp::operation`] is held back until the lightpaths under it are up.
+    /// Whether its [`Lsp::operation`] is held back until the lightpaths under it are up or, for a
+    /// backup that carries the traffic, until the working LSP is.
     pub fn is_awaiting_light(&self) -> bool {
         self.pending.as_ref().is_some_and(|pending| pending.unsent)
     }
@@ -391,6 +392,16 @@ impl Lsp {
     /// What it has booked on each edge.
     pub fn holdings(&self) -> impl Iterator<Item = (EdgeId, Bandwidth)> + '_ {
         self.claims.iter().map(|claim| (claim.edge, claim.amount))
+    }
+
+    /// Whether it is down, with nothing under way to bring it up.
+    pub fn is_out(&self) -> bool {
+        self.state() < State::GoingUp && self.pending.is_none()
+    }
+
+    /// Its [`Lsp::reason`], or else that it is down.
+    pub fn trouble(&self) -> Option<&str> {
+        self.reason().or(self.is_out().then_some("it is down"))
     }
 
     /// What is wrong with it, in words.

@@ -214,6 +214,7 @@ impl Engine {
             self.bind(lsp, peer);
             lsp.instances.clear();
             (lsp.refused, lsp.reason) = (true, Some("its router has removed it".into()));
+            lsp.guard.iter().for_each(|guard| self.agenda.check(guard.ward));
         }
     }
 

@@ -182,6 +182,7 @@ impl Engine {
             self.review_guard(lsp);
         }
         self.keep_cover(lsp);
+        self.release_guards(lsp, now);
         if !self.may_act(lsp) || lsp.is_shut_down() {
             lsp.owed |= improve;
             return false;

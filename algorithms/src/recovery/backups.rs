@@ -1,8 +1,12 @@
 //! The search for each backup of a working path.
 
-use std::ops::Range;
+use std::{
+    borrow::Cow,
+    collections::{BTreeMap, BTreeSet},
+    ops::Range,
+};
 
-use ted::{Bandwidth, EdgeId, Metric, NodeId, Share};
+use ted::{Bandwidth, EdgeId, Failure, Metric, NodeId, Share};
 
 use super::{Backup, Role, Service, service::span};
 use crate::{
@@ -19,6 +23,7 @@ pub(super) struct Builder<'a> {
     pub(super) request: &'a Request,
     /// What the backups that are to be replaced have of the reserves.
     pub(super) old: &'a [Share],
+    pub(super) switches: Option<&'a [NodeId]>,
     pub(super) against: Disjoint,
     pub(super) shared: bool,
     pub(super) service: Service,
@@ -99,21 +104,32 @@ impl Builder<'_> {
         Some(Backup { role: Role::Reverse, protects, shared: self.shared, path })
     }
 
-    /// How much of each edge's reserve a backup of a stretch can use without making it larger.
-    fn credits(&self, stretch: &Path, ends: [NodeId; 2]) -> Vec<(EdgeId, Bandwidth)> {
-        let mut failures = self.snapshot.topology().failures(stretch.footprint());
-        failures.retain(|&failure| !ends.map(ted::Failure::Node).contains(&failure));
+    /// For each edge with a reserve: how much of it a backup of a stretch can use without making
+    /// it larger, and how much larger the backups so far have made it.
+    fn credits(&self, stretch: &Path, ends: [NodeId; 2]) -> Vec<(EdgeId, Bandwidth, Bandwidth)> {
+        let topology = self.snapshot.topology();
+        let mut failures = topology.failures(stretch.footprint());
+        failures.retain(|&failure| !ends.map(Failure::Node).contains(&failure));
+        let mut own = self.service.shares(topology, self.request.constraints.bandwidth);
+        own.retain(|share| !topology.is_fibre(share.edge));
         let reserves = self.snapshot.capacity().reserves();
-        let credit = |(&edge, reserve): (&EdgeId, &ted::Reserve)| {
-            let mut reserve = std::borrow::Cow::Borrowed(reserve);
-            if self.old.iter().any(|share| share.edge == edge) {
-                reserve.to_mut().post(self.old.iter().filter(|share| share.edge == edge), true);
-            }
+        let edges: BTreeSet<_> =
+            reserves.keys().copied().chain(own.iter().map(|share| share.edge)).collect();
+        let credit = |edge: EdgeId| {
+            let mut reserve = reserves.get(&edge).map_or_else(Cow::default, Cow::Borrowed);
+            let [before, after] = [(self.old, true), (&own[..], false)].map(|(shares, undo)| {
+                let here = &shares[shares.partition_point(|share| share.edge < edge)
+                    ..shares.partition_point(|share| share.edge <= edge)];
+                if !here.is_empty() {
+                    reserve.to_mut().post(here, undo);
+                }
+                reserve.size().bps()
+            });
             let busiest =
-                failures.iter().map(|&failure| reserve.load(failure)).max().unwrap_or_default();
-            (edge, Bandwidth::from_bps(reserve.size().bps() - busiest.bps()))
+                failures.iter().map(|&failure| reserve.load(failure).bps()).max().unwrap_or(0);
+            (edge, Bandwidth::from_bps(after - busiest), Bandwidth::from_bps(after - before))
         };
-        reserves.iter().map(credit).filter(|(_, credit)| *credit > Bandwidth::ZERO).collect()
+        edges.into_iter().map(credit).collect()
     }
 
     /// `sharing` is the stretch whose failures start a shared backup.
@@ -123,26 +139,31 @@ impl Builder<'_> {
         bans: Vec<Resource>,
         sharing: Option<&Path>,
     ) -> Option<(Path, f64)> {
+        if self.switches.is_some_and(|able| !able.contains(&request.from)) {
+            return None;
+        }
         let (topology, bandwidth) = (self.snapshot.topology(), request.constraints.bandwidth);
         let credits = sharing
             .map(|stretch| self.credits(stretch, [request.from, request.to]))
             .unwrap_or_default();
-        let mut replaces: std::collections::BTreeMap<_, _> =
-            request.replaces.iter().copied().collect();
-        for &(edge, credit) in &credits {
+        let mut replaces: BTreeMap<_, _> = request.replaces.iter().copied().collect();
+        for &(edge, credit, _) in &credits {
             let own = replaces.entry(edge).or_default();
             *own = Bandwidth::from_bps(own.bps().saturating_add(credit.bps()));
         }
         request.replaces = replaces.into_iter().collect();
-        let paths = [&self.service.working]
-            .into_iter()
-            .chain(self.service.backups.iter().map(|backup| &backup.path));
-        let placed: Vec<_> = paths.map(|path| (path.clone(), bandwidth)).collect();
-        let field =
+        let others = self.service.backups.iter().map(|backup| {
+            (backup.path.clone(), if backup.shared { Bandwidth::ZERO } else { bandwidth })
+        });
+        let placed: Vec<_> = others.chain([(self.service.working.clone(), bandwidth)]).collect();
+        let mut field =
             Field::beside(self.snapshot, &request, Disjoint::NONE, &[], &placed).without(bans);
+        for &(edge, _, growth) in credits.iter().filter(|(.., growth)| growth.bps() > 0) {
+            field.filter.limits().take(edge, growth.bps() as i64);
+        }
         let added = |edge: EdgeId| {
             let credit = credits
-                .binary_search_by_key(&edge, |(edge, _)| *edge)
+                .binary_search_by_key(&edge, |(edge, ..)| *edge)
                 .map_or(0, |at| credits[at].1.bps());
             (1.0 - credit as f64 / bandwidth.bps().max(1) as f64).max(0.0)
         };

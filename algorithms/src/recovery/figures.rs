@@ -35,7 +35,7 @@ pub struct Figures {
     pub availability: f64,
     /// The worst of each figure over the protected hops; `None` if there is none.
     pub impact: Option<Impact>,
-    /// The hops of the working path that no backup protects.
+    /// The hops of the working path that no backup protects, or only one with a risk in common.
     pub unprotected_hops: usize,
 }
 
@@ -93,6 +93,21 @@ impl<'a> Study<'a> {
 
     pub(super) fn risk(&self, hop: usize) -> f64 {
         self.chance(self.edges(hop..hop + 1))
+    }
+
+    /// Whether the topology says how likely a hop is to fail. The link from a router to its
+    /// optical switch need not.
+    pub(super) fn is_rated(&self, hop: usize) -> bool {
+        let topology = self.snapshot.topology();
+        let is_rated = |edge: &EdgeId| {
+            let link = topology.link(edge.link());
+            link.failure_probability.or(link.mtbf_h).or(link.length_km).is_some()
+                || topology.is_fibre(*edge) && link.channels.is_none()
+        };
+        self.edges(hop..hop + 1).iter().all(|edge| match topology.under(*edge) {
+            [] => is_rated(edge),
+            fibres => fibres.iter().all(is_rated),
+        })
     }
 
     /// The physical links of a hop that a backup does not stand in for, as it has them or one of
@@ -191,6 +206,7 @@ impl<'a> Study<'a> {
                 .unwrap_or_default();
             let all_down: f64 = able.map(|backup| self.chance(&backup.path.edges)).product();
             losses.push((self.risk(hop) - self.chance(&common)) * all_down);
+            figures.unprotected_hops += usize::from(!common.is_empty());
             exposed.extend(common);
             let (new, worst) =
                 (self.impact(hop, first, reversed), figures.impact.get_or_insert_default());

@@ -67,6 +67,7 @@ impl Planner<'_> {
             snapshot: self.snapshot,
             request: &self.request,
             old: &self.standing.shares,
+            switches: self.standing.switches.as_deref().filter(|_| self.recovery.model.is_none()),
             against,
             shared: self.recovery.shared,
             hops: working.hops(self.snapshot.topology()),
@@ -193,7 +194,7 @@ impl Planner<'_> {
                 let (request, stretch) =
                     (builder.request(builder.ends(&gap)), builder.stretch(gap));
                 (
-                    NoPath::Disjoint(against),
+                    NoPath::Backup,
                     request.and_then(|request| {
                         solver.obstacle(self.snapshot, &request, against, Some(&stretch))
                     }),

@@ -7,6 +7,8 @@ use super::{
     figures::Study,
 };
 
+use crate::Disjoint;
+
 /// The hops that no backup was found for.
 pub(super) type Gap = Range<usize>;
 
@@ -47,7 +49,8 @@ impl Builder<'_> {
         let study = self.study(recovery);
         (0..self.hops.len())
             .filter(|&hop| {
-                recovery.risk_threshold.is_none_or(|least| study.risk(hop) > least.get())
+                !study.is_rated(hop)
+                    || recovery.risk_threshold.is_none_or(|least| study.risk(hop) > least.get())
             })
             .collect()
     }
@@ -59,13 +62,12 @@ impl Builder<'_> {
     }
 
     pub(super) fn scheme(&self, model: Model) -> Scheme {
-        Scheme {
-            model,
-            service: self.service.clone(),
-            against: self.against,
-            scores: Vec::new(),
-            weakened: None,
-        }
+        let (model, against) = if self.service.backups.is_empty() {
+            (Model::None, Disjoint::NONE)
+        } else {
+            (model, self.against)
+        };
+        Scheme { model, service: self.service.clone(), against, scores: Vec::new(), weakened: None }
     }
 
     /// Gives the working path the backups of a model, in place of any that it has.
@@ -103,7 +105,7 @@ impl Builder<'_> {
         for hop in self.risky(recovery) {
             _ = self.add(Role::Bypass, hop..hop + 1);
         }
-        self.scheme(if self.service.backups.is_empty() { Model::None } else { Model::Local })
+        self.scheme(Model::Local)
     }
 
     /// The backup decision module: the model with the least QoSP by table 4.5, among those that
@@ -172,7 +174,10 @@ impl Builder<'_> {
         let allowed = recovery.min_availability.map_or(1.0, |least| 1.0 - least.get());
         for end in 1..=count {
             let mut ways = Vec::new();
-            if recovery.min_availability.is_some() || !risky.contains(&(end - 1)) {
+            let by_target = recovery.min_availability.is_some()
+                && !recovery.every_hop
+                && self.study(recovery).is_rated(end - 1);
+            if by_target || !risky.contains(&(end - 1)) {
                 let risk = self.study(recovery).risk(end - 1);
                 ways.extend(
                     fronts[end - 1]

@@ -81,7 +81,7 @@ impl Solver {
         let cuts = self.cuts(snapshot, request, (rule, &best), budget);
         if !cuts.is_empty() {
             return Some(format!(
-                "every usable path from {from:?} to {to:?} needs {}",
+                "every path from {from:?} to {to:?} that meets the constraints needs {}",
                 list(topology, &cuts)
             ));
         }
@@ -99,7 +99,7 @@ impl Solver {
                 let links: Vec<_> =
                     best.edges.iter().map(|edge| Failure::Link(edge.link())).collect();
                 Some(format!(
-                    "no usable path from {from:?} to {to:?} avoids all of {}",
+                    "no path from {from:?} to {to:?} that meets the constraints avoids all of {}",
                     list(topology, &links)
                 ))
             }

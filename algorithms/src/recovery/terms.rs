@@ -3,7 +3,7 @@
 use std::{fmt, ops::Range, time::Duration};
 
 use serde::{Deserialize, Serialize};
-use ted::{Reliability, Share};
+use ted::{NodeId, Reliability, Share};
 
 use crate::{Disjoint, Path};
 
@@ -100,6 +100,8 @@ pub struct Recovery {
     pub class: Option<Class>,
     /// Backups share bandwidth with those that no one failure starts at the same time.
     pub shared: bool,
+    /// Every hop is protected, whatever the availability would allow.
+    pub every_hop: bool,
     /// The longest that any protected failure may interrupt traffic.
     pub max_time: Option<Duration>,
     /// The least share of the time that the service works.
@@ -117,6 +119,7 @@ impl Default for Recovery {
             model: None,
             class: None,
             shared: false,
+            every_hop: false,
             max_time: None,
             min_availability: None,
             risk_threshold: None,
@@ -250,6 +253,8 @@ pub struct Standing {
     pub working: Option<Path>,
     /// What the present backups have of the reserves. Sorted.
     pub shares: Vec<Share>,
+    /// The nodes that can be given a backup, if not all. A model is chosen that needs no other.
+    pub switches: Option<Vec<NodeId>>,
 }
 
 /// The protection that an answer gives.

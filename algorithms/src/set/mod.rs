@@ -101,6 +101,27 @@ impl Solver {
             }
             requests.push(request);
         }
+        // A backup that cannot be disjoint still keeps clear of what it can.
+        if set.disjoint.is_empty()
+            && requests.len() + set.fixed.len() == 2
+            && requests[0].constraints.allow_weaker
+        {
+            let topology = snapshot.topology();
+            let other =
+                set.fixed.first().cloned().or_else(|| {
+                    self.solve_unwished(snapshot, &requests[0], budget).into_path().ok()
+                });
+            let links: Vec<_> = other
+                .iter()
+                .flat_map(Path::footprint)
+                .flat_map(|edge| topology.under(edge).iter().copied().chain([edge]))
+                .map(|edge| edge.link())
+                .collect();
+            requests
+                .last_mut()
+                .into_iter()
+                .for_each(|backup| backup.constraints.avoid.links.extend(&links));
+        }
         let solve = |requests: &[Request], budget: &mut Budget| {
             self.in_any_layer(snapshot, set, requests, budget)
         };

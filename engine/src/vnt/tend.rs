@@ -112,7 +112,7 @@ impl Engine {
     }
 
     /// Sends an operation that was waiting for lightpaths, if they are all up.
-    fn send_if_lit(&mut self, lsp: &mut Lsp, now: Instant) {
+    pub(crate) fn send_if_lit(&mut self, lsp: &mut Lsp, now: Instant) {
         let is_ready = |path: &Path| !self.is_dark(path);
         if !lsp.is_awaiting_light() || !lsp.pending_path().is_some_and(is_ready) {
             return;

@@ -147,8 +147,9 @@ impl LspJson {
         let protecting = companion.filter(|_| constraints.protection.is_some());
         let mut own = paths(lsp.path());
         own.paths.extend(protecting.and_then(Lsp::path).cloned());
+        let service = lsp.cover().and_then(|_| engine.service(lsp));
         own.paths.extend(
-            engine.guards(lsp).filter_map(|guard| guard.pending_path().or(guard.path())).cloned(),
+            service.into_iter().flat_map(|service| service.backups).map(|backup| backup.path),
         );
         let protection = ProtectionJson::of_lsp(engine, lsp);
         let [from, to] = lsp.ends().map(|end| end_name(topology, end));
@@ -191,7 +192,9 @@ impl LspJson {
                 paths: paths(lsp.pending_path()),
                 awaiting_lightpaths: lsp.is_awaiting_light(),
             }),
-            reason: lsp.reason().map(str::to_owned),
+            reason: lsp.reason().map(str::to_owned).or_else(|| {
+                Some(format!("its backup {}: {}", protecting?.name(), protecting?.trouble()?))
+            }),
         }
     }
 }

@@ -223,7 +223,10 @@ impl ProtectionJson {
             }
             None => {
                 let other = engine.companion(lsp)?;
-                let mut paths = [lsp, other].into_iter().filter_map(|lsp| engine.working_path(lsp));
+                let mut paths = [lsp, other]
+                    .into_iter()
+                    .filter(|lsp| !lsp.is_out())
+                    .filter_map(|lsp| engine.working_path(lsp));
                 (Self::of_pair(snapshot, constraints, paths.next()?, paths.next())?, carries(other))
             }
         };

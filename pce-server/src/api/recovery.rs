@@ -98,14 +98,16 @@ impl Spec {
                 "a 1+1 backup carries traffic, so it cannot be shared",
             ));
         }
+        recovery.every_hop |= constraints.protection.is_some();
         recovery.against = constraints.protection.take().unwrap_or(recovery.against);
         constraints.recovery = Some(recovery);
         Ok(())
     }
 
     pub(super) fn describe_recovery(&mut self, recovery: &Recovery) {
-        self.protection =
-            Some(Some(super::terms::Protection { disjoint: recovery.against.into() }));
+        self.protection = recovery
+            .every_hop
+            .then(|| Some(super::terms::Protection { disjoint: recovery.against.into() }));
         (self.recovery, self.class) = (recovery.model.map(Some), recovery.class.map(Some));
         (self.shared_backup, self.notification) =
             (recovery.shared.then_some(true), recovery.notification);

@@ -71,6 +71,11 @@ pub(crate) fn word<T: de::DeserializeOwned>(text: &str) -> Result<T, String> {
         .map_err(|error| strict::suggest(&error.to_string()))
 }
 
+/// JSON would write any other number as `null`, which lifts a limit.
+fn finite(text: &str) -> Result<f64, &'static str> {
+    text.parse().ok().filter(|number: &f64| number.is_finite()).ok_or("not a number")
+}
+
 /// Replaces a list with what some names stand for, if they are given.
 fn look_up<N, T>(
     key: &str,
@@ -151,15 +156,15 @@ pub(crate) struct Spec {
     #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
     max_delay_variation_us: Option<Option<u64>>,
     /// The most packet loss
-    #[arg(long, value_name = "PERCENT")]
+    #[arg(long, value_name = "PERCENT", value_parser = finite)]
     #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
     max_loss_percent: Option<Option<f64>>,
     /// The most measured traffic on any link
-    #[arg(long, value_name = "PERCENT")]
+    #[arg(long, value_name = "PERCENT", value_parser = finite)]
     #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
     max_utilization_percent: Option<Option<f64>>,
     /// The most measured RSVP traffic on any link
-    #[arg(long, value_name = "PERCENT")]
+    #[arg(long, value_name = "PERCENT", value_parser = finite)]
     #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
     max_reserved_utilization_percent: Option<Option<f64>>,
     /// Admin groups that no link may have
@@ -225,11 +230,11 @@ pub(crate) struct Spec {
     #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
     pub(super) max_recovery_time: Option<Option<Time>>,
     /// The least share of the time that it works, such as 0.99999
-    #[arg(long, value_name = "SHARE", allow_negative_numbers = true)]
+    #[arg(long, value_name = "SHARE", allow_negative_numbers = true, value_parser = finite)]
     #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
     pub(super) min_availability: Option<Option<f64>>,
     /// Links that are no more likely to fail than this get no local or segment backup
-    #[arg(long, value_name = "CHANCE", allow_negative_numbers = true)]
+    #[arg(long, value_name = "CHANCE", allow_negative_numbers = true, value_parser = finite)]
     #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
     pub(super) risk_threshold: Option<Option<f64>>,
     /// How the news of a failure travels: signalled or flooded
@@ -239,7 +244,7 @@ pub(crate) struct Spec {
     #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
     pub(super) allow_weaker: Option<bool>,
     /// The load threshold of iml, or the scale of smls, from 0 to 1
-    #[arg(long, value_name = "N", allow_negative_numbers = true)]
+    #[arg(long, value_name = "N", allow_negative_numbers = true, value_parser = finite)]
     pub(super) alpha: Option<f64>,
     /// Split the bandwidth over up to this many paths if no single one has it
     #[arg(long, value_name = "N")]
