@@ -334,3 +334,61 @@ fn wireshark_reads_our_lightpaths() {
         assert!(text.contains(words), "{words} is missing in {text}");
     }
 }
+
+#[test]
+fn an_lsp_that_is_signalled_anew_after_a_cut_is_on_the_new_adjacency() {
+    let server = Server::with(Some(&ring()), "");
+    let (mut packet, mut optical) = sessions(&server);
+    let mut own = Tunnel::new(1, "own", &["10.0.0.4"], 6.0).toggle(Lsp::DELEGATE);
+    ask(&mut packet, 1, 6.0);
+    let old = optical.light(1);
+    packet.expect(MessageType::REPLY);
+    packet.report(&own);
+    server.until("holds", "/total", 0);
+    server.ok("PATCH", "links/bd", &json!({"up": false}));
+    optical.remove(&[&old]);
+    packet.report(&Tunnel { state: Operational::DOWN, ..own.clone() });
+    ask(&mut packet, 2, 6.0);
+    optical.light(2);
+    packet.expect(MessageType::REPLY);
+    own.instance = 2;
+    packet.report(&own);
+    server.lsp("own", "/paths/0/fibres", json!(["ac", "cd"]));
+    server.until("holds", "/total", 0);
+}
+
+#[test]
+fn a_lightpath_that_fails_at_once_is_tried_elsewhere_and_then_not_for_a_while() {
+    let server = Server::with(Some(&ring()), "");
+    let (mut packet, mut optical) = sessions(&server);
+    create(&server, "unlucky", "2G");
+    let mut tunnel = Tunnel::new(1, "unlucky", &[], 2.0).toggle(Lsp::CREATE);
+    for (id, told, fibre) in [(1, MessageType::INITIATE, "ab"), (2, MessageType::UPDATE, "ac")] {
+        let lightpath = optical.light(id);
+        packet.obey(told, &mut tunnel);
+        server.lsp("unlucky", "/paths/0/fibres/0", fibre);
+        server.lsp("unlucky", "/pending", Value::Null);
+        optical.report(&Tunnel { state: Operational::DOWN, ..lightpath.clone() });
+        optical.remove(&[&lightpath]);
+    }
+    optical.quiet();
+    assert_eq!(server.get("vnt/adjacencies")["total"], 0);
+}
+
+#[test]
+fn lightpaths_from_before_a_restart_are_links_again() {
+    let server = Server::with(Some(&ring()), "vnt.hold_time = \"0s\"");
+    let (mut packet, mut optical) = sessions(&server);
+    let lightpaths = [(1, "fa-2"), (2, "fa-4")]
+        .map(|(id, name)| Tunnel::light(id, name, &on(VIA_B, id as u16)).toggle(Lsp::CREATE));
+    lightpaths.iter().for_each(|lightpath| optical.report(lightpath));
+    server.until("vnt/adjacencies", "/total", 2);
+    let tunnels =
+        [(1, "one"), (2, "two")].map(|(id, name)| Tunnel::new(id, name, &["10.0.0.4"], 8.0));
+    tunnels.iter().for_each(|tunnel| packet.report(tunnel));
+    server.lsp("two", "/paths/0/links", json!(["fa:a:d:2"]));
+    assert_eq!(adjacencies(&server, "lsps"), json!([1, 1]));
+    optical.quiet();
+    packet.report(&tunnels[0].toggle(Lsp::REMOVE));
+    assert_eq!(optical.remove(&[&lightpaths[0], &lightpaths[1]]), 1);
+}

@@ -234,3 +234,27 @@ fn a_detour_leaves_the_reserve_to_direct_paths() {
     assert!(server.cli("path a c -b 2G").1.contains("only a detour is left"));
     assert_eq!(server.cli("path a b -b 3G").0, 0);
 }
+
+#[test]
+fn an_empty_adjacency_gives_way_to_an_lsp_that_is_down() {
+    let mut network = line();
+    network["links"][4]["channels"] = json!(1);
+    let server = Server::with(Some(&network), "vnt.hold_time = '1h'");
+    let idle = book(&server, "idle", "ad", json!({"exclude_links": ["ab"], "algorithm": "ulfa"}));
+    server.ok("DELETE", &format!("lsps/{}", idle["id"]), &Value::Null);
+    book(&server, "live", "ac", json!({"exclude_nodes": ["d"]}));
+    server.ok("PATCH", "links/ab", &json!({"up": false}));
+    server.lsp("live", "/paths/0/fibres", json!(["ac"]));
+}
+
+#[test]
+fn an_adjacency_follows_what_the_topology_says_of_its_fibres() {
+    let (server, mut network) = (Server::with(Some(&line()), ""), line());
+    book(&server, "one", "ab", json!({}));
+    network["links"][0]["channel_bandwidth"] = json!("4G");
+    server.ok("PUT", "topology", &network);
+    assert_eq!(column(&server, "bandwidth"), json!([4_000_000_000u64]));
+    network["links"][0]["used_channels"] = json!([0]);
+    server.ok("PUT", "topology", &network);
+    server.until("vnt/adjacencies", "/items/0/channels", json!([1]));
+}

@@ -225,7 +225,7 @@ fn a_cut_switches_to_the_backup_and_the_lost_path_is_replaced() {
     let spare = json!({"id": "ad", "from": "a", "to": "d", "layer": "lsc", "channels": 4, "channel_bandwidth": "10G",
         "igp_metric": 90, "from_ip": "10.1.14.1", "to_ip": "10.1.14.4"});
     network["links"].as_array_mut().unwrap().push(spare);
-    let server = Server::with(Some(&network), "");
+    let server = Server::with(Some(&network), "vnt.tunnel_interfaces = true");
     let (mut packet, mut optical) =
         (Router::at(&server, "a"), Router::optical(&server, "10.0.0.1"));
     server.ok(
@@ -366,4 +366,23 @@ fn a_backup_is_not_moved_under_the_traffic_and_one_that_is_down_protects_nothing
     head.report(&Tunnel { state: Operational::DOWN, ..backup });
     server.until("audit", "/total", 1);
     server.lsp("gold", "/reason", format!("its backup {}: it is down", names[1]));
+}
+
+#[test]
+fn a_pair_that_its_router_cannot_tell_apart_is_no_protection() {
+    let server = Server::with(Some(&ring()), "");
+    let (mut packet, mut optical) =
+        (Router::at(&server, "a"), Router::optical(&server, "10.0.0.1"));
+    server.ok("POST", "lsps", &request("ad", json!({"name": "gold", "algorithm": "sds"})));
+    let lightpaths = [1, 2].map(|id| optical.told_to_light(id));
+    for (lightpath, name) in lightpaths.iter().zip(["gold", "gold-protect"]) {
+        optical.report(lightpath);
+        packet.obey(
+            MessageType::INITIATE,
+            &mut Tunnel::new(lightpath.plsp_id, name, &[], 4.0).toggle(Lsp::CREATE),
+        );
+    }
+    let lsp = server.lsp("gold", "/companion/state", "up");
+    assert!(lsp["protection"]["weakened"].as_str().unwrap().contains("vnt.tunnel_interfaces"));
+    assert_eq!(server.get("audit?protected=true")["total"], 1);
 }

@@ -81,6 +81,10 @@ pub enum NoPath {
     Ports,
     /// Only a detour is left, and that would take bandwidth that is kept for shorter paths.
     Reserved,
+    /// The packet links do not join the ends, and the request is of a kind that makes no lightpath.
+    OneLayer,
+    /// The adjacencies that would serve are booked, and known to no router.
+    OnlyBooked,
     /// It takes more new lightpaths than the request allows.
     NewLightpath,
     /// It takes a lightpath that no router can be told to set up.
@@ -124,6 +128,8 @@ impl fmt::Display for NoPath {
             }
             Self::Wavelength => "no wavelength is free along any route, with the converters that are left",
             Self::Reserved => "only a detour is left, and its adjacencies are kept for shorter paths by vnt.reserve",
+            Self::OneLayer => "the destination is unreachable over the packet links, and this algorithm or kind of request makes no lightpath",
+            Self::OnlyBooked => "the adjacencies that would serve are only booked, so no router knows them, and there is no room for another",
             Self::Ports => "a new lightpath is needed, and a node has no port left for it",
             Self::NewLightpath => "the path needs more new lightpaths than the request allows",
             Self::OpticalHeadEnd => "a new lightpath is needed, and its head end has no synchronised PCEP session that can initiate GMPLS LSPs",

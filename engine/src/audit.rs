@@ -137,7 +137,9 @@ impl Engine {
 
     /// One of some LSPs with those of the others that are up and could take its traffic.
     fn insure(&self, lsp: &Lsp, bond: Bond, members: &[&Lsp]) -> Option<Insured> {
-        let mut service = self.service_with(lsp, |guard| guard.state() >= State::Up)?;
+        let mut service = self.service_with(lsp, |guard| {
+            guard.state() >= State::Up && !lsp.is_signalled_like(guard)
+        })?;
         let (bandwidth, capacity) = (lsp.intent.constraints.bandwidth, self.snapshot.capacity());
         let has_roles = members.iter().any(|member| stands_by(member));
         let helps = |other: &&&Lsp| {
@@ -149,7 +151,10 @@ impl Engine {
         let duplicates = lsp
             .membership()
             .is_some_and(|part| Membership::ONE_PLUS_ONE.contains(&part.protection_type));
-        for other in others.clone().filter(|other| other.state() >= State::Up) {
+        for other in others
+            .clone()
+            .filter(|other| other.state() >= State::Up && !lsp.is_signalled_like(other))
+        {
             // A backup that reserves less than the traffic needs the rest to be free.
             let missing =
                 bandwidth.bps().saturating_sub(other.intent.constraints.bandwidth.bps()) as i64;

@@ -126,7 +126,7 @@ impl Engine {
     }
 
     fn timeout(&self, lsp: &Lsp) -> Duration {
-        if lsp.layer() == Layer::Psc {
+        if lsp.layer() == Layer::Psc || lsp.doomed {
             self.config.srp_timeout
         } else {
             self.config.vnt.setup_timeout

@@ -305,6 +305,9 @@ engine.install(lsp, path, now);
         } else if (not_disjoint || displaced) && !lsp.is_being_cleared() {
             self.send(lsp, Operation::Update, Default::default(), now);
         }
+        if !works && matches!(error.no_path(), Some(NoPath::Ports | NoPath::Wavelength)) {
+            self.reclaim_idle();
+        }
         lsp.reason = Some(reason);
         self.agenda.waiting.insert(lsp.id);
     }

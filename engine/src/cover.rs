@@ -52,7 +52,7 @@ pub struct Cover {
 
 impl Engine {
     /// The LSPs that are the backups of one.
-    pub fn guards<'a>(&'a self, lsp: &'a Lsp) -> impl Iterator<Item = &'a Lsp> {
+    pub fn guards<'a>(&'a self, lsp: &'a Lsp) -> impl Iterator<Item = &'a Lsp> + Clone {
         lsp.cover.iter().flat_map(|cover| &cover.guards).filter_map(|&id| self.lsp(id))
     }
 

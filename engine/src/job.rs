@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use algorithms::{
-    Answer, Constraints, Disjoint, NoPath, Objective, Path, Request, RequestSet, Setup, Snapshot,
-    Solver, recovery::Scheme,
+    Answer, Assignment, Constraints, Disjoint, NoPath, Objective, Path, Request, RequestSet, Setup,
+    Snapshot, Solver, recovery::Scheme,
 };
 use ted::{Layer, NodeId};
 
@@ -330,6 +330,10 @@ impl Engine {
         if constraints.recovery.is_none() {
             (constraints.protection, constraints.bidirectional, constraints.split) =
                 (None, lsp.runs_both_ways(), None);
+        }
+        if let Some(setback) = &lsp.setback {
+            constraints.avoid.links.extend(&setback.fibres);
+            constraints.optics.assignment.get_or_insert(Assignment::RandomFit);
         }
         request.replaces = lsp.holdings().collect();
         request.keeps.clone_from(&lsp.parts);

@@ -113,6 +113,13 @@ impl Pending {
     }
 }
 
+/// The fibres of the new lightpaths that have lately failed an LSP.
+#[derive(Clone, Debug)]
+pub(crate) struct Setback {
+    pub(crate) fibres: Vec<LinkId>,
+    pub(crate) until: Instant,
+}
+
 /// What ties an LSP to a router.
 #[derive(Clone, Debug)]
 pub(crate) struct Binding {
@@ -168,6 +175,7 @@ pub struct Lsp {
     /// The adjacency that it is, or was, the lightpath of.
     pub(crate) carries: Option<LinkId>,
     pub(crate) tunnel_id: Option<u16>,
+    pub(crate) setback: Option<Box<Setback>>,
     pub(crate) cover: Option<Box<Cover>>,
     pub(crate) guard: Option<Box<Guard>>,
     pub(crate) generalized: Option<Box<crate::Generalized>>,
@@ -211,6 +219,7 @@ impl Lsp {
             parts: Vec::new(),
             carries: None,
             tunnel_id: None,
+            setback: None,
             cover: None,
             guard: None,
             generalized: None,
@@ -367,6 +376,12 @@ impl Lsp {
     /// The hops that its router reported.
     pub fn hops(&self) -> &[Waypoint] {
         self.instance().map_or(&[], |instance| &instance.hops)
+    }
+
+    /// Whether a router has two LSPs on the same hops. It may then put them on the same links,
+    /// whichever of some parallel ones they were meant for.
+    pub fn is_signalled_like(&self, other: &Self) -> bool {
+        !self.hops().is_empty() && self.peer() == other.peer() && self.hops() == other.hops()
     }
 
     /// What its router has been asked to do, and has not yet done.

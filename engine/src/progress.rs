@@ -109,16 +109,36 @@ impl Engine {
         if !topology.has_fibres() || lsp.intent.constraints.setup != Setup::Rsvp {
             return None;
         }
-        let sent = usize::from(lsp.is_awaiting_light());
-        let mut known = Vec::from_iter(lsp.paths()).into_iter().rev().skip(sent);
+        // Only a report that changes nothing can be of an adjacency that has gone.
+        let is_old = |old: &Instance| old.number == instance.number && old.state >= State::Up;
+        let is_news = instance.state >= State::Up
+            && !lsp.instances.iter().any(is_old)
+            && lsp.layer() == Layer::Psc;
+        let is_there = |path: &&Path| {
+            !is_news
+                || path
+                    .edges
+                    .iter()
+                    .all(|&edge| topology.stage(edge).is_none() || topology.has_link(edge.link()))
+        };
         let has_them = |path: &&Path| {
             path.waypoints(topology, lsp.is_ipv6()).is_ok_and(|hops| hops == instance.hops)
         };
-        // A new session's first report has replaced the instances, but not yet their claims.
-        let claimed = || Path::over(topology, lsp.holdings().map(|(edge, _)| edge).collect());
-        (known.find(has_them).cloned())
+        let known =
+            Vec::from_iter(lsp.paths()).into_iter().rev().skip(lsp.is_awaiting_light().into());
+        let guess = || {
+            // A new session's first report has replaced the instances, but not yet their claims.
+            let claimed = Path::over(topology, lsp.holdings().map(|(edge, _)| edge).collect());
+            let serves = !claimed.edges.is_empty() && is_there(&&claimed);
+            match lsp.paths().any(|path| is_there(&path)) {
+                true => None,
+                false if serves => Some(claimed),
+                false => Some(self.roomy_adjacencies(instance.bandwidth)),
+            }
+        };
+        (known.filter(is_there).find(has_them).cloned())
             .or_else(|| self.held_path(lsp, instance))
-            .or_else(|| lsp.paths().next().is_none().then(claimed))
+            .or_else(guess)
     }
 
     /// A report with the right SRP-ID may still be of the old path, and RSVP may yet fail to signal

@@ -199,6 +199,7 @@ impl Engine {
         if first {
             self.remove_if_forsaken(lsp);
         }
+        self.adopt_lightpath(lsp, now);
         if synchronised && (delegated || lsp.origin == Origin::Pce) {
             self.agenda.check(lsp.id);
         }

@@ -148,7 +148,9 @@ impl Engine {
         let current = lsp.instance().map(|instance| instance.number);
         for index in 0..lsp.instances.len() {
             let old = lsp.instances[index].path.take();
-            let reported = self.trace(lsp, &lsp.instances[index], old.as_ref());
+            let guess = (old.is_none() && topology.has_fibres())
+                .then(|| self.roomy_adjacencies(lsp.instances[index].bandwidth));
+            let reported = self.trace(lsp, &lsp.instances[index], old.as_ref().or(guess.as_ref()));
             let mut new = reported.or_else(|| self.solver.revisit(topology, old.as_ref()?));
             if let Some(old) = old.filter(|_| Some(lsp.instances[index].number) == current) {
                 let failed = old.footprint().any(|edge| !topology.works(edge));
@@ -181,6 +183,7 @@ impl Engine {
         if !improve {
             self.review_guard(lsp);
         }
+        lsp.setback.take_if(|setback| setback.until <= now);
         self.keep_cover(lsp);
         self.release_guards(lsp, now);
         if !self.may_act(lsp) || lsp.is_shut_down() {

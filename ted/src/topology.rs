@@ -249,9 +249,13 @@ impl Topology {
         carrier.map_or(&[], |carrier| &carrier.fibres)
     }
 
-    /// Whether a node lists a layer, or has a link of it.
+    /// Whether a node lists a layer, or has a link of it other than an adjacency.
     pub fn switches(&self, id: NodeId, layer: Layer) -> bool {
-        let is_of_it = |link: LinkId| self.has_link(link) && self.link(link).layer == layer;
+        let is_of_it = |link: LinkId| {
+            self.has_link(link)
+                && self.link(link).layer == layer
+                && self.link(link).carrier.is_none()
+        };
         self.node(id).layers.contains(&layer)
             || self.graph.neighbors(id).iter().any(|next| is_of_it(next.edge.link()))
     }

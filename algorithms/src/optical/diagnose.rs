@@ -106,6 +106,11 @@ impl Solver {
                 Filter { least_stage: Stage::Booked, ..Filter::new(filter.snapshot, request) };
             best(&Field { lifted, ..Field::new(filter, request) })
         };
+        if matches!(request.lighting, Lighting::Signalled(_))
+            && try_with(&request, lifted).is_some()
+        {
+            return NoPath::OnlyBooked;
+        }
         lifted.lighting = true;
         let limited = request.lighting != Lighting::Planned
             || request.constraints.optics.max_lightpaths.is_some();

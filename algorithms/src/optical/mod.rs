@@ -103,7 +103,11 @@ impl Solver {
                 return own;
             }
             Some(Answer { paths: Err(NoPath::Disconnected), .. }) if !across => {
-                return lacking(NoPath::Disconnected).into();
+                let has_fibres = [request.from, request.to]
+                    .iter()
+                    .all(|&node| topology.switches(node, Layer::Lsc));
+                return lacking(if has_fibres { NoPath::OneLayer } else { NoPath::Disconnected })
+                    .into();
             }
             Some(own) if !across => return own,
             own => own,

@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, sync::Arc, time::Instant};
 use algorithms::{Constraints, Path, Request};
 use ted::{Bandwidth, Carrier, EdgeId, Layer, Link, LinkId, Metric, Part, Stage, Topology, Update};
 
-use super::Adjacency;
+use super::{Adjacency, VntPolicy};
 use crate::{End, Engine, Error, Intent, Lsp, LspId, Origin};
 
 /// The packet link that a lightpath over some fibres makes. It has their risks and their delay,
@@ -139,7 +139,8 @@ impl Engine {
         for lightpath in &path.lightpaths {
             edges.extend(&path.edges[done..lightpath.span.start]);
             let own = path.lightpath(self.topology(), lightpath);
-            let planned = self.virtual_link_over(&own.edges);
+            let planned =
+                self.virtual_link_over(&own.edges).or_else(|| self.missing_link_for(&own, client));
             edges
                 .extend(self.make_adjacency(own, client, planned, now).map(|link| link.edges()[0]));
             done = lightpath.span.end;
@@ -193,14 +194,12 @@ impl Engine {
             self.insert(|id| Lsp::new(id, name.clone(), origin, Intent::new(constraints)));
         self.names.insert((head, name), lightpath);
         let adjacency = Adjacency {
-            link,
-            lightpath,
-            permanent: false,
-            expires: None,
             made_for: client.lsp,
-            unwanted: false,
             planned,
+            permanent: planned.is_some() && self.config.vnt.policy == VntPolicy::SemiDynamic,
+            ..Adjacency::new(link, lightpath, now)
         };
+        planned.into_iter().for_each(|index| self.vnt.planned.fill(index, link));
         self.vnt.adjacencies.insert(link, adjacency);
         self.counters.adjacencies += 1;
         tracing::info!(link = ?id, lightpath = lightpath.0, "adjacency made");

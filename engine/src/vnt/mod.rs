@@ -4,6 +4,7 @@
 //! commit that first needs them, so later requests can be groomed into one that is still going up.
 //! An operation over such a link is booked at once, and sent when the lightpath is reported up.
 
+mod adopt;
 mod chore;
 mod config;
 mod light;
@@ -47,6 +48,25 @@ pub struct Adjacency {
     unwanted: bool,
     /// The position of the planned link that it is.
     planned: Option<usize>,
+    /// It is from before a restart, and no LSP has left it since.
+    unclaimed: bool,
+    made: Instant,
+}
+
+impl Adjacency {
+    fn new(link: LinkId, lightpath: LspId, made: Instant) -> Self {
+        Self {
+            link,
+            lightpath,
+            permanent: false,
+            expires: None,
+            made_for: None,
+            unwanted: false,
+            planned: None,
+            unclaimed: false,
+            made,
+        }
+    }
 }
 
 #[derive(Debug, Default)]

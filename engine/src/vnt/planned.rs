@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeSet, sync::Arc, time::Instant};
 
-use algorithms::{Answer, Constraints, NoPath, Request, Snapshot};
+use algorithms::{Answer, Constraints, NoPath, Path, Request, Snapshot};
 use ted::{Carrier, EdgeId, Layer, Ledger, LinkId, Stage, Update};
 
 use super::{
@@ -35,6 +35,10 @@ impl Planned {
         !self.due.is_empty()
     }
 
+    pub(super) fn fill(&mut self, index: usize, link: LinkId) {
+        self.states[index] = PlannedState { link: Some(link), reason: None };
+    }
+
     pub(super) fn link(&self, index: usize) -> Option<LinkId> {
         self.states.get(index)?.link
     }
@@ -57,6 +61,20 @@ impl Engine {
             .states
             .iter()
             .position(|state| state.link.is_some_and(|link| is_it(link.edges()[0])))
+    }
+
+    /// The standing adjacency that is missing between the ends of a new lightpath, which then serves as it.
+    pub(super) fn missing_link_for(&self, path: &Path, client: Client) -> Option<usize> {
+        let topology = self.topology();
+        let ends = [path.nodes(topology).next(), path.nodes(topology).last()];
+        let is_it = |(wanted, state): (&PlannedLink, &PlannedState)| {
+            state.link.is_none()
+                && wanted.install == client.install
+                && [&wanted.from, &wanted.to].map(|name| topology.find_node(name).ok()) == ends
+        };
+        self.planned_links()
+            .position(is_it)
+            .filter(|_| self.config.vnt.policy == VntPolicy::SemiDynamic)
     }
 
     /// Drops the virtual links whose routes have failed, and tries again for the links that are missing.
@@ -93,18 +111,15 @@ impl Engine {
         &mut self,
         index: usize,
         cause: Option<&str>,
+        at_once: bool,
         now: Instant,
     ) -> bool {
         let link = self.vnt.planned.link(index).filter(|&link| !self.topology().link(link).drained);
         let stays =
             self.config.vnt.policy == VntPolicy::Virtual && cause.is_none() && link.is_some();
         if !stays {
-            let was_up =
-                self.vnt.planned.link(index).is_some_and(|link| {
-                    self.topology().stage(link.edges()[0]) != Some(Stage::GoingUp)
-                });
             self.miss_planned(index, cause.unwrap_or("a fibre under it is drained").into(), now);
-            self.vnt.planned.due.extend(was_up.then_some(index));
+            self.vnt.planned.due.extend(at_once.then_some(index));
         }
         stays
     }
@@ -181,13 +196,11 @@ impl Engine {
             }
             let path = self.confirm(basis, request, path)?;
             self.may_light(&path, client)?;
-            let link = self.make_adjacency(path, client, Some(index), now).ok_or(Error::TooMany)?;
-            self.vnt.adjacencies.entry(link).and_modify(|adjacency| adjacency.permanent = true);
-            Ok(link)
+            self.make_adjacency(path, client, Some(index), now).ok_or(Error::TooMany)
         };
         match place() {
             Ok(link) => {
-                self.vnt.planned.states[index] = PlannedState { link: Some(link), reason: None };
+                self.vnt.planned.fill(index, link);
                 self.agenda.freed = true;
             }
             Err(Error::Conflict) => _ = self.vnt.planned.due.insert(index),

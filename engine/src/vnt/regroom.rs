@@ -327,7 +327,12 @@ impl Engine {
         if !request.admits(&self.snapshot, &path) {
             return Err(None);
         }
-        self.hops_for(lsp, &path).map_err(|_| "its new path cannot be signalled")?;
+        let hops = self.hops_for(lsp, &path).map_err(|_| "its new path cannot be signalled")?;
+        if !hops.is_empty() && hops == lsp.hops() {
+            return Err(Some(
+                "its router cannot tell the two adjacencies apart; see vnt.tunnel_interfaces",
+            ));
+        }
         self.counters.reroutes += 1;
         let at_rest = self.edit(step.lsp, |engine, lsp| {
             engine.install(lsp, path, now);

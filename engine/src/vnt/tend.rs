@@ -3,10 +3,10 @@
 use std::{sync::Arc, time::Instant};
 
 use algorithms::Path;
-use ted::{Carrier, Changes, LinkId, Stage, Update};
+use ted::{Carrier, Changes, Layer, LinkId, Part, Stage, Update};
 
 use super::{Adjacency, light::link_over};
-use crate::{Engine, Error, Lsp, LspId, Operation, Origin, State, timers::Timer};
+use crate::{Engine, Error, Lsp, LspId, Operation, Origin, State, lsp::Setback, timers::Timer};
 
 /// How many lightpaths are remembered after they were given up unreported.
 const FORSAKEN: usize = 1024;
@@ -16,6 +16,8 @@ struct Loss {
     cause: String,
     /// Its head end would not set it up, so asking again at once is of no use.
     refusal: bool,
+    /// Its head end gave it up, and not a fibre or the operator.
+    by_router: bool,
 }
 
 impl Engine {
@@ -31,6 +33,9 @@ impl Engine {
                 .touched
                 .extend(lightpaths.chain(self.vnt.adjacencies.contains_key(&link).then_some(link)));
         }
+        self.vnt
+            .touched
+            .extend(self.vnt.adjacencies.keys().take_while(|_| !changes.nodes.is_empty()));
         self.review_planned();
         self.tend_adjacencies(now);
     }
@@ -51,7 +56,9 @@ impl Engine {
     fn loss(&self, adjacency: &Adjacency) -> Option<Loss> {
         let topology = self.topology();
         let edge = adjacency.link.edges()[0];
-        let lost = |cause: String, refusal| Some(Loss { cause, refusal });
+        let lost = |cause: String, refusal| Some(Loss { cause, refusal, by_router: false });
+        let given_up =
+            |cause: &str, refusal| Some(Loss { cause: cause.into(), refusal, by_router: true });
         let present = topology.has_link(adjacency.link) && topology.stage(edge).is_some();
         let Some(lightpath) = self.lsp(adjacency.lightpath).filter(|lsp| present && !lsp.doomed)
         else {
@@ -63,12 +70,22 @@ impl Engine {
         if let Some(fibre) = route.iter().find(is_cut) {
             return lost(format!("the fibre {:?} is down", topology.link(fibre.link()).id), false);
         }
+        // What a router has lit is a fact, whatever the topology says of the channel.
+        let is_gone = |part: &Part| {
+            matches!(*part, Part::Channel(fibre, channel) if {
+            let link = topology.link(fibre.link());
+            link.used_channels.contains(channel) || link.channels <= Some(channel.into())
+            })
+        };
+        if lightpath.origin == Origin::Booking && lightpath.parts.iter().any(is_gone) {
+            return lost("its channel is no longer to be had".into(), false);
+        }
         let going_up = topology.stage(edge) == Some(Stage::GoingUp);
         match lightpath.reason() {
             _ if lightpath.state() >= State::Up || going_up && lightpath.pending.is_some() => None,
-            Some(reason) => lost(reason.into(), going_up),
-            None if going_up => lost("its head end did not report it up".into(), true),
-            None => lost("its head end reports it down".into(), false),
+            Some(reason) => given_up(reason, going_up),
+            None if going_up => given_up("its head end did not report it up", true),
+            None => given_up("its head end reports it down", false),
         }
     }
 
@@ -82,7 +99,13 @@ impl Engine {
         let arrives = carrier.stage == Stage::GoingUp && lightpath.state() >= State::Up;
         let route = lightpath.path().map_or(&carrier.fibres, |path| &path.edges);
         let carrier = Carrier::new(route.clone(), if arrives { Stage::Up } else { carrier.stage });
-        let mut new = link_over(topology, old.id.clone(), carrier, old.forward.bandwidth);
+        let rates = route.iter().filter_map(|fibre| topology.link(fibre.link()).channel_rate());
+        let booked = Some(lightpath.intent.constraints.bandwidth).filter(|rate| rate.bps() > 0);
+        let mut new = link_over(topology, old.id.clone(), carrier, rates.chain(booked).min());
+        new.drained |= link
+            .edges()
+            .iter()
+            .any(|&edge| !topology.switches(topology.graph().head(edge), Layer::Psc));
         new.forward.local_interface =
             lightpath.tunnel_id.filter(|_| self.config.vnt.tunnel_interfaces).map(u32::from);
         if new == *old {
@@ -90,6 +113,7 @@ impl Engine {
         }
         self.reshape(vec![Update::Link(new.into())]);
         self.agenda.shaken.extend(self.claims.users(link));
+        self.agenda.crowded.insert(link.edges()[0]);
         if arrives {
             // It may be up on another channel than it was told.
             self.edit(adjacency.lightpath, |engine, lsp| drop(engine.finish_operation(lsp)));
@@ -146,7 +170,7 @@ impl Engine {
         let expires = match adjacency.expires {
             _ if !self.is_idle(link) || adjacency.permanent && !drained => None,
             _ if adjacency.unwanted || drained => Some(now),
-            None if going_up => None,
+            None if going_up || adjacency.unclaimed => None,
             known => known.or(Some(now + self.config.vnt.hold_time)),
         };
         if expires.is_some_and(|at| at <= now) {
@@ -165,9 +189,24 @@ impl Engine {
 
     /// The last LSP or hold has left a link. If that is an adjacency, its hold time starts anew.
     pub(crate) fn vacated(&mut self, link: LinkId) {
-        if self.vnt.adjacencies.contains_key(&link) {
+        if let Some(adjacency) = self.vnt.adjacencies.get_mut(&link) {
+            adjacency.unclaimed = false;
             self.set_expiry(link, None);
             self.vnt.touched.insert(link);
+        }
+    }
+
+    /// An LSP is down for want of channels or ports, so the empty adjacencies wait no longer.
+    pub(crate) fn reclaim_idle(&mut self) {
+        for adjacency in
+            self.vnt.adjacencies.values_mut().filter(|adjacency| adjacency.expires.is_some())
+        {
+            if self.claims.users(adjacency.link).next().is_none()
+                && !self.holds.are_on(adjacency.link)
+            {
+                adjacency.unwanted = true;
+                self.vnt.touched.insert(adjacency.link);
+            }
         }
     }
 
@@ -192,17 +231,23 @@ impl Engine {
             None => tracing::info!(link = ?id, "adjacency removed"),
         }
         let refused = self.lsp(adjacency.lightpath).is_some_and(|lsp| lsp.refused);
+        let stillborn = loss.as_ref().is_some_and(|loss| {
+            loss.by_router && (loss.refusal || now < adjacency.made + self.config.vnt.setup_timeout)
+        });
         if let Some(loss) = &loss {
             let cause = format!("the lightpath of {id} failed: {}", loss.cause);
             for user in self.sorted_users(link) {
                 self.edit(user, |engine, lsp| {
+                    if stillborn {
+                        engine.set_back(lsp, link, now);
+                    }
                     engine.lose_light(lsp, link, (&cause, loss.refusal, refused), now)
                 });
             }
             self.answer_holds(link, Some(&cause), now);
         }
         let stays = adjacency.planned.is_some_and(|index| {
-            self.release_planned(index, loss.as_ref().map(|loss| &*loss.cause), now)
+            self.release_planned(index, loss.as_ref().map(|loss| &*loss.cause), !stillborn, now)
         });
         let present = self.topology().has_link(link);
         if let Some(carrier) = record.carrier.as_mut().filter(|_| present) {
@@ -221,6 +266,22 @@ impl Engine {
             }
             engine.doom(lsp);
         });
+    }
+
+    /// A new lightpath has failed an LSP. Its next avoids those fibres if it can, and draws its
+    /// channel. If this is not the first time, the LSP must also wait.
+    fn set_back(&mut self, lsp: &mut Lsp, link: LinkId, now: Instant) {
+        const MOST: usize = 32;
+        let mut fibres =
+            Vec::from_iter(self.topology().under(link.edges()[0]).iter().map(|fibre| fibre.link()));
+        if let Some(earlier) = lsp.setback.take() {
+            fibres.extend(earlier.fibres);
+            if !lsp.is_awaiting_light() {
+                self.back_off(lsp, now);
+            }
+        }
+        fibres.truncate(MOST);
+        lsp.setback = Some(Setback { fibres, until: now + self.config.srp_timeout * 64 }.into());
     }
 
     /// Gives up the operation of an LSP that was waiting for an adjacency.

@@ -231,6 +231,9 @@ impl ProtectionJson {
             }
         };
         let mut backups = engine.companion(lsp).into_iter().chain(engine.guards(lsp));
+        if backups.clone().any(|backup| lsp.is_signalled_like(backup)) {
+            json.weakened.get_or_insert_with(|| "two of its paths have the same explicit route, so its router may put them on one link; see vnt.tunnel_interfaces".into());
+        }
         let has_switched = lsp.state() != State::Active
             && backups.any(|backup| backup.state() == State::Active && carries(backup));
         json.carried_by = Some(match carries(lsp) {
