@@ -386,3 +386,23 @@ fn a_pair_that_its_router_cannot_tell_apart_is_no_protection() {
     assert!(lsp["protection"]["weakened"].as_str().unwrap().contains("vnt.tunnel_interfaces"));
     assert_eq!(server.get("audit?protected=true")["total"], 1);
 }
+
+#[test]
+fn a_links_chance_of_failure_is_given_or_comes_from_its_mean_times_or_its_length() {
+    let links = json!([
+        {"from": "a", "to": "b", "failure_probability": 0.01, "mtbf_h": 1},
+        {"from": "b", "to": "c", "mtbf_h": 980, "mttr_h": 20, "length_km": 5},
+        {"from": "c", "to": "d", "length_km": 8766},
+    ]);
+    let server = Server::with(
+        Some(&json!({"links": links})),
+        "protection.reliability = { km_per_yearly_cut = 97, mttr_h = 3 }",
+    );
+    let is_near = |value: &Value, chance: f64| {
+        (value["failure_probability"].as_f64().unwrap() - chance).abs() < 1e-12
+    };
+    for (link, chance) in [("a-b", 0.01), ("b-c", 0.02), ("c-d", 0.03)] {
+        assert!(is_near(&server.get(&format!("links/{link}")), chance), "{link}");
+    }
+    assert!(is_near(&book(&server, "one", "ad", json!({})), 1.0 - 0.99 * 0.98 * 0.97));
+}

@@ -260,6 +260,19 @@ impl Engine {
         Some(result)
     }
 
+    /// A name for the next LSP that no LSP of a node has. A router may have ours from before a restart.
+    fn free_name(&self, head: NodeId, stem: &str) -> Arc<str> {
+        let routers = [self.peers.at(head), self.peers.lighter_at(head)];
+        let is_free = |name: &Arc<str>| {
+            !self.names.contains_key(&(head, name.clone()))
+                && routers.iter().flatten().all(|(_, peer)| !peer.by_name.contains_key(name))
+        };
+        (self.last_lsp + 1..)
+            .map(|number| format!("{stem}-{number}").into())
+            .find(is_free)
+            .unwrap_or_default()
+    }
+
     fn insert(&mut self, make: impl FnOnce(LspId) -> Lsp) -> LspId {
         self.last_lsp += 1;
         let id = LspId(self.last_lsp);

@@ -64,6 +64,29 @@ impl Topology {
         }
     }
 
+    /// The chance that any of some edges is down, if links fail independently. A fibre under two
+    /// of them counts once.
+    pub fn chance_of_any(
+        &self,
+        edges: impl IntoIterator<Item = EdgeId>,
+        assumed: &Reliability,
+    ) -> f64 {
+        let mut links = Vec::new();
+        for edge in edges {
+            match self.under(edge) {
+                [] => links.push(edge.link()),
+                fibres => links.extend(fibres.iter().map(|fibre| fibre.link())),
+            }
+        }
+        links.sort_unstable();
+        links.dedup();
+        0.0 - links
+            .into_iter()
+            .map(|link| (-self.failure_probability(link, assumed)).ln_1p())
+            .sum::<f64>()
+            .exp_m1()
+    }
+
     /// The share of the time that a link is out of service: as it states, or by its mean times
     /// between failures and to repair, or by its length. With none of those, it never fails.
     /// An adjacency fails with any of its fibres.
@@ -71,8 +94,7 @@ impl Topology {
         const HOURS_A_YEAR: f64 = 8766.0;
         let (link, fibres) = (self.link(id), self.under(id.edges()[0]));
         if !fibres.is_empty() {
-            let works = |fibre: &EdgeId| (-self.failure_probability(fibre.link(), assumed)).ln_1p();
-            return -fibres.iter().map(works).sum::<f64>().exp_m1() + 0.0;
+            return self.chance_of_any(fibres.iter().copied(), assumed);
         }
         let by_length = link
             .length_km

@@ -40,7 +40,7 @@ pub struct Figures {
 }
 
 fn any_of(chances: impl Iterator<Item = f64>) -> f64 {
-    // Adding zero turns a negative zero into the usual one.
+    // Unlike a minus sign, this never gives a negative zero.
     0.0 - chances.map(|chance| (-chance).ln_1p()).sum::<f64>().exp_m1()
 }
 
@@ -74,21 +74,10 @@ impl<'a> Study<'a> {
         &self.service.working.edges[span(&self.hops, &stretch)]
     }
 
-    /// The chance that any of some edges is down. A fibre under two of them counts once.
     fn chance(&self, edges: &[EdgeId]) -> f64 {
-        let topology = self.snapshot.topology();
-        let physical = |edge: &'_ EdgeId| match topology.under(*edge) {
-            [] => vec![edge.link()],
-            fibres => fibres.iter().map(|fibre| fibre.link()).collect(),
-        };
-        let mut links: Vec<_> = edges.iter().flat_map(physical).collect();
-        links.sort_unstable();
-        links.dedup();
-        any_of(
-            links.into_iter().map(|link| {
-                topology.failure_probability(link, &self.snapshot.recovery().reliability)
-            }),
-        )
+        self.snapshot
+            .topology()
+            .chance_of_any(edges.iter().copied(), &self.snapshot.recovery().reliability)
     }
 
     pub(super) fn risk(&self, hop: usize) -> f64 {

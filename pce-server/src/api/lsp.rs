@@ -42,7 +42,7 @@ struct PendingJson {
     operation: Operation,
     paths: PathsJson,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
-    awaiting_lightpaths: bool,
+    unsent: bool,
 }
 
 #[derive(Serialize)]
@@ -119,6 +119,8 @@ pub(crate) struct LspJson {
     setup_priority: u8,
     hold_priority: u8,
     #[serde(skip_serializing_if = "Option::is_none")]
+    failure_probability: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pcc: Option<IpAddr>,
     #[serde(skip_serializing_if = "Option::is_none")]
     plsp_id: Option<u32>,
@@ -183,6 +185,13 @@ impl LspJson {
             protection,
             setup_priority: lsp.setup_priority(),
             hold_priority: lsp.hold_priority(),
+            failure_probability: lsp
+                .path()
+                .map(|path| {
+                    topology
+                        .chance_of_any(path.footprint(), &engine.snapshot().recovery().reliability)
+                })
+                .filter(|&chance| chance > 0.0),
             pcc: lsp.peer().and_then(|peer| Some(engine.peer(peer)?.identity().address)),
             plsp_id: lsp.plsp_id(),
             ero: lsp.hops().iter().map(Waypoint::to_string).collect(),
@@ -190,7 +199,7 @@ impl LspJson {
             pending: lsp.operation().map(|operation| PendingJson {
                 operation,
                 paths: paths(lsp.pending_path()),
-                awaiting_lightpaths: lsp.is_awaiting_light(),
+                unsent: lsp.is_awaiting_light(),
             }),
             reason: lsp.reason().map(str::to_owned).or_else(|| {
                 Some(format!("its backup {}: {}", protecting?.name(), protecting?.trouble()?))

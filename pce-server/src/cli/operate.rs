@@ -293,7 +293,7 @@ fn show_lsp(lsp: &Value) -> Result<()> {
     lines.extend(lsp.get("ero").map(|ero| format!("reported hops: {}", cell(ero))));
     if let Some(pending) = lsp.get("pending") {
         let first =
-            if pending["awaiting_lightpaths"] == true { "its lightpaths, and then " } else { "" };
+            if pending["unsent"] == true { "other LSPs to come up, and then for " } else { "" };
         lines.push(format!("waiting for {first}the router to {}", cell(&pending["operation"])));
         lines.extend(
             (has_paths(pending) && pending["paths"] != lsp["paths"])

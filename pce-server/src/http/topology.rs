@@ -75,6 +75,7 @@ pub(super) struct Link {
     source: Option<Arc<str>>,
     age_s: Option<u64>,
     stale: bool,
+    failure_probability: f64,
     forward: Load,
     reverse: Option<Load>,
 }
@@ -103,6 +104,8 @@ fn view(engine: &Engine, id: LinkId) -> Link {
         source: link.provenance.source.clone(),
         age_s: link.provenance.updated.map(|then| then.elapsed().unwrap_or_default().as_secs()),
         stale: link.provenance.stale,
+        failure_probability: topology
+            .failure_probability(id, &engine.snapshot().recovery().reliability),
         forward: load(forward),
         reverse: link.reverse.as_ref().map(|_| load(reverse)),
     }
