@@ -230,7 +230,9 @@ impl World {
 #[test]
 fn no_single_failure_takes_both_paths_or_overbooks_a_link() {
     let (mut saved, mut replaced) = (0, 0);
-    for seed in 0..std::env::var("PCE_TEST_SEEDS").map_or(12, |count| count.parse().unwrap()) {
+    let count = std::env::var("PCE_TEST_SEEDS").map_or(12, |count| count.parse().unwrap());
+    // In 141, one SRLG hits two segments that overlap.
+    for seed in (0..count).chain([141]) {
         println!("seed {seed}");
         let mut world = World::new(seed);
         (0..14).for_each(|_| world.load());

@@ -189,6 +189,13 @@ impl Builder<'_> {
                 .filter(|&start| !fronts[start].is_empty() && !self.budget.is_spent())
                 .collect::<Vec<_>>()
             {
+                // The backup before this one rejoins past its start, so no failure may hit both.
+                let [behind, within] = [0..start, start + 1..end].map(|hops| self.stretch(hops));
+                if self.against.node
+                    && !Disjoint::SRLG.holds(self.snapshot.topology(), &behind, &within)
+                {
+                    continue;
+                }
                 let Some((backup, added)) = self.find(Role::Bypass, start..end) else { continue };
                 let study = self.study(recovery);
                 let risk: f64 = (start..end).map(|hop| study.loss(hop, &backup)).sum();
