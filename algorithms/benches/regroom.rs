@@ -67,7 +67,7 @@ fn row(setting: Setting, periodic: bool, seeds: u64) {
 
 fn main() {
     let seeds = std::env::args().find_map(|word| word.parse().ok()).unwrap_or(10);
-    for (side, slots, reuse) in [(5, 100, false), (8, 150, true), (12, 250, false)] {
+    for (side, slots, reuse) in [(5, 100, false), (8, 150, true)] {
         let setting = Setting { side, wavelengths: 40, slots, erlangs: 50_000.0, reuse };
         let mut traffic = Traffic::new(setting, FIRST_SEED);
         traffic.run(300_000);

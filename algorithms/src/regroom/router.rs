@@ -21,7 +21,7 @@ const OVERHEAD: usize = 16;
 /// What a search costs that uses up [`Budget::QUICK`].
 const QUICK_STEPS: usize = 200_000;
 /// After this many steps, about a second, there are no more routes.
-pub(super) const MOST_STEPS: usize = 50_000_000;
+pub(super) const MOST_STEPS: usize = 30_000_000;
 
 /// Finds routes, and counts the work.
 #[derive(Default)]
