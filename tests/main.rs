@@ -15,6 +15,7 @@ mod optical;
 mod protection;
 mod requests;
 mod rerouting;
+mod routing;
 mod sessions;
 mod sets;
 mod signalling;

@@ -2,6 +2,7 @@
 
 mod answer;
 mod lsp;
+mod p_cycles;
 mod protection;
 mod recovery;
 mod set;
@@ -16,6 +17,7 @@ pub(crate) use self::{
 };
 pub(crate) use answer::{AnswerJson, SetAnswerJson};
 pub(crate) use lsp::{LspJson, PathsJson, end_name};
+pub(crate) use p_cycles::CycleSpec;
 pub(crate) use set::SetSpec;
 pub(crate) use settings::GroupSpec;
 pub(crate) use spec::{Name, Spec};

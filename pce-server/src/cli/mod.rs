@@ -7,6 +7,7 @@ mod decode;
 mod experiment;
 mod operate;
 pub(crate) mod output;
+mod p_cycles;
 mod path;
 mod reply;
 mod request;
@@ -50,6 +51,8 @@ enum Command {
     Demo(serve::Demo),
     /// Compute a path, on a running server or from a topology file
     Path(path::Args),
+    /// Plan p-cycles for what a server has booked, or for the demands in a topology file
+    PCycles(p_cycles::Args),
     /// Ask any PCE for a path over PCEP, as a router would
     Request(request::Args),
     /// Convert a topology file, or read or replace a server's topology
@@ -89,6 +92,7 @@ impl Cli {
             Command::Path(args) => return args.run(json),
             Command::Request(args) => return args.run(json),
             Command::Lsp(args) => return args.run(json),
+            Command::PCycles(args) => args.run(json),
             Command::Serve(args) => args.run(),
             Command::Demo(args) => args.run(json),
             Command::Topology(command) => command.run(json),

@@ -3,6 +3,7 @@
 mod audit;
 mod extract;
 mod lsps;
+mod p_cycles;
 mod page;
 mod paths;
 mod plans;
@@ -45,6 +46,7 @@ pub(crate) async fn serve(listener: TcpListener, shared: Arc<Shared>) {
         .route("/api/v1/feeds", get(topology::feeds))
         .route("/api/v1/paths", post(paths::compute))
         .route("/api/v1/path-sets", post(paths::compute_set))
+        .route("/api/v1/p-cycles", post(p_cycles::plan))
         .route("/api/v1/lsps", get(lsps::list).post(lsps::create))
         .route("/api/v1/lsps/{id}", get(lsps::show).patch(lsps::change).delete(lsps::delete))
         .route("/api/v1/sessions", get(sessions::list))

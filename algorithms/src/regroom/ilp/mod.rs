@@ -9,10 +9,9 @@
 mod cuts;
 mod model;
 mod network;
-mod program;
 mod routes;
 
-use self::{model::Model, network::Network, program::Outcome};
+use self::{model::Model, network::Network};
 use super::{
     Error, Plan,
     case::Case,
@@ -20,6 +19,7 @@ use super::{
     layout::Layout,
     search::Search,
 };
+use crate::program::Outcome;
 
 /// A term of objective (2).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -14,12 +14,14 @@ use super::{
     Term,
     cuts::{self, Cut},
     network::{Commodity, Network, at_most},
-    program::{Outcome, Program, Values},
     routes,
 };
-use crate::regroom::{
-    Error,
-    layout::{Layout, Route, Score, Seat},
+use crate::{
+    program::{Outcome, Program, Values},
+    regroom::{
+        Error,
+        layout::{Layout, Route, Score, Seat},
+    },
 };
 
 const MOST_VARIABLES: usize = 5_000;
@@ -187,7 +189,7 @@ impl<'a> Model<'a> {
         let mut cuts = cuts::all(self.network);
         let mut bound = 0.0;
         for _ in 0..CUT_ROUNDS {
-            let values = self.program.relax(&-self.released.clone())?;
+            let values = self.program.relax(&-self.released.clone()).map_err(Error::Solver)?;
             let values = values.ok_or_else(|| Error::Solver("it found no solution".into()))?;
             bound = value(&self.released, &values);
             let kept: Vec<_> = self.kept.iter().map(|kept| value(kept, &values)).collect();
@@ -218,7 +220,9 @@ impl<'a> Model<'a> {
         let (objective, known) = &terms[term as usize];
         let held = terms[..term as usize].iter().map(|(sum, known)| sum.clone().leq(*known));
         let better = objective.clone().leq(known - 1.0);
-        self.program.minimise(objective, held.chain([better]).collect(), term.work())
+        self.program
+            .minimise(objective, held.chain([better]).collect(), term.work())
+            .map_err(Error::Solver)
     }
 
     /// The layout that a solution stands for, unless exact arithmetic finds fault with it.

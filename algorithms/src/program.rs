@@ -1,4 +1,6 @@
 //! A linear program with whole variables, and its solution within a work limit.
+//!
+//! An error is the solver's own words.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -6,57 +8,55 @@ use good_lp::{Constraint, Expression, ProblemVariables, SolverModel, Variable, v
 use microlp::{SolveOptions, SolveOutcome};
 use rustc_hash::FxHashMap;
 
-use crate::regroom::Error;
-
 /// The work is counted after this many nodes of the search tree.
 const SLICE: u64 = 20;
 
-pub(super) type Values = FxHashMap<Variable, f64>;
+pub(crate) type Values = FxHashMap<Variable, f64>;
 
-pub(super) struct Outcome {
+pub(crate) struct Outcome {
     /// The best solution found.
-    pub(super) values: Option<Values>,
+    pub(crate) values: Option<Values>,
     /// There is no better one.
-    pub(super) is_proven: bool,
+    pub(crate) is_proven: bool,
 }
 
 impl Outcome {
     /// There is no solution.
-    pub(super) const NONE: Self = Self { values: None, is_proven: true };
+    pub(crate) const NONE: Self = Self { values: None, is_proven: true };
 }
 
 #[derive(Default)]
-pub(super) struct Program {
+pub(crate) struct Program {
     /// Each with its largest value. Where the solver has no preference, it branches on the first.
     variables: Vec<(Variable, usize)>,
     names: ProblemVariables,
-    pub(super) rows: Vec<Constraint>,
+    pub(crate) rows: Vec<Constraint>,
 }
 
 impl Program {
     /// A new variable that is a whole number up to `most`.
-    pub(super) fn variable(&mut self, most: usize) -> Variable {
+    pub(crate) fn variable(&mut self, most: usize) -> Variable {
         let name = self.names.add_variable();
         self.variables.push((name, most));
         name
     }
 
-    pub(super) fn variable_count(&self) -> usize {
+    pub(crate) fn variable_count(&self) -> usize {
         self.variables.len()
     }
 
     /// Minimises over fractions too.
-    pub(super) fn relax(&self, objective: &Expression) -> Result<Option<Values>, Error> {
+    pub(crate) fn relax(&self, objective: &Expression) -> Result<Option<Values>, String> {
         Ok(self.run(objective, Vec::new(), None)?.values)
     }
 
     /// Minimises under some more rows. `work` is in pivots times the size of the program.
-    pub(super) fn minimise(
+    pub(crate) fn minimise(
         &self,
         objective: &Expression,
         more: Vec<Constraint>,
         work: u64,
-    ) -> Result<Outcome, Error> {
+    ) -> Result<Outcome, String> {
         self.run(objective, more, Some(work))
     }
 
@@ -65,7 +65,7 @@ impl Program {
         objective: &Expression,
         more: Vec<Constraint>,
         work: Option<u64>,
-    ) -> Result<Outcome, Error> {
+    ) -> Result<Outcome, String> {
         let mut variables = ProblemVariables::new();
         for &(_, most) in &self.variables {
             let real = variable().min(0).max(most as f64);
@@ -100,8 +100,8 @@ impl Program {
                 Ok(Outcome { values, is_proven: outcome.is_optimal() })
             }
             Ok(Err(microlp::Error::Infeasible)) => Ok(Outcome::NONE),
-            Ok(Err(error)) => Err(Error::Solver(error.to_string())),
-            Err(_) => Err(Error::Solver("an internal error".into())),
+            Ok(Err(error)) => Err(error.to_string()),
+            Err(_) => Err("an internal error".into()),
         }
     }
 }
