@@ -1,7 +1,7 @@
-//! Times on networks that simulated traffic has loaded: one point of the thesis, GRASP against the
-//! ILP, a protected request, and an audit.
+//! Times on networks that simulated traffic has loaded: one point of the thesis, a protected
+//! request, and an audit.
 //!
-//! Usage: `cargo bench -p simulator -- [point] [regroom] [protected] [audit]`
+//! Usage: `cargo bench -p simulator -- [point] [protected] [audit]`
 #![allow(clippy::unwrap_used)]
 
 use std::{num::NonZeroUsize, time::Instant};
@@ -9,7 +9,6 @@ use std::{num::NonZeroUsize, time::Instant};
 use algorithms::{
     Constraints, Disjoint, Request, Solver,
     recovery::{Model, Recovery},
-    regroom::Method,
 };
 use engine::{Config, Engine, NewLsp};
 use simulator::{Error, Experiment, Options, Scenario};
@@ -56,54 +55,6 @@ fn point() {
             let seconds = start.elapsed().as_secs_f64();
             println!("| {algorithm} | {load} | {mode} | {seconds:.2} | {percent:.2}% |");
         }
-    }
-}
-
-/// The gap is to the ILP's bound, so the true one is no larger.
-fn regroom_row(regroomed: bool, load: u32) {
-    const STATES: usize = 20;
-    let every = if regroomed { "vnt.reoptimize.requests = 50" } else { "" };
-    // Each run ends one request before its next reoptimisation is due.
-    let size = format!("run = {{ warm_up = 1500, requests = 499, replications = {STATES} }}");
-    let point =
-        format!("series = [{{ name = 'split', vnt.split = true }}]\ntraffic.loads = [{load}]");
-    let scenario = scenario("grooming", &[&size, &point, every]);
-    let (mut times, mut freed) = ([Vec::new(), Vec::new()], [0, 0]);
-    let (mut lit, mut bound, mut proven) = (0, 0, 0);
-    for engine in scenario.final_states() {
-        let regrooming = engine.unwrap().regrooming();
-        lit += regrooming.problem().1.arcs.iter().map(|(_, channels)| channels).sum::<u64>();
-        for (at, method) in [Method::Grasp, Method::Ilp].into_iter().enumerate() {
-            let start = Instant::now();
-            let plan = regrooming.solve(method).unwrap();
-            times[at].push(start.elapsed().as_secs_f64() * 1e3);
-            freed[at] += plan.released;
-            bound += plan.bound.unwrap_or(0);
-            proven += usize::from(plan.bound == Some(plan.released));
-        }
-    }
-    let [grasp_ms, ilp_ms] = times.map(|mut times| {
-        times.sort_by(f64::total_cmp);
-        format!("{:.1} / {:.1}", times[STATES / 2], times[STATES - 1])
-    });
-    println!(
-        "| {} | {load} | {:.2}% | {lit} | {} | {} | {bound} | {proven} of {STATES} | {:.1}% | {grasp_ms} | {ilp_ms} |",
-        if regroomed { "every 50" } else { "never" },
-        100.0 * blocking(&scenario),
-        freed[0],
-        freed[1],
-        100.0 * (bound - freed[0]) as f64 / bound.max(1) as f64,
-    );
-}
-
-fn regroom() {
-    println!(
-        "\n| Regroomed | Erlang | Blocked | Channels lit | Freed by GRASP | by the ILP | Bound \
-         | ILP at bound | Gap | GRASP ms, median / most | ILP ms |\n|{}",
-        "---|".repeat(11)
-    );
-    for regroomed in [true, false] {
-        [120, 200, 280, 360].into_iter().for_each(|load| regroom_row(regroomed, load));
     }
 }
 
@@ -203,9 +154,7 @@ fn audit() {
 
 fn main() {
     let chosen = Vec::from_iter(std::env::args().skip(1).filter(|word| !word.starts_with('-')));
-    for (name, bench) in
-        [("point", point as fn()), ("regroom", regroom), ("protected", protected), ("audit", audit)]
-    {
+    for (name, bench) in [("point", point as fn()), ("protected", protected), ("audit", audit)] {
         if chosen.is_empty() || chosen.iter().any(|word| word == name) {
             bench();
         }

@@ -85,11 +85,6 @@ pub struct Proposal {
 }
 
 impl Regrooming {
-    /// The problem, and the network that it is posed on.
-    pub fn problem(&self) -> (&Snapshot, &Problem) {
-        (&self.snapshot, &self.problem)
-    }
-
     /// Finds a plan.
     pub fn solve(&self, method: Method) -> Result<Proposal, regroom::Error> {
         let Plan { removed, moves, released, bound, optimal, .. } =
