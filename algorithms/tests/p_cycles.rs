@@ -107,7 +107,7 @@ fn check(lines: &[Line], plan: &Plan) -> [u64; 2] {
     for (at, line) in lines.iter().enumerate() {
         assert!(spare[at] <= line.free());
         let left = line.working().saturating_sub(restored[at]);
-        let cause = || if is_bridge(lines, at) { Cause::Bridge } else { Cause::NoRoom };
+        let cause = || if is_bridge(lines, at) { Cause::NoCycle } else { Cause::NoRoom };
         let expected = (line.working(), spare[at], (left > 0).then(|| (left, cause())));
         let row = plan.spans.iter().find(|span| span.link.index() == at);
         assert_eq!(row.map_or((0, 0, None), |it| (it.working, it.spare, it.unprotected)), expected);
@@ -224,4 +224,24 @@ fn what_cannot_be_planned_is_refused_with_the_key() {
     assert!(key(plan(&lines, Method::Ilp, Some(1))).starts_with("unit: ilp"));
     assert_eq!(check(&lines, &plan(&lines, Method::Greedy, Some(1)).unwrap())[0], 0);
     assert!(key(plan(&lines.repeat(41), Method::Ilp, None)).starts_with("method: "));
+}
+
+#[test]
+fn a_one_way_link_whose_ends_share_no_cycle_does_not_ask_for_room() {
+    let cause = |others: &[[usize; 2]]| {
+        let links = others.iter().enumerate().map(|(at, &ends)| {
+            let mut link = link(at + 1, ends);
+            link.directions_mut().for_each(|it| it.bandwidth = Some(Bandwidth::from_bps(0)));
+            link
+        });
+        let mut one_way = link(0, [0, 1]);
+        one_way.reverse = None;
+        let (snapshot, _) = snapshot(5, std::iter::once(one_way).chain(links));
+        let demand = ([0, 1].map(NodeId::new), Bandwidth::from_bps(1));
+        let plan = solve(&snapshot, &Problem::new(Load::Demands(vec![demand]))).unwrap();
+        plan.spans[0].unprotected.unwrap().1
+    };
+    assert_eq!(cause(&[[0, 2], [2, 1]]), Cause::NoCycle);
+    assert_eq!(cause(&[[0, 2], [2, 1], [0, 3], [3, 2], [2, 4], [4, 1]]), Cause::NoCycle);
+    assert_eq!(cause(&[[0, 2], [2, 1], [0, 3], [3, 1]]), Cause::NoRoom);
 }

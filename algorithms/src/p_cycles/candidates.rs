@@ -176,10 +176,23 @@ impl<'a> Finder<'a> {
         self.steps > STEPS_TO_MEND
     }
 
-    /// Whether no other links that a cycle may have join its ends, if there are steps left to tell.
-    pub(super) fn is_bridge(&mut self, link: LinkId) -> Option<bool> {
-        let spans = self.spans;
-        let is_other = |edge: EdgeId| edge.link() != link && spans.may_carry(edge.link());
-        (self.steps <= STEPS_TO_EXPLAIN).then(|| self.path(spans.ends(link), is_other).is_none())
+    /// Whether a cycle could pass both ends of a link, given room, if there are steps left to tell.
+    pub(super) fn has_cycle(&mut self, link: LinkId) -> Option<bool> {
+        let (spans, graph) = (self.spans, self.spans.topology.graph());
+        let mut path = |is_open: &dyn Fn(EdgeId) -> bool| {
+            let is_open = |edge: EdgeId| spans.may_carry(edge.link()) && is_open(edge);
+            (self.steps <= STEPS_TO_EXPLAIN).then(|| self.path(spans.ends(link), is_open))
+        };
+        let Some(shortest) = path(&|_| true)? else { return Some(false) };
+        if let [only] = shortest[..] {
+            return Some(path(&|edge| edge.link() != only.link())?.is_some());
+        }
+        // Two nodes that are not neighbours share a cycle unless a third separates them (Menger).
+        for node in shortest[1..].iter().map(|&edge| graph.tail(edge)) {
+            if path(&|edge| graph.tail(edge) != node && graph.head(edge) != node)?.is_none() {
+                return Some(false);
+            }
+        }
+        Some(true)
     }
 }

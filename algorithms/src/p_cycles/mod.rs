@@ -81,8 +81,8 @@ pub struct Cycle {
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Cause {
-    /// Without it, no links that a cycle may have join its ends.
-    Bridge,
+    /// No cycle can pass both of its ends, whatever the capacity.
+    NoCycle,
     /// No cycle through both of its ends was found with room left.
     NoRoom,
     /// The search for cycles gave up.
@@ -169,9 +169,9 @@ fn plan(spans: &Spans, mut choice: Choice, finder: &mut Finder, optimal: bool) -
     for link in spans.links().filter(|it| spans.needs[it.index()] > 0 || taken[it.index()] > 0) {
         let working = spans.working(link);
         let left = working.saturating_sub(restored[link.index()].saturating_mul(spans.unit));
-        let unprotected = (left > 0).then(|| match finder.is_bridge(link) {
-            Some(true) => (left, Cause::Bridge),
-            Some(false) if !gave_up => (left, Cause::NoRoom),
+        let unprotected = (left > 0).then(|| match finder.has_cycle(link) {
+            Some(false) => (left, Cause::NoCycle),
+            Some(true) if !gave_up => (left, Cause::NoRoom),
             _ => (left, Cause::WorkLimit),
         });
         let spare = taken[link.index()].saturating_mul(spans.unit);

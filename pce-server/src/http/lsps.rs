@@ -162,7 +162,7 @@ pub(super) async fn create(State(shared): App, Body(spec): Body<Spec>) -> Result
     let job = shared.read(|core| core.engine.plan_creation(new)).map_err(|error| match error {
         Error::NoSession(_) => Problem::new(
             StatusCode::CONFLICT,
-            format!("{error}; with \"install\": false the path is only booked"),
+            format!("{error}; with \"install\": false (--no-install) the path is only booked"),
         ),
         other => other.into(),
     })?;
