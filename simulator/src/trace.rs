@@ -1,6 +1,6 @@
 //! Recorded requests, in CSV as a spreadsheet saves it.
 
-use std::{collections::BTreeSet, path::Path, time::Duration};
+use std::{path::Path, time::Duration};
 
 use csv::{ReaderBuilder, StringRecord, Trim};
 use ted::{Bandwidth, NodeId, Topology, UnknownName};
@@ -104,22 +104,14 @@ impl Layout {
         self.positions[column].and_then(|at| row.get(at)).unwrap_or_default()
     }
 
-    /// The decimal mark that the numbers agree on. Failing that it is a point, unless the file
-    /// gives cause for doubt.
     fn decimal_mark(&self, body: &str) -> Option<char> {
-        let (mut marks, mut doubt) = (BTreeSet::new(), self.separator == b';');
+        let mut marks = number::Marks::default();
         for row in rows(body, self.separator).flatten() {
             for column in [TIME, DURATION, BANDWIDTH] {
-                let (digits, _) = number::split_unit(self.cell(&row, column));
-                marks.extend(number::evident_mark(digits));
-                doubt |= digits.contains(',');
+                marks.see(self.cell(&row, column));
             }
         }
-        match *Vec::from_iter(marks) {
-            [mark] => Some(mark),
-            [] if !doubt => Some('.'),
-            _ => None,
-        }
+        marks.agreed(self.separator)
     }
 
     /// A cell with its number written plainly.

@@ -1,5 +1,7 @@
 //! Numbers as people and spreadsheets write them: `2.5`, `2,5`, `1 250`, `1.250,5`, `1E+10`.
 
+use std::collections::BTreeSet;
+
 /// Splits text such as `2,5 Gbps` into its number and its unit.
 pub fn split_unit(text: &str) -> (&str, &str) {
     let number = text.trim_end_matches(|c: char| !c.is_ascii_digit() && c != '.');
@@ -7,11 +9,37 @@ pub fn split_unit(text: &str) -> (&str, &str) {
 }
 
 /// The decimal mark that a number shows its file to use, if it can be read in only one way.
-pub fn evident_mark(number: &str) -> Option<char> {
+fn evident_mark(number: &str) -> Option<char> {
     match (read(number, '.'), read(number, ',')) {
         (Some(_), None) => Some('.'),
         (None, Some(_)) => Some(','),
         _ => None,
+    }
+}
+
+/// What the cells of a CSV file show of its decimal mark.
+#[derive(Debug, Default)]
+pub struct Marks {
+    evident: BTreeSet<char>,
+    has_comma: bool,
+}
+
+impl Marks {
+    /// Takes in a cell of a numeric column.
+    pub fn see(&mut self, cell: &str) {
+        let (digits, _) = split_unit(cell);
+        self.evident.extend(evident_mark(digits));
+        self.has_comma |= digits.contains(',');
+    }
+
+    /// The mark that the numbers agree on. Failing that it is a point, unless they or the file's
+    /// `separator` give cause for doubt.
+    pub fn agreed(self, separator: u8) -> Option<char> {
+        match *Vec::from_iter(self.evident) {
+            [mark] => Some(mark),
+            [] if !self.has_comma && separator != b';' => Some('.'),
+            _ => None,
+        }
     }
 }
 

@@ -103,22 +103,14 @@ impl Table<'_> {
         rows.filter(|row| !row.as_ref().is_ok_and(|row| row.filled().next().is_none()))
     }
 
-    /// The decimal mark that the numbers agree on. Failing that it is a point, unless the file
-    /// gives cause for doubt.
     fn decimal_mark(self, columns: &[Column<'_>]) -> Option<char> {
-        let (mut marks, mut doubt) = (HashSet::new(), self.separator == b';');
+        let mut marks = number::Marks::default();
         for row in self.rows().skip(1).take(MAX_ITEMS).flatten() {
             for column in columns.iter().filter(|column| column.heading.kind.is_numeric()) {
-                let (digits, _) = number::split_unit(row.cell(column.index));
-                marks.extend(number::evident_mark(digits));
-                doubt |= digits.contains(',');
+                marks.see(row.cell(column.index));
             }
         }
-        match *Vec::from_iter(marks) {
-            [mark] => Some(mark),
-            [] if !doubt => Some('.'),
-            _ => None,
-        }
+        marks.agreed(self.separator)
     }
 
     pub(super) fn read(self) -> Result<Loaded, Error> {
