@@ -1,27 +1,21 @@
 //! Seeded runs of bookings, failures, lost sessions and unreliable routers on a virtual clock.
 #![allow(clippy::unwrap_used)]
 
+mod router;
+
 use std::{
-    collections::{BTreeMap, VecDeque},
+    collections::BTreeMap,
     time::{Duration, Instant},
 };
 
 use algorithms::{Constraints, Disjoint, Request, Setup, Solver};
 use engine::*;
 use fastrand::Rng;
+use router::Router;
 use ted::{Bandwidth, EdgeId, Link, Network, Node, NodeId, Update};
 
 const NODES: usize = 6;
 const CAPACITY: u64 = 10;
-
-/// A router's own view: its session, and what it would report.
-#[derive(Default)]
-struct Router {
-    peer: Option<PeerId>,
-    inbox: VecDeque<Command>,
-    lsps: BTreeMap<u32, Report>,
-    last_id: u32,
-}
 
 struct World {
     rng: Rng,
@@ -91,13 +85,7 @@ impl World {
         let mut abilities = Abilities::default();
         (abilities.stateful, abilities.update, abilities.initiate) = (true, true, true);
         (abilities.rsvp, abilities.sr, abilities.candidate_paths) = (true, true, true);
-        let identity = Identity { address: [10, 0, 0, index as u8].into(), speaker_id: None };
-        let Some(peer) = self.engine.connect(identity, abilities) else { return };
-        self.routers[index].peer = Some(peer);
-        for report in self.routers[index].lsps.values() {
-            self.engine.report(peer, report.clone(), self.now).unwrap();
-        }
-        self.engine.synchronised(peer);
+        self.routers[index].connect(&mut self.engine, index, abilities, self.now);
     }
 
     /// A router takes its next command. An unreliable one may refuse it or lose it.
@@ -118,9 +106,7 @@ impl World {
                 self.engine.refused(peer, command.srp_id, ("name in use", false), self.now);
                 return;
             }
-            router.last_id += 1;
-            plsp_id = router.last_id;
-            router.lsps.insert(plsp_id, Report::default());
+            plsp_id = router.initiate();
         }
         let Some(report) = router.lsps.get_mut(&plsp_id) else { return };
         let mut old = report.clone();
@@ -199,12 +185,7 @@ impl World {
                 self.engine.update(vec![Update::Link(link.into())], self.now).unwrap();
             }
             (7, _) if lose_sessions => {
-                self.routers[index].inbox.clear();
-                self.routers[index]
-                    .peer
-                    .take()
-                    .into_iter()
-                    .for_each(|peer| self.engine.disconnect(peer, self.now));
+                self.routers[index].disconnect(&mut self.engine, self.now);
             }
             (8..=10, _) => self.connect(index),
             (11, _) => self.now += Duration::from_secs(self.rng.u64(..20)),

@@ -1,8 +1,10 @@
 //! Seeded runs of requests, fibre cuts, releases and unreliable routers over two layers.
 #![allow(clippy::unwrap_used)]
 
+mod router;
+
 use std::{
-    collections::{BTreeMap, VecDeque},
+    collections::BTreeMap,
     time::{Duration, Instant},
 };
 
@@ -12,18 +14,11 @@ use algorithms::{
 };
 use engine::*;
 use fastrand::Rng;
+use router::Router;
 use ted::{Bandwidth, EdgeId, Layer, Link, Network, Node, NodeId, Part, Stage, Update};
 
 const NODES: usize = 6;
 const RATE: u64 = 10;
-
-#[derive(Default)]
-struct Router {
-    peer: Option<PeerId>,
-    inbox: VecDeque<Command>,
-    lsps: BTreeMap<u32, Report>,
-    last_id: u32,
-}
 
 struct World {
     rng: Rng,
@@ -110,13 +105,7 @@ impl World {
         (abilities.stateful, abilities.update, abilities.initiate, abilities.rsvp) =
             (true, true, true, true);
         (abilities.gmpls_initiate, abilities.gmpls_update) = (true, true);
-        let identity = Identity { address: [10, 0, 0, index as u8].into(), speaker_id: None };
-        let Some(peer) = self.engine.connect(identity, abilities) else { return };
-        self.routers[index].peer = Some(peer);
-        for report in self.routers[index].lsps.values() {
-            self.engine.report(peer, report.clone(), self.now).unwrap();
-        }
-        self.engine.synchronised(peer);
+        self.routers[index].connect(&mut self.engine, index, abilities, self.now);
     }
 
     /// Gives routers their commands. None may name an adjacency that is not up.
@@ -154,9 +143,7 @@ impl World {
         }
         let mut plsp_id = command.plsp_id;
         if command.operation == Operation::Initiate {
-            router.last_id += 1;
-            plsp_id = router.last_id;
-            router.lsps.insert(plsp_id, Report::default());
+            plsp_id = router.initiate();
         }
         let Some(report) = router.lsps.get_mut(&plsp_id) else { return };
         (report.plsp_id, report.name, report.ends) = (plsp_id, Some(command.name), command.ends);
@@ -233,12 +220,7 @@ impl World {
                 self.engine.advance(self.now);
             }
             14 if routers && self.rng.u8(..4) == 0 => {
-                self.routers[index].inbox.clear();
-                self.routers[index]
-                    .peer
-                    .take()
-                    .into_iter()
-                    .for_each(|peer| self.engine.disconnect(peer, self.now));
+                self.routers[index].disconnect(&mut self.engine, self.now);
             }
             14 | 15 if routers => self.connect(index),
             16 => {
