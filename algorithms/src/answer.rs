@@ -77,6 +77,14 @@ pub enum NoPath {
     },
     /// No channel is free along any route, with the converters that are left.
     Wavelength,
+    /// A route has a free channel, but the signal would not meet its threshold or the bounds.
+    Quality,
+    /// The signal would be good enough, but would push another lightpath below its threshold.
+    Harm,
+    /// The request is about the signal, and no route has the physical data to judge that by.
+    NoPhysicalData,
+    /// No transceiver mode has the name that is asked for, and fits the grid.
+    Mode,
     /// A lightpath would need a port where none is left.
     Ports,
     /// Only a detour is left, and that would take bandwidth that is kept for shorter paths.
@@ -127,6 +135,10 @@ impl fmt::Display for NoPath {
                 return write!(f, "the bandwidth is larger than a channel: {asked} asked, and a lightpath carries at most {rate}");
             }
             Self::Wavelength => "no wavelength is free along any route, with the converters that are left",
+            Self::Quality => "the signal quality would be too low on every route with a free wavelength, with the regenerators that are left",
+            Self::Harm => "every lightpath of good enough quality would harm another, pushing it below its threshold",
+            Self::NoPhysicalData => "the request is about signal quality, and no route has physical data for all its fibres",
+            Self::Mode => "no transceiver mode has that name and fits the grid",
             Self::Reserved => "only a detour is left, and its adjacencies are kept for shorter paths by vnt.reserve",
             Self::OneLayer => "the destination is unreachable over the packet links, and this algorithm or kind of request makes no lightpath",
             Self::OnlyBooked => "the adjacencies that would serve are only booked, so no router knows them, and there is no room for another",

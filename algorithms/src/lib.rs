@@ -38,8 +38,8 @@ mod weight;
 pub use answer::{Answer, NoPath};
 pub use disjoint::Disjoint;
 pub use optical::{
-    Algorithm, Assignment, ChannelRule, Coefficients, Lighting, Lightpath, OpticalPolicy, Optics,
-    Stretch,
+    Algorithm, Assignment, ChannelRule, Coefficients, Demands, Figure, Lighting, Lightpath,
+    OpticalPolicy, Optics, Stretch,
 };
 pub use path::{Path, Segment, Sid};
 pub use request::{

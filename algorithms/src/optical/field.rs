@@ -227,7 +227,7 @@ impl<'a> Field<'a> {
             .assignment
             .unwrap_or(snapshot.policy().assignment)
         {
-            Assignment::FirstFit => 0,
+            Assignment::FirstFit | Assignment::BestQuality => 0,
             Assignment::RandomFit => {
                 let state = (snapshot.policy().seed, snapshot.capacity().changes(), first);
                 let seed = std::hash::BuildHasher::hash_one(&rustc_hash::FxBuildHasher, state);

@@ -1,6 +1,7 @@
 //! Paths over fibres: lightpaths, and packet paths that need new ones.
 
 mod cut;
+mod demands;
 mod diagnose;
 mod field;
 mod layers;
@@ -14,6 +15,7 @@ mod trace;
 
 use ted::{Layer, Stage};
 
+pub use self::demands::{Demands, Figure};
 pub use self::terms::{
     Algorithm, Assignment, ChannelRule, Coefficients, Lighting, Lightpath, OpticalPolicy, Optics,
     Stretch,

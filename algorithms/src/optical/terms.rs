@@ -5,6 +5,7 @@ use std::{ops::Range, sync::Arc};
 use serde::{Deserialize, Serialize};
 use ted::{Bandwidth, Channels, Layer, LinkId, NodeId, Part, Topology};
 
+use super::Demands;
 use crate::{Disjoint, Path, recovery::Probability};
 
 /// A named way to choose a path. `docs/optical.md` gives the cost function of each.
@@ -74,6 +75,9 @@ pub enum Assignment {
     FirstFit,
     /// Any, by a seeded draw.
     RandomFit,
+    /// The one with the most margin, on the best of the routes that are tried. Without physical
+    /// data, the lowest.
+    BestQuality,
 }
 
 /// The coefficients of IMLPC's cost function.
@@ -154,6 +158,19 @@ pub struct Optics {
     pub max_lightpaths: Option<u8>,
     /// Limits on the channels. All of them hold.
     pub channels: Vec<ChannelRule>,
+    demands: Option<Box<Demands>>,
+}
+
+impl Optics {
+    /// What is asked of the signal of new lightpaths.
+    pub fn demands(&self) -> &Demands {
+        self.demands.as_deref().unwrap_or(Demands::NONE)
+    }
+
+    /// Replaces that.
+    pub fn set_demands(&mut self, demands: Demands) {
+        self.demands = (demands != *Demands::NONE).then(|| demands.into());
+    }
 }
 
 /// Which lightpaths can serve a request, given who is to set it up.

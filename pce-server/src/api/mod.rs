@@ -4,6 +4,7 @@ mod answer;
 mod lsp;
 mod p_cycles;
 mod protection;
+mod quality;
 mod recovery;
 mod set;
 mod settings;

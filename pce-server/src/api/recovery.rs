@@ -30,7 +30,7 @@ fn probability(key: &str, value: f64) -> Result<Probability, Error> {
 }
 
 /// Replaces a value if its key is given. `null` lifts it.
-fn set<T, U>(
+pub(super) fn set<T, U>(
     ours: &mut Option<U>,
     given: Option<Option<T>>,
     read: impl Fn(T) -> Result<U, Error>,

@@ -259,7 +259,7 @@ pub(crate) struct Spec {
     /// cspf, wsp, swp, kwsp, mira, shortest, scarcity, imlpc, ulfa, mph, emph or agraz
     #[arg(long, value_name = "NAME", value_parser = word::<Algorithm>)]
     algorithm: Option<Algorithm>,
-    /// How a lightpath's channel is chosen: first-fit or random-fit
+    /// How a lightpath's channel is chosen: first-fit, random-fit or best-quality
     #[arg(long, value_name = "NAME", value_parser = word::<Assignment>)]
     assignment: Option<Assignment>,
     /// The channels that new lightpaths may use
@@ -269,6 +269,42 @@ pub(crate) struct Spec {
     #[arg(long, value_name = "N")]
     #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
     max_lightpaths: Option<Option<u8>>,
+    /// true refuses fibres without physical data; false waives a new lightpath's own threshold
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
+    pub(super) check_quality: Option<Option<bool>>,
+    /// The least GSNR of a new lightpath
+    #[arg(long, value_name = "DB", allow_negative_numbers = true, value_parser = finite)]
+    #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
+    pub(super) min_gsnr_db: Option<Option<f64>>,
+    /// The least OSNR, in the signal's bandwidth
+    #[arg(long, value_name = "DB", allow_negative_numbers = true, value_parser = finite)]
+    #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
+    pub(super) min_osnr_db: Option<Option<f64>>,
+    /// The least margin over its threshold, in place of the network's
+    #[arg(long, value_name = "DB", allow_negative_numbers = true, value_parser = finite)]
+    #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
+    pub(super) min_margin_db: Option<Option<f64>>,
+    /// The most chromatic dispersion
+    #[arg(long, value_name = "N", allow_negative_numbers = true, value_parser = finite)]
+    #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
+    pub(super) max_cd_ps_nm: Option<Option<f64>>,
+    /// The most polarisation mode dispersion
+    #[arg(long, value_name = "N", allow_negative_numbers = true, value_parser = finite)]
+    #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
+    pub(super) max_pmd_ps: Option<Option<f64>>,
+    /// The transceiver mode; without one, it is chosen for the bandwidth
+    #[arg(long, value_name = "NAME")]
+    #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
+    pub(super) mode: Option<Option<String>>,
+    /// The most regenerators in one lightpath
+    #[arg(long, value_name = "N")]
+    #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
+    pub(super) max_regenerators: Option<Option<u8>>,
+    /// How many routes are tried for a signal that is good enough
+    #[arg(long, value_name = "K")]
+    #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
+    pub(super) routes: Option<Option<u8>>,
 }
 
 impl Spec {
@@ -369,6 +405,7 @@ impl Spec {
         constraints.setup = self.setup.unwrap_or(constraints.setup);
         constraints.max_sids = self.max_sids.unwrap_or(constraints.max_sids);
         self.apply_optics(&mut constraints.optics);
+        self.apply_quality(&mut constraints.optics)?;
         for (metric, bound) in [
             (Metric::Delay, self.max_delay_us),
             (Metric::Hops, self.max_hops),
@@ -513,6 +550,7 @@ impl Spec {
             ..Self::default()
         };
         constraints.recovery.iter().for_each(|recovery| spec.describe_recovery(recovery));
+        spec.describe_quality(constraints.optics.demands());
         let mut value = serde_json::json!(spec);
         if let Some(keys) = value.as_object_mut() {
             keys.retain(|_, value| !value.is_null());
