@@ -5,7 +5,7 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use crate::{
     EncodeError, ErrorCode,
-    gmpls::WavelengthAllocation,
+    gmpls::{Slot, WavelengthAllocation},
     wire::{Reader, Writer},
 };
 
@@ -47,6 +47,10 @@ pub enum Hop {
     Srv6(Srv6Hop),
     /// A label in an IRO or XRO. It follows the link that it is for (RFC 8779).
     LinkLabel { flags: u8, class_type: u8, label: u32 },
+    /// A label of the flexible grid, in an ERO or RRO (RFC 7699).
+    Slot { flags: u8, slot: Slot },
+    /// The same, in an IRO or XRO.
+    LinkSlot { flags: u8, slot: Slot },
     /// The LSP of the same router that has this symbolic name, in an XRO (RFC 9504).
     Lsp { flags: u8, name: Vec<u8> },
     /// Hop Attributes that are the wavelengths of the link before (RFC 8780). `required` is the R
@@ -127,7 +131,10 @@ impl Hop {
     pub fn is_annotation(&self) -> bool {
         matches!(
             self,
-            Self::Label { .. } | Self::Wavelengths { .. } | Self::Other(3 | HOP_ATTRIBUTES, _)
+            Self::Label { .. }
+                | Self::Slot { .. }
+                | Self::Wavelengths { .. }
+                | Self::Other(3 | HOP_ATTRIBUTES, _)
         )
     }
 
@@ -142,6 +149,11 @@ impl Hop {
             1 | 2 => {
                 let (address, [length, flags]) = (value.ip(kind == 2)?, value.array()?);
                 Self::Prefix { address, length, flags }
+            }
+            3 | 10 if value.0.len() == 10 => {
+                let [flags, Self::GENERALIZED_LABEL] = value.array()? else { return None };
+                let slot = Slot::from_label([value.u32()?, value.u32()?])?;
+                if kind == 3 { Self::Slot { flags, slot } } else { Self::LinkSlot { flags, slot } }
             }
             3 => {
                 let [flags, class_type] = value.array()?;
@@ -189,6 +201,11 @@ impl Hop {
                 out.extend([flags, class_type]);
                 out.u32(label);
                 if matches!(self, Self::Label { .. }) { 3 } else { 10 }
+            }
+            Self::Slot { flags, slot } | Self::LinkSlot { flags, slot } => {
+                out.extend([flags, Self::GENERALIZED_LABEL]);
+                slot.to_label().into_iter().for_each(|word| out.u32(word));
+                if matches!(self, Self::Slot { .. }) { 3 } else { 10 }
             }
             Self::Lsp { flags, ref name } => {
                 out.extend([0, flags]);

@@ -92,6 +92,19 @@ fn wavelength_labels() {
 }
 
 #[test]
+fn the_flexible_grid_label_of_rfc_7699_appendix_a() {
+    let slot = Slot::new(-8, 4);
+    assert_eq!(slot.to_string(), "193.05 THz (50 GHz wide)");
+    assert_eq!(Slot::around(Lambda::new(Grid::Dwdm50, -1)), Some(slot));
+    let route = |hop| vec![Subobject::strict(hop)];
+    is(Ero(route(Hop::Slot { flags: 0, slot })), "07100010 030c0002 6a00fff8 00040000");
+    is(Iro(route(Hop::LinkSlot { flags: 0, slot })), "0a100010 0a0c0002 6a00fff8 00040000");
+    // The reserved bits are ignored, and a fixed-grid label of this length is no slot.
+    assert_eq!(Slot::from_label([0x6a00_fff8, 0x0004_ffff]), Some(slot));
+    assert_eq!(Slot::from_label([0x2400_fff8, 0x0004_0000]), None);
+}
+
+#[test]
 fn the_label_set_field_of_rfc_7579_appendix_a_2() {
     let channels = [-11, -6, 0, 8, 9, 21, 27];
     let bitmap = Labels::Bitmap(label(-11), (-11..29).map(|n| channels.contains(&n)).collect());
@@ -420,6 +433,7 @@ fn tshark_reads_what_it_knows() {
         ([37, 2], value(4)),
         ([12, 2], TrafficSpec::from_rate(1250.0).forward),
         ([16, 2], Lambda::new(Grid::Dwdm50, 5).to_label().to_be_bytes().into()),
+        ([35, 2], Slot::new(-8, 6).to_label().map(u32::to_be_bytes).concat()),
     ];
     let mut path = bytes("10010000 40000000");
     for (class, value) in objects {
@@ -446,6 +460,8 @@ fn tshark_reads_what_it_knows() {
         "Required: Yes",
         "Peak data rate: 1250",
         "193.35THz",
+        "grid=flexi, channel spacing=6.25GHz, central frequenc=-8",
+        "75.00Ghz",
     ] {
         assert!(text.contains(expected), "no {expected:?} in {text}");
     }

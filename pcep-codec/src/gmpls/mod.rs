@@ -4,6 +4,7 @@ mod label;
 mod lambda;
 mod layer;
 mod protection;
+mod slot;
 mod traffic;
 mod wavelength;
 
@@ -16,6 +17,7 @@ pub use label::{LabelSet, Labels};
 pub use lambda::{Grid, Lambda};
 pub use layer::{Encoding, LabelRequest, Layer, Switching};
 pub use protection::ProtectionAttribute;
+pub use slot::Slot;
 pub use traffic::{TrafficSpec, TrafficType};
 pub use wavelength::{
     AssignmentMethod, Links, WavelengthAllocation, WavelengthRestriction, WavelengthSelection,

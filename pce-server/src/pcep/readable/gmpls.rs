@@ -108,6 +108,9 @@ pub(super) fn hop(hop: &Hop) -> Item {
             let item = lambda.into_iter().fold(item, |item, lambda| item.word("lambda", lambda));
             item.flags(flags, &[(Hop::UPSTREAM, "upstream")])
         }
+        Hop::Slot { flags, slot } | Hop::LinkSlot { flags, slot } => {
+            Item::new("label").word("slot", slot).flags(flags, &[(Hop::UPSTREAM, "upstream")])
+        }
         Hop::Lsp { flags, ref name } => Item::new("LSP").text("name", name).flags(flags, &[]),
         Hop::Wavelengths { required, ref allocation } => {
             let item = Item::new("WAVELENGTH-ALLOCATION").word("link", allocation.link);
