@@ -6,7 +6,7 @@ use std::{
     sync::Arc,
 };
 
-use ted::{Direction, Layer, Srgb, Srv6};
+use ted::{Adaptation, Direction, Layer, Srgb, Srv6};
 
 /// The `igp_metric` of a direction that was announced without one.
 pub(crate) const UNKNOWN_METRIC: u32 = u32::MAX;
@@ -112,6 +112,8 @@ pub(crate) struct NodeAdvert {
     pub(crate) srv6: Srv6,
     pub(crate) asn: Option<u32>,
     pub(crate) overloaded: bool,
+    /// The changes of layer that it has announced, if it is a hybrid node.
+    pub(crate) adaptations: Vec<Adaptation>,
 }
 
 impl NodeAdvert {
@@ -127,6 +129,7 @@ impl NodeAdvert {
             srv6: Srv6::default(),
             asn: None,
             overloaded: false,
+            adaptations: Vec::new(),
         }
     }
 }

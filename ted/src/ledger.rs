@@ -12,7 +12,10 @@ use std::{
     },
 };
 
-use crate::{Bandwidth, Channels, EdgeId, LinkId, Part, Reserves, Share, Topology, optical::Usage};
+use crate::{
+    Adaptation, Bandwidth, Channels, EdgeId, LinkId, Part, Pool, Reserves, Share, Topology,
+    optical::Usage,
+};
 
 /// The free capacity of a link that has no limit. It is above every [`Bandwidth`].
 const UNLIMITED: i64 = 1 << 62;
@@ -38,13 +41,16 @@ pub struct Capacity {
     changes: AtomicU64,
     usage: Usage,
     reserves: Arc<RwLock<Reserves>>,
+    pools: Arc<RwLock<BTreeMap<Pool, Account>>>,
 }
 
 impl Capacity {
-    fn new(edges: usize, usage: Usage, reserves: Arc<RwLock<Reserves>>) -> Self {
+    /// `older` is the view that this one replaces.
+    fn new(edges: usize, usage: Usage, older: Option<&Self>) -> Self {
         Self {
             usage,
-            reserves,
+            reserves: older.map(|older| older.reserves.clone()).unwrap_or_default(),
+            pools: older.map(|older| older.pools.clone()).unwrap_or_default(),
             free: (0..edges).map(|_| AtomicI64::new(0)).collect(),
             journal: (0..JOURNAL).map(|_| AtomicU32::new(0)).collect(),
             changes: AtomicU64::new(0),
@@ -68,6 +74,18 @@ impl Capacity {
     #[inline]
     pub fn in_use(&self, part: Part) -> u32 {
         self.usage.get(part)
+    }
+
+    /// Bits per second free in a pool that has the limits of an adaptation, as [`Capacity::free`]
+    /// gives them for an edge.
+    #[inline]
+    pub fn free_in(&self, pool: Pool, limits: &Adaptation) -> i64 {
+        let Adaptation { capacity, unreserved, .. } = *limits;
+        if capacity.or(unreserved).is_none() {
+            return UNLIMITED;
+        }
+        let pools = self.pools.read().unwrap_or_else(PoisonError::into_inner);
+        Account { capacity, unreserved, ..pools.get(&pool).copied().unwrap_or_default() }.free()
     }
 
     /// What backups share. The ledger waits while this is held.
@@ -142,7 +160,7 @@ pub struct Ledger {
 impl Ledger {
     /// A ledger with nothing booked.
     pub fn new(topology: &Topology) -> Self {
-        let capacity = Arc::new(Capacity::new(0, Usage::default(), Arc::default()));
+        let capacity = Arc::new(Capacity::new(0, Usage::default(), None));
         let mut ledger = Self { accounts: Vec::new(), parts: BTreeMap::new(), capacity };
         ledger.follow(topology, topology.links().map(|(id, _)| id));
         ledger
@@ -165,7 +183,7 @@ impl Ledger {
             let usage =
                 if optical { Usage::new(nodes + nodes / 8, edges) } else { Usage::default() };
             self.parts.iter().for_each(|(&part, &count)| usage.set(part, count));
-            self.capacity = Arc::new(Capacity::new(edges, usage, self.capacity.reserves.clone()));
+            self.capacity = Arc::new(Capacity::new(edges, usage, Some(&self.capacity)));
             for (index, account) in self.accounts.iter().enumerate() {
                 self.capacity.set(EdgeId::new(index), account.free());
             }
@@ -224,6 +242,27 @@ impl Ledger {
     /// Undoes [`Ledger::take`].
     pub fn give_back(&mut self, part: Part) {
         self.count(part, -1);
+    }
+
+    /// Books some of a pool or, with `undo`, releases it. Like [`Ledger::book`], it does not check.
+    pub fn adapt(&mut self, pool: Pool, (amount, signalled): (Bandwidth, bool), undo: bool) {
+        let amount = i128::from(amount.bps()) * if undo { -1 } else { 1 };
+        let mut pools = self.capacity.pools.write().unwrap_or_else(PoisonError::into_inner);
+        let account = pools.entry(pool).or_default();
+        account.booked += amount;
+        account.unsignalled += if signalled { 0 } else { amount };
+        if account.booked == 0 {
+            pools.remove(&pool);
+        }
+        drop(pools);
+        self.capacity.note(EdgeId::new(0));
+    }
+
+    /// The sum of the bookings in each pool that has any.
+    pub fn adapted(&self) -> BTreeMap<Pool, Bandwidth> {
+        let pools = self.capacity.pools.read().unwrap_or_else(PoisonError::into_inner);
+        let rate = |booked: i128| Bandwidth::from_bps(booked.try_into().unwrap_or(u64::MAX));
+        pools.iter().map(|(pool, account)| (*pool, rate(account.booked))).collect()
     }
 
     /// The parts that are in use, and how many times each.

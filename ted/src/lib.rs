@@ -5,6 +5,7 @@
 //! records the bandwidth and channels that have been promised, and
 //! [`Capacity`] lets other threads read it.
 
+mod adaptation;
 mod bandwidth;
 mod channels;
 mod failure;
@@ -21,6 +22,7 @@ mod suggest;
 mod topology;
 mod update;
 
+pub use adaptation::{Action, Adaptation, LayerSet, Pool, Turn};
 pub use bandwidth::{Bandwidth, BandwidthError};
 pub use channels::Channels;
 pub use failure::{Failure, Reliability};
@@ -29,7 +31,7 @@ pub use groups::AdminGroups;
 pub use ids::{EdgeId, LinkId, NodeId};
 pub use ledger::{Booking, Capacity, Ledger};
 pub use link::{AdjacencySid, Direction, Layer, Link, Metric, Performance};
-pub use node::{Action, Adaptation, MAX_LABEL, Node, Position, Provenance, Srgb};
+pub use node::{MAX_LABEL, Node, Position, Provenance, Srgb};
 pub use optical::{Carrier, Part, Stage};
 pub use reserves::{Reserve, Reserves, Share};
 pub use srv6::{Locator, Srv6, Srv6Sid};

@@ -6,8 +6,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::{AdminGroups, Bandwidth, Carrier, Channels, Provenance, Srv6Sid};
 
-/// A switching layer (RFC 3471, section 3.1.1).
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+/// A switching layer (RFC 3471, section 3.1.1). Each is usually carried by those after it.
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Layer {
@@ -22,6 +24,19 @@ pub enum Layer {
     Lsc,
     /// Whole fibres.
     Fsc,
+}
+
+impl Layer {
+    /// The number of layers.
+    pub const COUNT: usize = 5;
+    /// Every layer, in the order of [`Layer::index`].
+    pub const ALL: &[Self] = &[Self::Psc, Self::L2sc, Self::Tdm, Self::Lsc, Self::Fsc];
+
+    /// The position in arrays that have an entry for each layer.
+    #[inline]
+    pub const fn index(self) -> usize {
+        self as usize
+    }
 }
 
 impl fmt::Display for Layer {

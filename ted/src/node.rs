@@ -2,9 +2,7 @@
 
 use std::{net::IpAddr, sync::Arc, time::SystemTime};
 
-use serde::{Deserialize, Serialize};
-
-use crate::{Bandwidth, Layer, Srv6};
+use crate::{Adaptation, Layer, Srv6};
 
 /// The largest MPLS label.
 pub const MAX_LABEL: u32 = (1 << 20) - 1;
@@ -129,40 +127,6 @@ impl Srgb {
         }
         None
     }
-}
-
-/// A change of layer that a node can make.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-#[non_exhaustive]
-pub struct Adaptation {
-    /// What is done to the signal.
-    pub action: Action,
-    /// The layer before.
-    pub from: Layer,
-    /// The layer after.
-    pub to: Layer,
-    /// What it adds to a path's cost.
-    #[serde(default)]
-    pub cost: u32,
-    /// How much can be adapted. `None` is unlimited.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub capacity: Option<Bandwidth>,
-}
-
-/// The kinds of [`Adaptation`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Action {
-    /// Stay in the layer.
-    Contiguous,
-    /// Carry the signal inside another layer.
-    Nest,
-    /// Undo a nesting.
-    Unnest,
-    /// Replace the layer with another.
-    Convert,
 }
 
 /// Where a record came from, and when.

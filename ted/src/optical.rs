@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 
 use serde::Serialize;
 
-use crate::{Channels, EdgeId, NodeId, channels::WORDS};
+use crate::{Channels, EdgeId, NodeId, Turn, channels::WORDS};
 
 /// Something that one lightpath has to itself.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -48,12 +48,14 @@ pub enum Stage {
     Up,
 }
 
-/// The lightpath under a forwarding adjacency or a virtual link.
+/// The lightpath or other nested LSP under a forwarding adjacency or a virtual link.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Carrier {
-    /// Its route.
+    /// Its route, over links that are no adjacency.
     pub fibres: Vec<EdgeId>,
+    /// Its adaptations. Without any, it is a lightpath that carries packets.
+    pub turns: Vec<Turn>,
     /// How far it has come.
     pub stage: Stage,
 }
@@ -64,7 +66,7 @@ impl Carrier {
 
     /// A carrier over some fibres.
     pub fn new(fibres: Vec<EdgeId>, stage: Stage) -> Self {
-        Self { fibres, stage }
+        Self { fibres, turns: Vec::new(), stage }
     }
 }
 

@@ -8,8 +8,8 @@ use std::{
 };
 
 use crate::{
-    Bandwidth, Direction, EdgeId, Graph, Layer, Link, LinkId, Metric, Network, Node, NodeId, Stage,
-    nearest,
+    Bandwidth, Direction, EdgeId, Graph, Layer, LayerSet, Link, LinkId, Metric, Network, Node,
+    NodeId, Stage, nearest,
 };
 
 /// A record and whether it is still in the network. A withdrawn one keeps its ID, so that paths
@@ -36,6 +36,8 @@ pub(crate) struct Hot {
     pub(crate) transit: bool,
     pub(crate) works: bool,
     pub(crate) fibre: bool,
+    /// Its layer, if it exists and is no adjacency.
+    pub(crate) physical: Option<Layer>,
     pub(crate) stage: Option<Stage>,
 }
 
@@ -67,6 +69,11 @@ pub struct Topology {
     pub(crate) counts: (usize, usize),
     /// The number of edges that are fibres.
     pub(crate) fibres: usize,
+    /// The number of edges of each layer that are no adjacency, and the layers that have any.
+    pub(crate) physical: [usize; Layer::COUNT],
+    pub(crate) link_layers: LayerSet,
+    /// The number of nodes that list their adaptations.
+    pub(crate) listing: usize,
 }
 
 /// A name that matches nothing, with those that come closest.
@@ -114,6 +121,9 @@ impl Default for Topology {
             spare: Arc::default(),
             counts: (0, 0),
             fibres: 0,
+            physical: [0; Layer::COUNT],
+            link_layers: LayerSet::NONE,
+            listing: 0,
         }
     }
 }

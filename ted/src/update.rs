@@ -332,7 +332,16 @@ impl Editor {
             let new = hot(&next, edge);
             let old = std::mem::replace(&mut next.hot[edge.index()], new);
             next.fibres = next.fibres + usize::from(new.fibre) - usize::from(old.fibre);
+            new.physical.iter().for_each(|layer| next.physical[layer.index()] += 1);
+            old.physical.iter().for_each(|layer| next.physical[layer.index()] -= 1);
         }
+        let has_links = |layer: &Layer| next.physical[layer.index()] > 0;
+        next.link_layers = Layer::ALL.iter().copied().filter(has_links).collect();
+        let listing = |topology: &Topology| {
+            let present = nodes.iter().filter(|&&id| topology.has_node(id));
+            present.filter(|&&id| topology.node(id).adaptations.is_some()).count()
+        };
+        next.listing = next.listing + listing(&next) - listing(old);
         nodes.retain(|id| {
             differs(old.nodes.get(id.index()), &next.nodes[id.index()], |old, new| {
                 *old == Node { provenance: old.provenance.clone(), ..new.clone() }
@@ -420,6 +429,7 @@ fn hot(topology: &Topology, edge: EdgeId) -> Hot {
         transit: !tail.overloaded || link.layer != Layer::Psc,
         works: exists && link.up && !link.drained,
         fibre: exists && link.layer == Layer::Lsc,
+        physical: (exists && stage.is_none()).then_some(link.layer),
         stage,
     }
 }

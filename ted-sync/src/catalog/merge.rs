@@ -6,7 +6,7 @@ use std::{
     time::SystemTime,
 };
 
-use ted::{Direction, Link, Node, Provenance};
+use ted::{Adaptation, Direction, Link, Node, Provenance};
 
 use crate::feed::{FeedId, NodeAdvert, UNKNOWN_METRIC};
 
@@ -123,6 +123,22 @@ pub(super) fn node(node: &mut Node, adverts: &[&NodeAdvert], router_id: Option<s
     fill(&mut sids, &node.srv6.sids);
     (node.srv6.locators, node.srv6.sids) = (locators, sids);
     node.srv6.msd = adverts.iter().filter_map(|a| a.srv6.msd).min().or(node.srv6.msd);
+    if let Some(advert) = adverts.iter().find(|advert| !advert.adaptations.is_empty()) {
+        adaptations(node, &advert.adaptations);
+    }
+}
+
+/// A file's list says what a node does and at what cost. A feed then only says what is left.
+fn adaptations(node: &mut Node, announced: &[Adaptation]) {
+    for adaptation in announced {
+        unite(&mut node.layers, &[adaptation.from, adaptation.to]);
+    }
+    for own in node.adaptations.get_or_insert_with(|| announced.to_vec()) {
+        if let Some(announced) = announced.iter().find(|announced| announced.is_like(own)) {
+            own.unreserved = announced.unreserved;
+            own.granularity = announced.granularity.or(own.granularity);
+        }
+    }
 }
 
 /// Fills the gaps in `strong` from `weak`. Addresses and risk groups add up.

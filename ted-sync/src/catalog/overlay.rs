@@ -115,7 +115,8 @@ impl NodeEntry {
         } else if self.lat.or(self.lon).is_some() && self.position().is_none() {
             Err("give both \"lat\" and \"lon\", in degrees")
         } else {
-            Ok(())
+            let mut listed = self.adaptations.iter().flatten();
+            listed.try_for_each(Adaptation::check).map_err(|(_, cause)| cause)
         }
     }
 

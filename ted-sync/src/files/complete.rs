@@ -5,7 +5,7 @@ use std::{
     sync::Arc,
 };
 
-use ted::{Layer, Link, Network, UnknownName};
+use ted::{Layer, LayerSet, Link, Network, UnknownName};
 
 use super::Loaded;
 use crate::strict::Error;
@@ -112,6 +112,36 @@ pub(super) fn check_at(
         }
         if let Some(chance) = link.failure_probability.filter(|p| !(0.0..=1.0).contains(p)) {
             return fail("failure_probability", format!("{chance} is not between 0 and 1"));
+        }
+    }
+    check_adaptations(network, node_place)
+}
+
+/// Refuses an adaptation that is impossible, or that names a layer which its node lacks.
+fn check_adaptations(
+    network: &Network,
+    node_place: impl Fn(usize, &str) -> String,
+) -> Result<(), Error> {
+    let listing = || network.nodes.iter().enumerate().filter(|(_, n)| n.adaptations.is_some());
+    let mut layers: HashMap<_, LayerSet> =
+        listing().map(|(_, node)| (&node.name, node.layers.iter().copied().collect())).collect();
+    for link in &network.links {
+        for end in [&link.from, &link.to] {
+            layers.entry(end).and_modify(|set| *set = set.with(link.layer));
+        }
+    }
+    for (index, node) in listing() {
+        let own = layers[&node.name];
+        for (position, adaptation) in node.adaptations.iter().flatten().enumerate() {
+            let fail = |key, cause: String| {
+                Error::new(node_place(index, &format!("adaptations[{position}].{key}")), cause)
+            };
+            adaptation.check().map_err(|(key, cause)| fail(key, cause.into()))?;
+            let named = [("from", adaptation.from), ("to", adaptation.to)];
+            if let Some((key, layer)) = named.into_iter().find(|(_, layer)| !own.contains(*layer)) {
+                let cause = "it has no link of that layer, and its \"layers\" do not list it";
+                return Err(fail(key, format!("{:?} lacks the layer {layer}: {cause}", node.name)));
+            }
         }
     }
     Ok(())

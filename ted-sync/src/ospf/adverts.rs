@@ -8,6 +8,7 @@ use std::{
 use ted::{Direction, Layer};
 
 use super::{
+    hybrid,
     lsa::{Content, ExtendedLink, LinkKind, RouterLink, RouterLsa, TeLink},
     lsdb::Lsdb,
     reach::{Reach, Vertex},
@@ -279,6 +280,10 @@ fn node(id: Ipv4Addr, lsa: &RouterLsa, lsdb: &Lsdb) -> NodeAdvert {
     node.sid = prefixes.get(&router_id).into_iter().chain(prefixes.values()).find_map(|p| p.sid);
     node.srgb = srgb.cloned().unwrap_or_default();
     node.msd = node.msd.or(link_msd);
+    node.adaptations = hybrid::adaptations(lsdb.said_by(id).flat_map(|content| match content {
+        Content::Te(te) => &te.links[..],
+        _ => &[],
+    }));
     let mut transit = lsa.links.iter().filter(|link| link.kind != LinkKind::Stub).peekable();
     node.overloaded =
         lsa.host || (transit.peek().is_some() && transit.all(|l| l.metric == MAX_LINK_METRIC));

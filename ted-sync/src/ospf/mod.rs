@@ -19,6 +19,7 @@ mod config;
 mod driver;
 mod election;
 mod fault;
+mod hybrid;
 mod interface;
 mod lsa;
 mod lsdb;

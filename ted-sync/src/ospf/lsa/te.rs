@@ -1,4 +1,4 @@
-//! TE LSAs (RFC 3630), with GMPLS (RFC 4203), inter-AS links (RFC 5392), extended administrative
+//! TE LSAs (RFC 3630), with GMPLS (RFC 4203, 6001), inter-AS links (RFC 5392), extended administrative
 //! groups (RFC 7308) and performance metrics (RFC 7471).
 
 use std::net::{IpAddr, Ipv4Addr};
@@ -24,6 +24,10 @@ pub(in crate::ospf) struct TeLink {
     pub(in crate::ospf) border: Option<(u32, IpAddr)>,
     /// The switching capabilities, each once.
     pub(in crate::ospf) layers: Vec<Layer>,
+    /// The least bandwidth of an LSP, in the layers that state one.
+    pub(in crate::ospf) granularities: Vec<(Layer, Bandwidth)>,
+    /// The upper and the lower layer of each adjustment capability, and what is left of it.
+    pub(in crate::ospf) adjustments: Vec<([Layer; 2], Bandwidth)>,
     pub(in crate::ospf) direction: Direction,
 }
 
@@ -73,8 +77,18 @@ impl TeLink {
                     direction.remote_interface = Some(value.u32()?).filter(|&id| id != 0);
                 }
                 15 => {
-                    let new = layer(value.u8()?).filter(|layer| !link.layers.contains(layer));
+                    let code = value.u8()?;
+                    let new = layer(code).filter(|layer| !link.layers.contains(layer));
                     link.layers.extend(new);
+                    link.granularities.extend(new.zip(least_bandwidth(code, value)));
+                }
+                25 => {
+                    let [lower, _, upper, _] = value.array()?;
+                    // The lowest priority has every reservation taken out.
+                    value.array::<28>()?;
+                    let left = bandwidth(&mut value)?;
+                    let layers = layer(upper).zip(layer(lower)).filter(|(a, b)| a != b);
+                    link.adjustments.extend(layers.map(|layers| (layers.into(), left)));
                 }
                 16 => direction.srlgs = value.list(Reader::u32)?,
                 21 => asn = Some(value.u32()?),
@@ -110,6 +124,12 @@ fn addresses(r: Reader<'_>) -> Result<Vec<IpAddr>, Malformed> {
 
 fn bandwidth(r: &mut Reader<'_>) -> Result<Bandwidth, Malformed> {
     Bandwidth::from_wire(f32::from_bits(r.u32()?)).ok_or(Malformed)
+}
+
+/// The minimum LSP bandwidth, which PSC and TDM descriptors have after their eight maxima.
+fn least_bandwidth(switching_capability: u8, mut rest: Reader<'_>) -> Option<Bandwidth> {
+    rest.array::<35>().ok().filter(|_| matches!(switching_capability, 1..=4 | 100))?;
+    bandwidth(&mut rest).ok().filter(|least| least.bps() > 0)
 }
 
 /// The 24 bits that follow the anomaly flag.

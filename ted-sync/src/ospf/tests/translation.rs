@@ -192,6 +192,40 @@ fn a_link_of_a_lower_layer_needs_no_adjacency_but_a_packet_link_does() {
 }
 
 #[test]
+fn adjustment_capabilities_become_adaptations() {
+    let rate = |megabits: f32| (megabits * 125e3).to_be_bytes();
+    let capability = |code, least: &[u8]| tlv(15, &[&[code][..], &[0; 35], least].concat());
+    let adjustment =
+        |left| tlv(25, &[&[150, 8, 100, 5][..], &rate(9000.0).repeat(7), &rate(left)].concat());
+    let tdm = capability(100, &[&rate(150.0)[..], &[0; 4]].concat());
+    let rig = Rig::full(&[
+        router(1, &[]),
+        te(1, 2, &[capability(150, &[]), tdm, adjustment(2500.0)]),
+        te(1, 3, &[capability(150, &[]), capability(51, &[]), adjustment(600.0)]),
+    ]);
+    let megabits = |rate: Option<ted::Bandwidth>| rate.map_or(0, |rate| rate.bps() / 1_000_000);
+    let words = |it: &ted::Adaptation| {
+        let [left, step] = [it.unreserved, it.granularity].map(megabits);
+        format!("{} {} {} {left} {step}", it.action, it.from, it.to)
+    };
+    assert_eq!(
+        Vec::from_iter(rig.node("1").adaptations.iter().map(words)),
+        [
+            "nest l2sc tdm 0 0",
+            "unnest tdm l2sc 0 0",
+            "nest l2sc lsc 0 0",
+            "unnest lsc l2sc 0 0",
+            "nest tdm lsc 2500 0",
+            "unnest lsc tdm 2500 0",
+            "convert tdm lsc 2500 0",
+            "convert lsc tdm 2500 150",
+        ]
+    );
+    let simplex = Rig::full(&[router(1, &[]), te(1, 2, &[capability(150, &[])])]);
+    assert!(simplex.node("1").adaptations.is_empty());
+}
+
+#[test]
 fn a_router_with_the_largest_metric_on_every_link_is_overloaded() {
     let hub = |metrics: [u16; 2]| {
         let to = |peer, metric| link(1, id(peer), address(1, peer), metric);
