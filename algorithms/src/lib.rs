@@ -21,6 +21,7 @@ mod optical;
 pub mod p_cycles;
 mod path;
 mod program;
+pub mod qot;
 pub mod recovery;
 pub mod regroom;
 mod request;

@@ -16,6 +16,7 @@ mod ledger;
 mod link;
 mod node;
 mod optical;
+pub mod physical;
 mod reserves;
 mod srv6;
 mod suggest;

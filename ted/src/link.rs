@@ -4,7 +4,10 @@ use std::{fmt, net::IpAddr, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 
-use crate::{AdminGroups, Bandwidth, Carrier, Channels, Provenance, Srv6Sid};
+use crate::{
+    AdminGroups, Bandwidth, Carrier, Channels, Provenance, Srv6Sid,
+    physical::{Element, Measurements},
+};
 
 /// A switching layer (RFC 3471, section 3.1.1). Each is usually carried by those after it.
 #[derive(
@@ -237,6 +240,10 @@ pub struct Direction {
     pub srv6_sids: Vec<Srv6Sid>,
     /// What the router measures, beyond the delay.
     pub performance: Performance,
+    /// The spans and amplifiers of a fibre, as far as they are given.
+    pub line: Option<Arc<[Element]>>,
+    /// What optical monitors report of it.
+    pub measured: Measurements,
 }
 
 /// Measurements of one direction of a link (RFC 7471, RFC 8570, RFC 8571).
@@ -278,12 +285,15 @@ impl Default for Direction {
             adj_sids: Vec::new(),
             srv6_sids: Vec::new(),
             performance: Performance::default(),
+            line: None,
+            measured: Measurements::default(),
         }
     }
 }
 
 impl Direction {
-    /// The opposite direction of a symmetric link. Adjacency SIDs belong to one end, so it has none.
+    /// The opposite direction of a symmetric link. Adjacency SIDs and optical measurements belong
+    /// to one direction, so it has none.
     pub fn mirrored(&self) -> Self {
         Self {
             local_ips: self.remote_ips.clone(),
@@ -292,6 +302,7 @@ impl Direction {
             remote_interface: self.local_interface,
             adj_sids: Vec::new(),
             srv6_sids: Vec::new(),
+            measured: Measurements::default(),
             ..self.clone()
         }
     }

@@ -2,7 +2,7 @@
 
 use std::{net::IpAddr, sync::Arc, time::SystemTime};
 
-use crate::{Adaptation, Layer, Srv6};
+use crate::{Adaptation, Layer, Srv6, physical::Measurements};
 
 /// The largest MPLS label.
 pub const MAX_LABEL: u32 = (1 << 20) - 1;
@@ -43,6 +43,12 @@ pub struct Node {
     pub ports: Option<u32>,
     /// The changes of layer that it can make. `None` means any nesting.
     pub adaptations: Option<Vec<Adaptation>>,
+    /// The name of its ROADM's type, if that is not the default one.
+    pub roadm: Option<Arc<str>>,
+    /// It has no ROADM: light starts or ends here, and does not pass.
+    pub transceiver: bool,
+    /// What optical monitors report of it.
+    pub measured: Measurements,
     /// Where this record came from.
     pub provenance: Provenance,
 }

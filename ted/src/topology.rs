@@ -9,7 +9,7 @@ use std::{
 
 use crate::{
     Bandwidth, Direction, EdgeId, Graph, Layer, LayerSet, Link, LinkId, Metric, Network, Node,
-    NodeId, Stage, nearest,
+    NodeId, Stage, nearest, physical::Plant,
 };
 
 /// A record and whether it is still in the network. A withdrawn one keeps its ID, so that paths
@@ -74,6 +74,7 @@ pub struct Topology {
     pub(crate) link_layers: LayerSet,
     /// The number of nodes that list their adaptations.
     pub(crate) listing: usize,
+    pub(crate) plant: Option<Arc<Plant>>,
 }
 
 /// A name that matches nothing, with those that come closest.
@@ -124,6 +125,7 @@ impl Default for Topology {
             physical: [0; Layer::COUNT],
             link_layers: LayerSet::NONE,
             listing: 0,
+            plant: None,
         }
     }
 }
@@ -339,6 +341,7 @@ impl Topology {
         Network {
             nodes: self.nodes().map(|(_, node)| node.clone()).collect(),
             links: self.links().map(|(_, link)| link.clone()).collect(),
+            equipment: self.equipment().cloned(),
         }
     }
 }

@@ -12,6 +12,7 @@ use std::{
 
 use crate::{
     Bandwidth, EdgeId, Graph, Layer, Link, LinkId, Metric, Node, NodeId, Stage, Topology,
+    physical::{Equipment, Plant},
     topology::{Hot, Slot},
 };
 
@@ -23,6 +24,8 @@ pub struct Network {
     pub nodes: Vec<Node>,
     /// The links.
     pub links: Vec<Link>,
+    /// The equipment of a network that has physical data.
+    pub equipment: Option<Arc<Equipment>>,
 }
 
 /// One change to the network. Every source speaks in these.
@@ -41,6 +44,8 @@ pub enum Update {
     RenameNode(Arc<str>, Arc<str>),
     /// Changes a link's ID from the first to the second. Paths over the link stay on it.
     RenameLink(Arc<str>, Arc<str>),
+    /// Replaces the equipment. Without any, the network has no physical data.
+    Equipment(Option<Arc<Equipment>>),
 }
 
 /// Why updates were refused.
@@ -83,11 +88,13 @@ impl Topology {
         let ids: HashSet<_> = network.links.iter().map(|link| link.id.clone()).collect();
         let old_links = self.links().filter(|(_, link)| !ids.contains(&link.id));
         let old_nodes = self.nodes().filter(|(_, node)| !names.contains(&node.name));
+        let same_equipment = self.equipment() == network.equipment.as_ref();
         old_links
             .map(|(_, link)| Update::RemoveLink(link.id.clone()))
             .chain(old_nodes.map(|(_, node)| Update::RemoveNode(node.name.clone())))
             .chain(network.nodes.into_iter().map(|node| Update::Node(node.into())))
             .chain(network.links.into_iter().map(|link| Update::Link(link.into())))
+            .chain((!same_equipment).then_some(Update::Equipment(network.equipment)))
             .collect()
     }
 
@@ -170,6 +177,8 @@ impl Editor {
             }
             Update::RenameNode(old, new) => self.rename_node(&old, new)?,
             Update::RenameLink(old, new) => self.rename_link(&old, new)?,
+            Update::Equipment(new) if self.next.equipment() == new.as_ref() => {}
+            Update::Equipment(new) => self.next.plant = new.map(|new| Arc::new(Plant::new(new))),
         }
         Ok(())
     }
@@ -342,17 +351,33 @@ impl Editor {
             present.filter(|&&id| topology.node(id).adaptations.is_some()).count()
         };
         next.listing = next.listing + listing(&next) - listing(old);
+        next.version = new_version();
+        let rebuilt = next.replant(old, &nodes, &links);
         nodes.retain(|id| {
             differs(old.nodes.get(id.index()), &next.nodes[id.index()], |old, new| {
-                *old == Node { provenance: old.provenance.clone(), ..new.clone() }
+                let (provenance, measured) = (old.provenance.clone(), old.measured.clone());
+                measured.same_values(&new.measured)
+                    && *old == Node { provenance, measured, ..new.clone() }
             })
         });
         links.retain(|id| {
             differs(old.links.get(id.index()), &next.links[id.index()], |old, new| {
-                *old == Link { provenance: old.provenance.clone(), ..new.clone() }
+                let mut new = Link { provenance: old.provenance.clone(), ..new.clone() };
+                for (new, old) in
+                    new.directions_mut().zip([Some(&old.forward), old.reverse.as_ref()])
+                {
+                    if let Some(old) = old.filter(|old| old.measured.same_values(&new.measured)) {
+                        new.measured = old.measured.clone();
+                    }
+                }
+                *old == new
             }) || id.edges().iter().any(|edge| old.hot[edge.index()] != next.hot[edge.index()])
         });
-        next.version = new_version();
+        if !rebuilt.is_empty() {
+            links.extend(rebuilt);
+            links.sort_unstable();
+            links.dedup();
+        }
         (next, Changes { nodes, links })
     }
 }
