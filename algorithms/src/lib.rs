@@ -6,6 +6,7 @@
 
 mod answer;
 mod avoid;
+mod beyond;
 mod bottleneck;
 mod budget;
 mod course;
@@ -37,6 +38,7 @@ mod via;
 mod weight;
 
 pub use answer::{Answer, NoPath};
+pub use beyond::Beyond;
 pub use disjoint::Disjoint;
 pub use optical::{
     Algorithm, Assignment, ChannelRule, Coefficients, Demands, Figure, Lighting, Lightpath,

@@ -1,10 +1,10 @@
 //! Paths.
 
-use std::{net::Ipv6Addr, ops::Range};
+use std::{net::Ipv6Addr, ops::Range, sync::Arc};
 
 use ted::{Bandwidth, EdgeId, Layer, Metric, NodeId, Part, Topology};
 
-use crate::Lightpath;
+use crate::{Beyond, Lightpath};
 
 pub(crate) type Sums = [u64; Metric::COUNT];
 
@@ -64,6 +64,8 @@ pub struct Path {
     /// The stretches that run over fibres: the whole of an optical path, and in a packet path the
     /// lightpaths that have yet to be set up.
     pub lightpaths: Vec<Lightpath>,
+    /// What follows the edges in other domains. The metrics include it. See [`Path::continued`].
+    pub beyond: Option<Arc<Beyond>>,
     pub(crate) sums: Sums,
     /// The sums along the worst branch for each metric.
     pub(crate) worst: Sums,
@@ -96,7 +98,10 @@ impl Path {
     pub fn is_same_route(&self, other: &Self) -> bool {
         let [ours, theirs] =
             [self, other].map(|path| path.lightpaths.iter().map(|lightpath| &lightpath.channels));
-        self.edges == other.edges && self.segments == other.segments && ours.eq(theirs)
+        self.edges == other.edges
+            && self.segments == other.segments
+            && ours.eq(theirs)
+            && self.onward() == other.onward()
     }
 
     /// One of its lightpaths, as a path of its own.

@@ -13,7 +13,7 @@ use crate::{
 };
 
 /// One hop of an explicit or recorded route.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Waypoint {
     /// The next router or interface, by address.
@@ -30,6 +30,8 @@ pub enum Waypoint {
     Srv6(Option<Ipv6Addr>, u16, Option<SegmentId>),
     /// The channel on the fibre that the hop before it names.
     Channel(u16),
+    /// Hops that another domain hides: their key, and the ID of the PCE that has them (RFC 5520).
+    PathKey(u16, IpAddr),
     /// A hop of a kind that cannot be followed.
     Opaque,
 }
@@ -69,6 +71,7 @@ impl fmt::Display for Waypoint {
                 SegmentId::Unnumbered([_, (router, id)]) => write!(f, "sid({router}%{id})"),
             },
             Self::Channel(channel) => write!(f, "channel({channel})"),
+            Self::PathKey(key, pce) => write!(f, "key({key}@{pce})"),
             Self::SidIndex(index) => write!(f, "index({index})"),
             Self::Segment(None, None) | Self::Srv6(None, _, None) | Self::Opaque => {
                 f.write_str("?")
@@ -78,7 +81,7 @@ impl fmt::Display for Waypoint {
 }
 
 /// The node or adjacency of a segment.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum SegmentId {
     /// A node's address.
@@ -128,7 +131,12 @@ impl Path {
             segment.sid.waypoint(id)
         };
         if !self.segments.is_empty() {
-            return Ok(self.segments.iter().map(segment).collect());
+            return Ok(self
+                .segments
+                .iter()
+                .map(segment)
+                .chain(self.onward().iter().copied())
+                .collect());
         }
         let hop = |&edge: &EdgeId| {
             let (back, node) = (edge.opposite(), graph.head(edge));
@@ -151,6 +159,7 @@ impl Path {
                     .map(Waypoint::Channel),
             );
         }
+        hops.extend(self.onward());
         Ok(hops)
     }
 }
@@ -200,12 +209,13 @@ impl Solver {
             let mut now =
                 Path { share, layer, lightpaths, ..Path::new(topology, path.edges.clone()) };
             now.count_hops(topology);
-            return Some(now);
+            return Some(now.continued(path.beyond.clone()));
         };
         let hops: Vec<_> = path.segments.iter().map(|segment| segment.sid.waypoint(None)).collect();
         let from = topology.graph().tail(*path.edges.first()?);
         let now = self.trace(topology, (from, None), &hops, &path.edges)?;
-        (now.segments.last()?.to == last.to).then_some(Path { share: path.share, ..now })
+        let now = Path { share: path.share, ..now }.continued(path.beyond.clone());
+        (now.segments.last()?.to == last.to).then_some(now)
     }
 
     /// The path that a router's hops describe, or `None` if they cannot be followed in the TED.

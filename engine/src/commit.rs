@@ -385,7 +385,7 @@ engine.install(lsp, path, now);
 }
 
 /// Whether a path's edges still join the same nodes. An ID that is freed can go to another link.
-fn keeps_ends(then: &Topology, now: &Topology, path: &Path) -> bool {
+pub(crate) fn keeps_ends(then: &Topology, now: &Topology, path: &Path) -> bool {
     let ends =
         |topology: &Topology, edge| [topology.graph().tail(edge), topology.graph().head(edge)];
     path.edges.iter().all(|&edge| ends(then, edge) == ends(now, edge))

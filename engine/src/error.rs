@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use algorithms::NoPath;
 
-use crate::{GroupError, LspId};
+use crate::{GroupError, LspId, negotiation::Refusal};
 
 /// Why the engine did not do what was asked.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -19,6 +19,9 @@ pub enum Error {
     /// There is a path, but not with the protection, because of what is named.
     #[error("no path: {0}: {1}")]
     Unprotected(NoPath, Arc<str>),
+    /// Other PCEs have offered nothing that would do.
+    #[error("no path: {0}")]
+    Negotiation(Refusal),
     /// There is no LSP with the ID.
     #[error("there is no such LSP")]
     UnknownLsp,

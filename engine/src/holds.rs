@@ -52,12 +52,18 @@ pub(crate) struct Holds {
     all: BTreeMap<u64, Hold>,
     by_peer: BTreeMap<PeerId, BTreeSet<u64>>,
     /// The holds on each forwarding adjacency.
-    by_link: BTreeSet<(LinkId, u64)>,
+    pub(crate) by_link: BTreeSet<(LinkId, u64)>,
     provisions: Vec<Provision>,
     last: u64,
 }
 
 impl Holds {
+    /// Negotiations are numbered with the holds, as they are listed with them.
+    pub(crate) fn next_id(&mut self) -> u64 {
+        self.last += 1;
+        self.last
+    }
+
     fn on(&self, link: LinkId) -> impl Iterator<Item = u64> + '_ {
         self.by_link.range((link, 0)..=(link, u64::MAX)).map(|(_, id)| *id)
     }
@@ -108,8 +114,7 @@ impl Engine {
         self.count_request(request);
         let awaiting_light = self.is_dark(&path);
         let wait = if awaiting_light { self.config.vnt.setup_timeout } else { Default::default() };
-        self.holds.last += 1;
-        let (id, expires) = (self.holds.last, now + wait + self.config.hold_time);
+        let (id, expires) = (self.holds.next_id(), now + wait + self.config.hold_time);
         let (ends, bandwidth) = ([request.from, request.to], request.constraints.bandwidth);
         let booking = |(edge, load): (_, Bandwidth)| {
             let own = request
@@ -210,6 +215,7 @@ impl Engine {
     /// A router no longer wants the answer to one of its requests.
     pub fn cancel_hold(&mut self, peer: PeerId, request_id: u32) {
         self.offers.withdraw((peer, request_id));
+        self.cancel_answer(peer, request_id);
         let ids = self.holds.by_peer.get(&peer).into_iter().flatten().copied();
         let is_for =
             |id: &u64| self.holds.all.get(id).is_some_and(|hold| hold.request_id == request_id);

@@ -148,7 +148,7 @@ impl Inclusion {
     }
 }
 
-fn in_prefix(address: IpAddr, prefix: IpAddr, length: u8) -> bool {
+pub(crate) fn in_prefix(address: IpAddr, prefix: IpAddr, length: u8) -> bool {
     let difference = match (address, prefix) {
         (IpAddr::V4(a), IpAddr::V4(b)) => u128::from(a.to_bits() ^ b.to_bits()) << 96,
         (IpAddr::V6(a), IpAddr::V6(b)) => a.to_bits() ^ b.to_bits(),

@@ -296,6 +296,14 @@ impl Engine {
 
     /// The request for an LSP's own path, with no regard to its group.
     pub(crate) fn request_for(&self, lsp: &Lsp) -> Result<Request, Error> {
+        match lsp.abroad {
+            Some(_) => Err(Error::Impossible("moving an LSP to another domain without its PCE")),
+            None => self.request_to(lsp, Some(lsp.ends[1])),
+        }
+    }
+
+    /// The same, to an end. With none, its tail end is its head end.
+    pub(crate) fn request_to(&self, lsp: &Lsp, tail: Option<crate::End>) -> Result<Request, Error> {
         let setup = lsp.intent.constraints.setup;
         let unborn = lsp.origin == Origin::Pce && lsp.plsp_id().is_none();
         if !unborn && !lsp.is_delegated() {
@@ -307,7 +315,8 @@ impl Engine {
             return Err(Error::Group(error));
         }
         let from = lsp.ends[0].node.ok_or(Error::NoPath(NoPath::UnknownSource))?;
-        let to = lsp.ends[1].node.ok_or(Error::NoPath(NoPath::UnknownDestination))?;
+        let to =
+            tail.unwrap_or(lsp.ends[0]).node.ok_or(Error::NoPath(NoPath::UnknownDestination))?;
         let peer = match lsp.peer().and_then(|peer| self.peer(peer)) {
             _ if unborn => Some(self.head_end(from, &lsp.intent.constraints)?.1),
             Some(peer) if !peer.synchronised => return Err(Error::Busy),

@@ -6,6 +6,7 @@
 //! - deliver [`Engine::take_commands`] to the routers;
 //! - while [`Engine::has_work`], solve each [`Engine::next_job`] and [`Engine::commit`] it;
 //! - likewise run each [`Engine::next_chore`] and [`Engine::finish`] it;
+//! - with other PCEs, do what [`negotiation`] says;
 //! - call [`Engine::advance`] at [`Engine::deadline`].
 //!
 //! Paths are computed outside the engine, on a [`Job`]'s snapshot and on any thread. A commit
@@ -24,6 +25,7 @@ mod inquiry;
 mod intent;
 mod job;
 mod lsp;
+pub mod negotiation;
 mod network;
 mod operator;
 mod peer;
@@ -91,6 +93,8 @@ pub struct Config {
     pub routing: algorithms::RoutingPolicy,
     /// What is assumed about failures.
     pub recovery: RecoveryPolicy,
+    /// This PCE's domain, and the other PCEs.
+    pub negotiation: negotiation::Config,
 }
 
 impl Default for Config {
@@ -106,6 +110,7 @@ impl Default for Config {
             vnt: VntConfig::default(),
             routing: algorithms::RoutingPolicy::default(),
             recovery: RecoveryPolicy::default(),
+            negotiation: negotiation::Config::default(),
         }
     }
 }
@@ -145,6 +150,7 @@ pub struct Engine {
     companions: usize,
     holds: holds::Holds,
     offers: inquiry::Offers,
+    negotiations: negotiation::Negotiations,
     agenda: review::Agenda,
     vnt: vnt::Vnt,
     timers: timers::Timers,
@@ -166,6 +172,7 @@ impl Engine {
                     .with_routing(config.routing.clone())
                     .with_recovery(config.recovery),
             ),
+            negotiations: negotiation::Negotiations::new(&config.negotiation),
             config,
             claims: claims::Claims::new(ledger),
             solver: Solver::default(),
@@ -246,6 +253,9 @@ impl Engine {
             if let (Origin::Pce | Origin::Booking, Some(head)) = (lsp.origin, lsp.ends[0].node) {
                 self.names.remove(&(head, lsp.name.clone()));
             }
+        }
+        if lsp.abroad.is_some() {
+            self.keep_abroad(&mut lsp);
         }
         self.agenda.freed |=
             self.claims.settle(&mut lsp, self.snapshot.topology(), &mut self.agenda.crowded);

@@ -11,6 +11,7 @@ use crate::{
     BindingSid, GroupError, Intent, Membership, Operation, PeerId, Policy,
     claims::Claim,
     cover::{Cover, Guard},
+    negotiation::Abroad,
     preemption::LOWEST,
 };
 
@@ -179,6 +180,7 @@ pub struct Lsp {
     pub(crate) cover: Option<Box<Cover>>,
     pub(crate) guard: Option<Box<Guard>>,
     pub(crate) generalized: Option<Box<crate::Generalized>>,
+    pub(crate) abroad: Option<Box<Abroad>>,
     pub(crate) reason: Option<String>,
     /// The network failed under it, so it needs a path even if its hops still lead somewhere.
     pub(crate) broken: bool,
@@ -223,6 +225,7 @@ impl Lsp {
             cover: None,
             guard: None,
             generalized: None,
+            abroad: None,
             reason: None,
             broken: false,
             owed: false,

@@ -51,6 +51,7 @@ impl Engine {
         let mut igp_changed = !changes.nodes.is_empty();
         let mut more_known = igp_changed;
         let starting = self.agenda.learning || old.link_count() == 0;
+        let mut shaken = Vec::new();
         for &link in &changes.links {
             let is_new = link.edges()[0].index() >= old.graph().edge_bound();
             let differs = |view: &dyn Fn(&Topology, EdgeId) -> bool| {
@@ -64,6 +65,7 @@ impl Engine {
             );
             if material {
                 self.agenda.shaken.extend(self.claims.users(link));
+                shaken.push(link);
             }
             if material && !starting {
                 let stable_at = now + self.config.revert_after;
@@ -79,6 +81,7 @@ impl Engine {
             self.agenda.resting &= !material;
         }
         self.agenda.freed |= !(changes.links.is_empty() && changes.nodes.is_empty());
+        self.inspect_segments(&shaken, igp_changed);
         if !more_known {
             return;
         }
@@ -123,6 +126,7 @@ impl Engine {
             }
         }
         links.extend(self.holds().flat_map(|hold| hold.path.footprint()).map(EdgeId::link));
+        links.extend(self.negotiated_links());
         let carriers = topology.links().flat_map(|(id, _)| topology.under(id.edges()[0]));
         links.extend(
             carriers

@@ -13,7 +13,9 @@ use algorithms::{Constraints, Request, Setup};
 
 use crate::{
     BindingSid, End, Engine, Error, GroupId, GroupKind, Intent, Job, Lsp, LspId, Membership,
-    Operation, Origin, Policy, Signalling, job::Purpose,
+    Operation, Origin, Policy, Signalling,
+    job::Purpose,
+    negotiation::{Abroad, Destination},
 };
 
 /// Colours that are chosen for SR policies start here, far from those that steer traffic.
@@ -53,6 +55,8 @@ pub struct NewLsp {
     pub settings: Settings,
     /// The addresses to signal its ends with. Without them, router IDs serve.
     pub addresses: [Option<IpAddr>; 2],
+    /// Its tail end, if that is in another domain. See [`Engine::negotiate_creation`].
+    pub destination: Option<Destination>,
 }
 
 impl NewLsp {
@@ -67,14 +71,15 @@ impl NewLsp {
             membership: None,
             settings: Settings::default(),
             addresses: [None; 2],
+            destination: None,
         }
     }
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Change {
-    constraints: Constraints,
-    settings: Settings,
+    pub(crate) constraints: Constraints,
+    pub(crate) settings: Settings,
 }
 
 impl Lsp {
@@ -241,6 +246,8 @@ impl Engine {
         }
         // The tail end's address decides the family.
         let mut ipv6 = (setup == Setup::Srv6).then_some(true);
+        let addresses =
+            [addresses[0], new.destination.as_ref().map(|it| it.address).or(addresses[1])];
         for index in [1, 0].into_iter().filter(|_| new.install) {
             let node = self.topology().node(nodes[index]);
             let mut known = addresses[index].into_iter().chain(node.own_addresses());
@@ -248,6 +255,10 @@ impl Engine {
                 known.find(|address| address.is_ipv6() == *ipv6.get_or_insert(address.is_ipv6()));
             lsp.ends[index].address =
                 Some(address.ok_or_else(|| Error::NoAddress(node.name.clone()))?);
+        }
+        if let Some(destination) = &new.destination {
+            lsp.ends[1] = End { node: None, address: Some(destination.address) };
+            lsp.abroad = Some(Abroad::new(destination.clone()).into());
         }
         Ok(lsp)
     }

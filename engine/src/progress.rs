@@ -57,6 +57,7 @@ impl Engine {
                 end.address = address.or(end.address);
             }
             self.locate_ends(lsp);
+            self.locate_abroad(lsp);
             lsp.policy = report.policy.map(Box::new).or(lsp.policy.take());
         }
         // While an operation is on its way, a report may still have the binding from before it.
@@ -90,6 +91,7 @@ impl Engine {
         instance.known_sids = was_known || lsp.origin == Origin::Pce || self.knows_sids(&instance);
         if let (None, Some(&last)) =
             (lsp.ends[1].node, instance.path.iter().flat_map(|p| &p.edges).last())
+            && lsp.abroad.is_none()
         {
             lsp.ends[1].node = Some(self.topology().graph().head(last));
         }
@@ -241,6 +243,9 @@ impl Engine {
         instance: &Instance,
         expected: Option<&Path>,
     ) -> Option<Path> {
+        if lsp.abroad.is_some() {
+            return self.trace_abroad(lsp, instance, expected);
+        }
         let (topology, ends) = (self.snapshot.topology(), (lsp.ends[0].node?, lsp.ends[1].node));
         let recorded = &instance.recorded[..];
         if lsp.layer() != Layer::Psc {

@@ -143,6 +143,7 @@ impl Engine {
     fn retrace(&mut self, lsp: &mut Lsp) {
         self.check_partners(lsp);
         self.locate_ends(lsp);
+        self.locate_abroad(lsp);
         let snapshot = self.snapshot.clone();
         let topology = snapshot.topology();
         let current = lsp.instance().map(|instance| instance.number);
@@ -202,6 +203,9 @@ impl Engine {
         }
         // An adjacency is not moved but replaced, as its LSPs may have constraints on its fibres.
         if lsp.carries.is_some() || lsp.guard.is_some() {
+            return false;
+        } else if lsp.abroad.is_some() {
+            self.doubt_abroad(lsp.id);
             return false;
         }
         let mut request = match self.request_for(lsp) {

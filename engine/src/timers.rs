@@ -4,7 +4,7 @@ use std::{collections::BTreeSet, time::Instant};
 
 use ted::LinkId;
 
-use crate::{Engine, LspId, PeerId};
+use crate::{Engine, LspId, PeerId, negotiation::DealId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Timer {
@@ -15,6 +15,10 @@ pub(crate) enum Timer {
     /// A lost router's state is no longer believed.
     State(PeerId),
     Hold(u64),
+    /// A negotiation's hold or stage has run out, or it is to be confirmed again.
+    Deal(DealId),
+    /// An LSP that found no path to another domain may ask again.
+    Abroad(LspId),
     /// The LSPs that have no path may look for one again.
     Wake,
     /// Some changed links have been stable for long enough.
@@ -63,6 +67,8 @@ impl Engine {
                 Some(Timer::Hold(id)) => {
                     self.end_hold(id, "its lightpaths did not come up in time")
                 }
+                Some(Timer::Deal(id)) => self.deal_timer(id, now),
+                Some(Timer::Abroad(id)) => self.doubt_abroad(id),
                 Some(Timer::Wake) => self.agenda.resting = false,
                 Some(Timer::Revert) => self.revert(now),
                 Some(Timer::Adjacency(link)) => _ = self.vnt.touched.insert(link),
