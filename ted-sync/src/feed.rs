@@ -112,6 +112,7 @@ pub(crate) struct NodeAdvert {
     pub(crate) srv6: Srv6,
     pub(crate) asn: Option<u32>,
     pub(crate) overloaded: bool,
+    pub(crate) impairments: Option<Arc<crate::impairments::Impairments>>,
     /// The changes of layer that it has announced, if it is a hybrid node.
     pub(crate) adaptations: Vec<Adaptation>,
 }
@@ -129,6 +130,7 @@ impl NodeAdvert {
             srv6: Srv6::default(),
             asn: None,
             overloaded: false,
+            impairments: None,
             adaptations: Vec::new(),
         }
     }

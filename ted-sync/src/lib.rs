@@ -5,6 +5,7 @@ mod capture;
 pub mod catalog;
 mod feed;
 pub mod files;
+pub mod impairments;
 pub mod ospf;
 mod secret;
 pub mod strict;

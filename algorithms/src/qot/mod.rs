@@ -8,6 +8,7 @@
 mod gn;
 mod kernel;
 mod q_tool;
+mod route;
 mod walk;
 
 use serde::{Deserialize, Serialize};
@@ -18,6 +19,7 @@ use ted::{
 
 pub use gn::GaussianNoise;
 pub use q_tool::QTool;
+pub use route::least_fibre;
 
 /// What a signal has gathered on a route.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

@@ -13,6 +13,7 @@ mod damping;
 mod links;
 mod marks;
 mod merge;
+mod monitors;
 mod names;
 mod nodes;
 mod overlay;
@@ -29,16 +30,17 @@ use std::{
     time::{Duration, Instant, SystemTime},
 };
 
-use ted::{Link, Network, Node, Provenance, Update};
+use ted::{Link, Network, Node, Provenance, Update, physical::Measurements};
 
 pub use config::Config;
 pub use marks::{Mark, TooManyMarks};
+pub use monitors::Site;
 pub use overlay::Overlay;
 pub use status::{DampedLink, FeedStatus, HalfLink, Status, Unmatched};
 
 use self::{
-    changes::Changes, links::Links, marks::Marks, nodes::Nodes, plan::Plan, store::Store,
-    timers::later,
+    changes::Changes, links::Links, marks::Marks, monitors::Monitors, nodes::Nodes, plan::Plan,
+    store::Store, timers::later,
 };
 use crate::{Batch, strict};
 
@@ -68,6 +70,9 @@ pub struct Catalog {
     marks: Marks,
     nodes: Nodes,
     links: Links,
+    monitors: Monitors,
+    /// The base network's equipment has changed.
+    reequipped: bool,
 }
 
 /// What the steps of one flush read.
@@ -99,12 +104,16 @@ impl Catalog {
             marks: Marks::default(),
             nodes: Nodes::default(),
             links: Links::default(),
+            monitors: Monitors::default(),
+            reequipped: false,
         }
     }
 
     /// Replaces the base network. After an error, the old one stays.
-    pub fn set_base(&mut self, base: Network) -> Result<(), strict::Error> {
+    pub fn set_base(&mut self, mut base: Network) -> Result<(), strict::Error> {
         plan::check(&base)?;
+        self.monitors.absorb(&mut base);
+        self.reequipped |= base.equipment != self.base.equipment;
         let plan = Plan::new(&base, &self.overlay);
         for gone in self.base.links.iter().filter(|link| !plan.link_ids.contains(&link.id)) {
             self.marks.take(&gone.id);
@@ -145,7 +154,7 @@ impl Catalog {
     }
 
     fn bulk_wait(&self, now: Instant) -> Option<[Instant; 2]> {
-        let urgent = self.replanned || self.links.is_touched();
+        let urgent = self.replanned || self.links.is_touched() || self.monitors.is_touched();
         let feeds = self.store.feeds();
         if urgent || self.store.dirty_count() < BULK || feeds.iter().any(|feed| feed.settled) {
             return None;
@@ -166,13 +175,19 @@ impl Catalog {
         let pass =
             Pass { config: &self.config, store: &self.store, plan: &self.plan, now, wall, lapsed };
         let mut changes = Changes::default();
+        let flooded = self.monitors.listen(&self.store, &dirty.nodes, wall);
         let moved = self.nodes.settle(&pass, dirty.nodes, replanned, &mut changes);
         if replanned {
             self.links.replan(&self.plan, &self.nodes);
         }
         self.links.follow(&self.nodes, dirty.pairs, moved);
         self.links.settle(&pass, &self.nodes, &mut self.marks, &mut changes);
-        changes.into_updates()
+        let mut updates = changes.into_updates();
+        self.monitors.lay_over(&mut updates, &self.nodes, flooded);
+        if std::mem::take(&mut self.reequipped) {
+            updates.push(Update::Equipment(self.base.equipment.clone()));
+        }
+        updates
     }
 
     /// When a flush is next due if no input comes.
@@ -201,13 +216,25 @@ impl Catalog {
 /// The end of a session loses nothing.
 pub fn replay(batches: impl IntoIterator<Item = Batch>) -> (Network, Vec<String>) {
     let now = Instant::now();
-    let mut catalog = Catalog::new(Config::default(), 0, now, SystemTime::UNIX_EPOCH);
+    let mut catalog = Catalog::new(Config::default(), 0, now, SystemTime::now());
     for batch in batches {
         catalog.handle(batch, now);
     }
     let mut network = Network::default();
+    let measured = |readings: &Measurements| !readings.is_empty();
     for update in catalog.settle(now) {
         match update {
+            // A record that has readings comes a second time, with them.
+            Update::Node(node) if measured(&node.measured) => {
+                network.nodes.retain(|known| known.name != node.name);
+                network.nodes.push(Node::clone(&node));
+            }
+            Update::Link(link)
+                if link.reverse.iter().chain([&link.forward]).any(|it| measured(&it.measured)) =>
+            {
+                network.links.retain(|known| known.id != link.id);
+                network.links.push(Link::clone(&link));
+            }
             Update::Node(node) => network.nodes.push(Node::clone(&node)),
             Update::Link(link) => network.links.push(Link::clone(&link)),
             _ => {}
@@ -224,5 +251,5 @@ pub fn replay(batches: impl IntoIterator<Item = Batch>) -> (Network, Vec<String>
     });
     let unlisted = status.half_link_count - status.half_links.len();
     let more = (unlisted > 0).then(|| format!("left out {unlisted} more such links"));
-    (network, errors.chain(halves).chain(more).collect())
+    (network, errors.chain(halves).chain(more).chain(status.refused_impairments.clone()).collect())
 }

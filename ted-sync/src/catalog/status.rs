@@ -35,6 +35,9 @@ pub struct Status {
     pub unmatched_overlay: Vec<Unmatched>,
     /// The number of unmatched entries.
     pub unmatched_overlay_count: usize,
+    /// What is wrong with the impairments that OSPF floods and that cannot be used.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub refused_impairments: Vec<String>,
 }
 
 /// One BGP-LS neighbour or OSPF interface.
@@ -157,6 +160,7 @@ impl Catalog {
             damped_link_count,
             unmatched_overlay,
             unmatched_overlay_count,
+            refused_impairments: listed(self.monitors.faults.clone()).1,
         }
     }
 

@@ -94,7 +94,11 @@ impl Converter {
     ) -> Result<Record<'a>, Error> {
         let mut known = Vec::new();
         for (name, value) in attributes {
-            match self.heading(subject, name) {
+            // People use these two words for columns of their own.
+            let fits = |heading: &Heading| {
+                !matches!(heading.key, "line" | "measured") || text(&value).starts_with('[')
+            };
+            match self.heading(subject, name).filter(fits) {
                 Some(heading) => known.push((heading, name, value)),
                 None => self.notes.unused(name),
             }

@@ -5,16 +5,25 @@ use std::collections::BTreeMap;
 use serde::de::IgnoredAny;
 
 use super::{
-    Loaded, gml, graphml, ietf, limits, native, node_link, notes::quote, repetita, sndlib, table,
-    xml,
+    Library, Loaded, gml, gnpy, graphml, ietf, library, limits, native, node_link, notes::quote,
+    repetita, sndlib, table, xml,
 };
 use crate::strict::Error;
 
-pub(super) fn read(text: &str) -> Result<Loaded, Error> {
+pub(super) fn read(text: &str, library: Option<&Library>) -> Result<Loaded, Error> {
     let start = text.trim_start();
     if start.starts_with('{') {
         // A good native file is read once. Only a failure pays for asking what else it could be.
-        return native::read(text).or_else(|fault| other_json(text, fault));
+        let mut loaded = match native::read(text) {
+            Ok(loaded) => loaded,
+            Err(fault) => return other_json(text, library, fault),
+        };
+        if library.is_some() && loaded.network.equipment.is_some() {
+            loaded
+                .notes
+                .push("it has equipment of its own, which is used in place of any other".into());
+        }
+        return Ok(loaded);
     }
     limits::importable(text)?;
     if start.starts_with('<') {
@@ -82,16 +91,20 @@ fn read_xml(text: &str) -> Result<Loaded, Error> {
 }
 
 /// Reads JSON that is not native, or else returns the native reader's `fault`.
-fn other_json(text: &str, fault: Error) -> Result<Loaded, Error> {
+fn other_json(text: &str, library: Option<&Library>, fault: Error) -> Result<Loaded, Error> {
     limits::importable(text).map_err(|size| Error::new("", format!("{size}: {fault}")))?;
     let keys: BTreeMap<String, IgnoredAny> = serde_json::from_str(text).unwrap_or_default();
     let has = |key: &str| keys.contains_key(key);
-    if has("elements") && has("connections")
-        || has("Edfa")
-        || has("nf_fit_coeff")
-        || has("gnpy-network-topology:topology")
-    {
-        refuse("this is a GNPy file, which is not read as a topology")
+    if has("elements") && has("connections") {
+        let mut loaded = gnpy::read_network(text, &library.cloned().unwrap_or_default())
+            .map_err(|error| library::hint(error, library.is_none()))?;
+        let assumed = "no equipment was given with it, so the built-in equipment is used";
+        loaded.notes.extend(library.is_none().then(|| assumed.into()));
+        Ok(loaded)
+    } else if has("Edfa") || has("nf_fit_coeff") {
+        refuse("this is GNPy's equipment, not a topology; give it with --equipment")
+    } else if has("gnpy-network-topology:topology") {
+        refuse(library::YANG)
     } else if node_link::detect(text) {
         node_link::read(text)
     } else if !has("nodes")

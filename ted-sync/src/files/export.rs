@@ -11,10 +11,13 @@ use super::{Loaded, attributes::text, heading::PROVENANCE, to_native};
 ///
 /// The attributes are the keys of the native format, with lists and objects as JSON text.
 pub fn to_graphml(loaded: &Loaded) -> String {
-    let mut native = json!(to_native(loaded.network.clone(), SystemTime::UNIX_EPOCH));
+    let mut native = json!(to_native(loaded.network.clone(), SystemTime::now()));
     let mut body = Body::default();
     if !loaded.demands.is_empty() {
         body.data("graph", Map::from_iter([("demands".to_owned(), json!(loaded.demands))]));
+    }
+    if let Some(equipment) = &loaded.network.equipment {
+        body.data("graph", Map::from_iter([("equipment".to_owned(), json!(equipment))]));
     }
     for (list, tag) in [("nodes", "node"), ("links", "edge")] {
         let records = native[list].as_array_mut().into_iter().flatten();

@@ -46,7 +46,16 @@ pub(super) fn read(root: &Element) -> Result<Loaded, Error> {
         reader.draft.notes().add("left out graphs after the first", other.place());
     }
     reader.graph(graph)?;
-    reader.draft.finish()
+    let mut equipment = None;
+    for data in graph.all("data") {
+        if reader.name(data)? == "equipment" && data.text.starts_with("{\"") {
+            let read = serde_json::from_str(&data.text);
+            equipment = Some(read.map_err(|error| Error::new("equipment", error))?);
+        }
+    }
+    let mut loaded = reader.draft.finish()?;
+    loaded.network.equipment = equipment;
+    Ok(loaded)
 }
 
 impl<'a> Reader<'a> {

@@ -1,8 +1,8 @@
 //! Topology files: telling the formats apart, reading each, and writing ours.
 //!
 //! A binary format is known by its magic number. Anything else is decoded as `text`, and `detect`
-//! picks its reader. The native format is read directly. The other readers fill a `draft`, which
-//! settles names, units and directions in one way for all of them.
+//! picks its reader. The native format and GNPy's are read directly. The other readers fill a
+//! `draft`, which settles names, units and directions in one way for all of them.
 
 mod attributes;
 mod complete;
@@ -10,15 +10,18 @@ mod detect;
 mod draft;
 mod export;
 mod gml;
+mod gnpy;
 mod graphml;
 mod heading;
 mod ietf;
+mod library;
 mod limits;
 mod native;
 mod node_link;
 mod notes;
 pub mod number;
 mod pairing;
+mod readings;
 mod repetita;
 mod sndlib;
 mod table;
@@ -36,8 +39,10 @@ use serde::{Deserialize, Serialize};
 use ted::{Bandwidth, Network};
 
 pub use export::{to_dot, to_graphml};
+pub use library::Library;
 pub use limits::MAX_SIZE;
 pub use native::to_native;
+pub use readings::Reading;
 
 use crate::{capture, strict};
 
@@ -109,7 +114,12 @@ pub struct FileError {
 
 /// Reads a topology file in any supported format.
 pub fn load(path: &Path) -> Result<Loaded, FileError> {
-    with_file(path, parse)
+    load_with(path, None)
+}
+
+/// Does what [`load`] does, with the equipment for a network that has none of its own.
+pub fn load_with(path: &Path, library: Option<&Library>) -> Result<Loaded, FileError> {
+    with_file(path, |bytes| parse_with(bytes, library))
 }
 
 fn with_file<T>(
@@ -133,13 +143,19 @@ fn check_size(bytes: &[u8]) -> Result<(), strict::Error> {
 
 /// Reads a topology in any supported format.
 pub fn parse(bytes: &[u8]) -> Result<Loaded, strict::Error> {
+    parse_with(bytes, None)
+}
+
+/// Does what [`parse`] does, with the equipment for a network that has none of its own.
+pub fn parse_with(bytes: &[u8], library: Option<&Library>) -> Result<Loaded, strict::Error> {
     check_size(bytes)?;
     let mut loaded = match read_binary(bytes) {
         Some(loaded) => loaded?,
-        None => read_text(bytes)?,
+        None => read_text(bytes, library)?,
     };
     complete::check(&loaded)?;
     complete::derive_delays(&mut loaded.network);
+    library::complete(&mut loaded.network, library)?;
     Ok(loaded)
 }
 
@@ -160,9 +176,9 @@ fn read_binary(bytes: &[u8]) -> Option<Result<Loaded, strict::Error>> {
     }
 }
 
-fn read_text(bytes: &[u8]) -> Result<Loaded, strict::Error> {
+fn read_text(bytes: &[u8], library: Option<&Library>) -> Result<Loaded, strict::Error> {
     let (text, note) = text::decode(bytes)?;
-    let mut loaded = detect::read(&text)?;
+    let mut loaded = detect::read(&text, library)?;
     loaded.notes.extend(note);
     Ok(loaded)
 }

@@ -6,9 +6,13 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use ted::{
     Adaptation, AdjacencySid, AdminGroups, Bandwidth, Carrier, Direction, Layer, Link, MAX_LABEL,
     Network, Node, Performance, Position, Provenance, Srgb, Srv6, Srv6Sid,
+    physical::{Element, Equipment},
 };
 
-use super::{Demand, Loaded, complete, limits};
+use super::{
+    Demand, Loaded, complete, limits,
+    readings::{self, Reading},
+};
 use crate::strict::{self, Error};
 
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {
@@ -45,6 +49,8 @@ struct File {
     links: Option<Vec<LinkRecord>>,
     #[serde(default, deserialize_with = "limits::list", skip_serializing_if = "Option::is_none")]
     demands: Option<Vec<Demand>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    equipment: Option<Arc<Equipment>>,
 }
 
 record!(NodeRecord {
@@ -65,6 +71,9 @@ record!(NodeRecord {
     converters: Option<u32>,
     ports: Option<u32>,
     adaptations: Option<Vec<Adaptation>>,
+    roadm_type: Option<Arc<str>>,
+    transceiver_only: bool,
+    measured: Vec<Reading>,
     source: Option<Arc<str>>,
     age_s: Option<u64>,
     stale: bool,
@@ -100,6 +109,8 @@ record!(LinkRecord {
     channels: Option<u32>,
     channel_bandwidth: Option<Bandwidth>,
     used_channels: Vec<u16>,
+    line: Option<Arc<[Element]>>,
+    measured: Vec<Reading>,
     failure_probability: Option<f64>,
     mtbf_h: Option<f64>,
     mttr_h: Option<f64>,
@@ -119,6 +130,8 @@ record!(ReverseRecord {
     admin_groups: Override<AdminGroups>,
     srlgs: Override<Vec<u32>>,
     performance: Override<Performance>,
+    line: Override<Option<Arc<[Element]>>>,
+    measured: Vec<Reading>,
 });
 
 /// A value that replaces another if it is present. An explicit `null` is present.
@@ -204,6 +217,7 @@ pub(super) fn read(text: &str) -> Result<Loaded, Error> {
         records.into_iter().enumerate().map(|(i, r)| convert(r).map_err(|e| at(i, e))).collect()
     }
     let mut network = Network::default();
+    network.equipment = file.equipment;
     let records = file.links.unwrap_or_default();
     let derived: Vec<_> =
         records.iter().map(|link| link.source.as_deref() == Some(Carrier::SOURCE)).collect();
@@ -261,6 +275,11 @@ pub(super) fn node(record: NodeRecord) -> Result<Node, Error> {
     node.converters = record.converters;
     node.ports = record.ports;
     node.adaptations = record.adaptations;
+    if record.transceiver_only && record.roadm_type.is_some() {
+        return Err(Error::new("roadm_type", "a node that is only a transceiver has no ROADM"));
+    }
+    (node.roadm, node.transceiver) = (record.roadm_type, record.transceiver_only);
+    node.measured = readings::read("measured", &record.measured)?;
     Ok(node)
 }
 
@@ -295,6 +314,12 @@ pub(super) fn link(record: LinkRecord) -> Result<Link, Error> {
     forward.adj_sids = adj_sids("from_adj_sid", record.from_adj_sid)?;
     forward.srv6_sids = record.from_srv6_sids;
     forward.performance = record.performance;
+    if record.layer != Layer::Lsc && (record.line.is_some() || record.reverse.line.0.is_some()) {
+        return Err(Error::new("line", "only a link of the layer \"lsc\" has one"));
+    }
+    let length_km = record.length_km.or(record.line.as_deref().map(Element::length_km));
+    forward.line = record.line;
+    forward.measured = readings::read("measured", &record.measured)?;
     if record.one_way && !record.to_srv6_sids.is_empty() {
         return Err(Error::new("one_way", "a one-way link has no \"to_srv6_sids\""));
     }
@@ -312,13 +337,15 @@ pub(super) fn link(record: LinkRecord) -> Result<Link, Error> {
     record.reverse.unreserved.apply(&mut reverse.unreserved);
     record.reverse.admin_groups.apply(&mut reverse.admin_groups);
     record.reverse.srlgs.apply(&mut reverse.srlgs);
+    record.reverse.line.apply(&mut reverse.line);
+    reverse.measured = readings::read("reverse.measured", &record.reverse.measured)?;
     link.reverse = (!record.one_way).then_some(reverse);
     link.up = record.up.unwrap_or(true);
     link.still_in_igp = record.still_in_igp;
     link.drained = record.drained;
     link.outside_igp = record.outside_igp;
     link.layer = record.layer;
-    link.length_km = record.length_km;
+    link.length_km = length_km;
     link.channels = record.channels;
     link.channel_bandwidth = record.channel_bandwidth;
     let count = record.channels.unwrap_or(0);
@@ -346,6 +373,7 @@ pub(super) fn with_demands(
 ) -> impl Serialize {
     File {
         demands: (!demands.is_empty()).then_some(demands),
+        equipment: network.equipment,
         nodes: Some(network.nodes.into_iter().map(|node| node_record(node, now)).collect()),
         links: Some(network.links.into_iter().map(|link| link_record(link, now)).collect()),
     }
@@ -378,6 +406,9 @@ fn node_record(node: Node, now: SystemTime) -> NodeRecord {
         converters: node.converters,
         ports: node.ports,
         adaptations: node.adaptations,
+        roadm_type: node.roadm,
+        transceiver_only: node.transceiver,
+        measured: readings::write(&node.measured, now),
         age_s: age_s(&node.provenance, now),
         source: node.provenance.source,
         stale: node.provenance.stale,
@@ -416,7 +447,11 @@ fn link_record(link: Link, now: SystemTime) -> LinkRecord {
             admin_groups: Override::between(&forward.admin_groups, &reverse.admin_groups),
             srlgs: Override::between(&forward.srlgs, &reverse.srlgs),
             performance: Override::between(&forward.performance, &reverse.performance),
+            line: Override::between(&forward.line, &reverse.line),
+            measured: readings::write(&reverse.measured, now),
         },
+        line: forward.line,
+        measured: readings::write(&forward.measured, now),
         from_srv6_sids: forward.srv6_sids,
         to_srv6_sids: reverse.srv6_sids,
         performance: forward.performance,

@@ -3,6 +3,7 @@
 use std::{
     collections::{BTreeMap, BTreeSet},
     net::{IpAddr, Ipv4Addr},
+    sync::Arc,
 };
 
 use ted::{Direction, Layer};
@@ -257,7 +258,12 @@ fn node(id: Ipv4Addr, lsa: &RouterLsa, lsdb: &Lsdb) -> NodeAdvert {
     let mut prefixes = BTreeMap::new();
     for content in lsdb.said_by(id) {
         match content {
-            Content::Te(te) => te_address = te_address.or(te.router_address),
+            Content::Te(te) => {
+                te_address = te_address.or(te.router_address);
+                if let Some(more) = &te.impairments {
+                    Arc::make_mut(node.impairments.get_or_insert_default()).extend(more);
+                }
+            }
             Content::Information(information) => {
                 node.name = node.name.or_else(|| information.hostname.clone());
                 node.msd = node.msd.or(information.msd);

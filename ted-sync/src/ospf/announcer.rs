@@ -95,7 +95,7 @@ impl Announcer {
         for &key in changes {
             let vertex = Vertex::of(key);
             dirty.push(vertex);
-            self.has_te |= matches!(lsdb.get(key), Some(Content::Te(_)));
+            self.has_te |= matches!(lsdb.get(key), Some(Content::Te(te)) if te.impairments.is_none() || !te.links.is_empty());
             if matches!(key.kind, lsa::ROUTER | lsa::NETWORK) {
                 moved.insert(vertex);
                 search |= self.reach.update(key, lsdb);

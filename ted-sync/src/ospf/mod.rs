@@ -31,7 +31,7 @@ mod report;
 mod socket;
 #[cfg(test)]
 pub(crate) mod tests;
-mod wire;
+pub(crate) mod wire;
 
 pub use auth::Algorithm;
 pub use config::{AreaId, Authentication, Config, Error, InterfaceConfig, NetworkType};

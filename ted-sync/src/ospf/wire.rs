@@ -4,43 +4,43 @@ use std::net::Ipv4Addr;
 
 /// The bytes do not have the form that their type or length promises.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Malformed;
+pub(crate) struct Malformed;
 
 /// The bytes that are yet to be read.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Reader<'a>(pub(super) &'a [u8]);
+pub(crate) struct Reader<'a>(pub(crate) &'a [u8]);
 
 impl<'a> Reader<'a> {
-    pub(super) fn take(&mut self, length: usize) -> Result<&'a [u8], Malformed> {
+    pub(crate) fn take(&mut self, length: usize) -> Result<&'a [u8], Malformed> {
         self.0.split_off(..length).ok_or(Malformed)
     }
 
-    pub(super) fn array<const N: usize>(&mut self) -> Result<[u8; N], Malformed> {
+    pub(crate) fn array<const N: usize>(&mut self) -> Result<[u8; N], Malformed> {
         self.take(N)?.try_into().map_err(|_| Malformed)
     }
 
-    pub(super) fn u8(&mut self) -> Result<u8, Malformed> {
+    pub(crate) fn u8(&mut self) -> Result<u8, Malformed> {
         self.array().map(u8::from_be_bytes)
     }
 
-    pub(super) fn u16(&mut self) -> Result<u16, Malformed> {
+    pub(crate) fn u16(&mut self) -> Result<u16, Malformed> {
         self.array().map(u16::from_be_bytes)
     }
 
-    pub(super) fn u24(&mut self) -> Result<u32, Malformed> {
+    pub(crate) fn u24(&mut self) -> Result<u32, Malformed> {
         self.array().map(|[a, b, c]| u32::from_be_bytes([0, a, b, c]))
     }
 
-    pub(super) fn u32(&mut self) -> Result<u32, Malformed> {
+    pub(crate) fn u32(&mut self) -> Result<u32, Malformed> {
         self.array().map(u32::from_be_bytes)
     }
 
-    pub(super) fn address(&mut self) -> Result<Ipv4Addr, Malformed> {
+    pub(crate) fn address(&mut self) -> Result<Ipv4Addr, Malformed> {
         self.u32().map(Ipv4Addr::from)
     }
 
     /// Reads items until nothing is left.
-    pub(super) fn list<T>(
+    pub(crate) fn list<T>(
         mut self,
         item: impl Fn(&mut Self) -> Result<T, Malformed>,
     ) -> Result<Vec<T>, Malformed> {
@@ -52,7 +52,7 @@ impl<'a> Reader<'a> {
     }
 
     /// The type and value of the next TLV (RFC 3630, section 2.3.2). The last may lack its padding.
-    pub(super) fn tlv(&mut self) -> Result<Option<(u16, Self)>, Malformed> {
+    pub(crate) fn tlv(&mut self) -> Result<Option<(u16, Self)>, Malformed> {
         if self.0.is_empty() {
             return Ok(None);
         }

@@ -110,7 +110,7 @@ fn legacy_encodings_are_windows_1252_unless_declared() {
 #[test]
 fn other_files_are_refused_by_name() {
     for (file, message) in [
-        (&br#"{"elements": [], "connections": []}"#[..], "GNPy"),
+        (&br#"{"Edfa": []}"#[..], "GNPy"),
         (b"PK\x03\x04", "save the sheet as CSV"),
         (b"\x1f\x8b\x08", "gzip"),
         (b"digraph g { a -> b }", "Graphviz DOT"),

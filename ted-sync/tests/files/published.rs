@@ -107,8 +107,20 @@ fn rfc_examples() {
 
 #[test]
 #[ignore = "needs ../shared/topologies"]
-fn gnpy_is_refused_by_name() {
-    for name in ["CORONET_CONUS_Topology", "edfa_example_network", "eqpt_config"] {
-        assert_refused(std::fs::read(path(&format!("gnpy/{name}.json"))).unwrap(), "GNPy");
+fn gnpy_networks_keep_their_lines_in_the_native_format() {
+    for (name, equipment, expected) in [
+        ("edfa_example_network", "eqpt_config", [2, 1, 0]),
+        ("CORONET_CONUS_Topology", "eqpt_config", [150, 174, 0]),
+        ("CORONET_CONUS_Topology.designed", "eqpt_config", [150, 174, 0]),
+        ("Sweden_OpenROADMv5_example_network", "eqpt_config_openroadm_ver5", [30, 37, 0]),
+    ] {
+        let library = files::Library::load(&path(&format!("gnpy/{equipment}.json"))).unwrap();
+        let loaded = files::load_with(&path(&format!("gnpy/{name}.json")), Some(&library)).unwrap();
+        assert_eq!(counts(&loaded), expected);
+        assert_round_trips(&loaded);
+    }
+    assert_eq!(counts(&load("gnpy/CORONET_CONUS_Topology.json")), [150, 174, 0]);
+    for name in ["edfa_example_network", "eqpt_config"] {
+        assert_refused(std::fs::read(path(&format!("gnpy/{name}.json"))).unwrap(), "--equipment");
     }
 }

@@ -6,13 +6,20 @@ use std::net::{IpAddr, Ipv4Addr};
 use ted::{Bandwidth, Direction, Layer};
 
 use super::LinkKind;
-use crate::ospf::wire::{Malformed, Reader};
+use crate::{
+    impairments::Impairments,
+    ospf::wire::{Malformed, Reader},
+};
+
+/// The top-level Impairment TLV, in the range for experiments (RFC 3630, section 6).
+const IMPAIRMENT: u16 = 32768;
 
 /// The RFC allows one top-level TLV in an LSA, but FRR sends both kinds in each.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(in crate::ospf) struct Te {
     pub(in crate::ospf) router_address: Option<Ipv4Addr>,
     pub(in crate::ospf) links: Vec<TeLink>,
+    pub(in crate::ospf) impairments: Option<Box<Impairments>>,
 }
 
 /// A link TLV.
@@ -42,6 +49,7 @@ impl Te {
                     Some(TeLink::decode(value)?)
                         .filter(|link| link.target.is_some() || link.border.is_some()),
                 ),
+                IMPAIRMENT => te.impairments.get_or_insert_default().read(value)?,
                 _ => {}
             }
         }
