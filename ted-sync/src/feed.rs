@@ -92,6 +92,7 @@ impl fmt::Display for IgpId {
 }
 
 #[derive(Clone, Debug, PartialEq)]
+#[expect(clippy::large_enum_variant, reason = "adverts are unpacked as they arrive")]
 pub(crate) enum Advert {
     Node(NodeAdvert),
     Link(Box<LinkAdvert>),
