@@ -248,7 +248,7 @@ fn a_bad_scenario_is_refused_with_the_key_and_the_cause() {
         ("traffic.mix=[{}, {weight=0}]", "traffic.mix[1].weight: must be a number above 0"),
         ("traffic.interarrival='10y'", "run.requests: at 7 Erlang they would take over 100 years"),
         ("traffic.demands=true", "traffic.demands: cannot be combined"),
-        ("network.channels=0", "network.channels: must be from 1 to 256"),
+        ("network.channels=0", "network.channels: must be from 1 to 384"),
         ("network.ports=2", "network.ports: the network has no fibres"),
         ("network.builtin='nsfnet'", "network: give exactly one"),
         ("run.requests=-1", "run.requests: invalid value"),

@@ -42,7 +42,7 @@ pub use beyond::Beyond;
 pub use disjoint::Disjoint;
 pub use optical::{
     Algorithm, Assignment, ChannelRule, Coefficients, Demands, Figure, Lighting, Lightpath,
-    OpticalPolicy, Optics, Stretch,
+    OpticalPolicy, Optics, Quality, QualityPolicy, Stretch,
 };
 pub use path::{Path, Segment, Sid};
 pub use request::{

@@ -94,10 +94,10 @@ impl Path {
         self.worst = self.sums;
     }
 
-    /// Whether two paths have the same edges, SIDs and channels.
+    /// Whether two paths have the same edges, SIDs, channels and modes.
     pub fn is_same_route(&self, other: &Self) -> bool {
-        let [ours, theirs] =
-            [self, other].map(|path| path.lightpaths.iter().map(|lightpath| &lightpath.channels));
+        let [ours, theirs] = [self, other]
+            .map(|path| path.lightpaths.iter().map(|it| (&it.channels, it.width, it.tuning)));
         self.edges == other.edges
             && self.segments == other.segments
             && ours.eq(theirs)
@@ -208,7 +208,7 @@ impl Path {
         path.lightpaths.extend(self.lightpaths.iter().rev().map(|lightpath| Lightpath {
             span: count - lightpath.span.end..count - lightpath.span.start,
             channels: lightpath.channels.iter().rev().copied().collect(),
-            rate: lightpath.rate,
+            ..*lightpath
         }));
         path.count_hops(topology);
         path

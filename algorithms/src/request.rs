@@ -269,7 +269,7 @@ impl Request {
             let same = |(edge, channel): (&EdgeId, &Option<u16>)| {
                 Some(ChannelRule {
                     at: Stretch::Link(edge.link()),
-                    allowed: [(*channel)?].into_iter().collect(),
+                    allowed: ((*channel)?..).take(lightpath.width.into()).collect(),
                 })
             };
             alone.optics.channels =

@@ -5,7 +5,10 @@ use std::sync::{Arc, OnceLock};
 use ted::{Capacity, Ledger, Metric, Topology};
 
 use crate::{
-    OpticalPolicy, RoutingPolicy, hierarchy::Hierarchy, optical::Layers, recovery::RecoveryPolicy,
+    OpticalPolicy, RoutingPolicy,
+    hierarchy::Hierarchy,
+    optical::{Cache, Layers},
+    recovery::RecoveryPolicy,
     weight::Scale,
 };
 
@@ -18,6 +21,7 @@ pub struct Snapshot {
     scales: OnceLock<[Scale; Metric::COUNT]>,
     hierarchy: Arc<OnceLock<Option<Arc<Hierarchy>>>>,
     layers: OnceLock<Layers>,
+    quality: Arc<Cache>,
     policy: OpticalPolicy,
     recovery: RecoveryPolicy,
 }
@@ -26,14 +30,14 @@ impl Snapshot {
     /// A snapshot of a topology and the ledger that follows it.
     pub fn new(topology: Arc<Topology>, ledger: &Ledger) -> Self {
         let capacity = ledger.capacity().clone();
-        let (scales, hierarchy, layers, policy, recovery, routing) = Default::default();
-        Self { topology, capacity, scales, hierarchy, layers, policy, recovery, routing }
+        let (scales, hierarchy, layers, quality, policy, recovery, routing) = Default::default();
+        Self { topology, capacity, scales, hierarchy, layers, quality, policy, recovery, routing }
     }
 
     /// The same, with another way of choosing lightpaths. Later snapshots keep it.
     #[must_use]
     pub fn with_policy(self, policy: OpticalPolicy) -> Self {
-        Self { policy, ..self }
+        Self { policy, quality: Arc::default(), ..self }
     }
 
     /// The same, with other assumptions about failures. Later snapshots keep them.
@@ -59,6 +63,9 @@ impl Snapshot {
             Self::new(topology, ledger).with_policy(self.policy).with_recovery(self.recovery);
         if Arc::ptr_eq(self.topology.graph(), next.topology.graph()) {
             next.hierarchy = self.hierarchy.clone();
+        }
+        if self.topology.physical_version() == next.topology.physical_version() {
+            next.quality = self.quality.clone();
         }
         next.with_routing(self.routing.clone())
     }
@@ -99,6 +106,11 @@ impl Snapshot {
     #[inline]
     pub(crate) fn layers(&self) -> &Layers {
         self.layers.get_or_init(|| Layers::new(&self.topology))
+    }
+
+    #[inline]
+    pub(crate) fn quality_cache(&self) -> &Cache {
+        &self.quality
     }
 
     #[inline]

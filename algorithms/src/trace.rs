@@ -30,6 +30,8 @@ pub enum Waypoint {
     Srv6(Option<Ipv6Addr>, u16, Option<SegmentId>),
     /// The channel on the fibre that the hop before it names.
     Channel(u16),
+    /// The same on a flexible grid: the first of several channels in a row, and their number.
+    Slot(u16, u16),
     /// Hops that another domain hides: their key, and the ID of the PCE that has them (RFC 5520).
     PathKey(u16, IpAddr),
     /// A hop of a kind that cannot be followed.
@@ -37,6 +39,20 @@ pub enum Waypoint {
 }
 
 impl Waypoint {
+    /// The hop for a number of channels from one on.
+    pub fn channels(first: u16, width: u16) -> Self {
+        if width == 1 { Self::Channel(first) } else { Self::Slot(first, width) }
+    }
+
+    /// The first of the channels that it names, and their number.
+    pub fn slot(self) -> Option<(u16, u16)> {
+        match self {
+            Self::Channel(channel) => Some((channel, 1)),
+            Self::Slot(first, width) => Some((first, width)),
+            _ => None,
+        }
+    }
+
     /// The node that a hop names, and the edge that leaves by the interface, if it names one.
     pub(crate) fn find(self, topology: &Topology) -> Option<(NodeId, Option<EdgeId>)> {
         match self {
@@ -71,6 +87,7 @@ impl fmt::Display for Waypoint {
                 SegmentId::Unnumbered([_, (router, id)]) => write!(f, "sid({router}%{id})"),
             },
             Self::Channel(channel) => write!(f, "channel({channel})"),
+            Self::Slot(first, width) => write!(f, "slot({first}+{width})"),
             Self::PathKey(key, pce) => write!(f, "key({key}@{pce})"),
             Self::SidIndex(index) => write!(f, "index({index})"),
             Self::Segment(None, None) | Self::Srv6(None, _, None) | Self::Opaque => {
@@ -153,11 +170,9 @@ impl Path {
         for (at, edge) in self.edges.iter().enumerate().filter(|(_, edge)| to_router(edge)) {
             hops.push(hop(edge)?);
             let lightpath = self.lightpaths.iter().find(|lightpath| lightpath.span.contains(&at));
-            hops.extend(
-                lightpath
-                    .and_then(|lightpath| lightpath.channels[at - lightpath.span.start])
-                    .map(Waypoint::Channel),
-            );
+            hops.extend(lightpath.and_then(|it| {
+                Some(Waypoint::channels(it.channels[at - it.span.start]?, it.width))
+            }));
         }
         hops.extend(self.onward());
         Ok(hops)

@@ -2,14 +2,14 @@
 
 use std::ops::{BitAnd, BitOr, Sub};
 
-pub(crate) const WORDS: usize = 4;
+pub(crate) const WORDS: usize = 6;
 
 /// A set of a fibre's channels, which are numbered from 0.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Channels(pub(crate) [u64; WORDS]);
 
 impl Channels {
-    /// The most channels that a fibre can have.
+    /// The most channels that a fibre can have: the C band, in slices of 12.5 GHz.
     pub const MAX: u16 = 64 * WORDS as u16;
     /// No channel.
     pub const NONE: Self = Self([0; WORDS]);
@@ -40,6 +40,32 @@ impl Channels {
     #[inline]
     pub fn contains(&self, channel: u16) -> bool {
         self.0.get(usize::from(channel / 64)).is_some_and(|word| word >> (channel % 64) & 1 == 1)
+    }
+
+    /// The channels at which `width` of them in a row start.
+    #[inline]
+    #[must_use]
+    pub fn runs(self, width: u16) -> Self {
+        let lower = |set: Self| {
+            let carry = |word: usize| set.0.get(word + 1).map_or(0, |next| next << 63);
+            Self(std::array::from_fn(|word| set.0[word] >> 1 | carry(word)))
+        };
+        (1..width).fold(self, |starts, _| starts & lower(starts))
+    }
+
+    /// The channels that pass a test.
+    #[inline]
+    #[must_use]
+    pub fn filter(self, passes: impl Fn(u16) -> bool) -> Self {
+        Self(std::array::from_fn(|index| {
+            let (mut left, mut kept) = (self.0[index], 0);
+            while left != 0 {
+                let bit = left.trailing_zeros();
+                kept |= u64::from(passes((64 * index as u32 + bit) as u16)) << bit;
+                left &= left - 1;
+            }
+            kept
+        }))
     }
 
     /// The channels, lowest first.
@@ -89,10 +115,19 @@ mod tests {
 
     #[test]
     fn a_fibre_has_its_first_channels() {
-        for count in [0, 1, 63, 64, 65, 200, 256, 1000] {
+        for count in [0, 1, 63, 64, 65, 200, 384, 1000] {
             let set = Channels::first(count);
-            assert!(set.iter().eq(0..count.min(256) as u16));
+            assert!(set.iter().eq(0..count.min(384) as u16));
             assert_eq!((set, set.len()), (set.iter().collect(), set.iter().count()));
+        }
+    }
+
+    #[test]
+    fn runs_cross_the_words() {
+        let set = Channels::ALL.filter(|channel| channel % 70 != 0);
+        for width in [1, 2, 6, 69, 70] {
+            let fits = |&first: &u16| (first..first + width).all(|channel| set.contains(channel));
+            assert!(set.runs(width).iter().eq((0..Channels::MAX).filter(fits)), "{width}");
         }
     }
 }

@@ -13,7 +13,7 @@ use std::{
 };
 
 use crate::{
-    Adaptation, Bandwidth, Channels, EdgeId, LinkId, Part, Pool, Reserves, Share, Topology,
+    Adaptation, Bandwidth, Beams, Channels, EdgeId, LinkId, Part, Pool, Reserves, Share, Topology,
     optical::Usage,
 };
 
@@ -41,6 +41,7 @@ pub struct Capacity {
     changes: AtomicU64,
     usage: Usage,
     reserves: Arc<RwLock<Reserves>>,
+    beams: Arc<RwLock<Beams>>,
     pools: Arc<RwLock<BTreeMap<Pool, Account>>>,
 }
 
@@ -50,6 +51,7 @@ impl Capacity {
         Self {
             usage,
             reserves: older.map(|older| older.reserves.clone()).unwrap_or_default(),
+            beams: older.map(|older| older.beams.clone()).unwrap_or_default(),
             pools: older.map(|older| older.pools.clone()).unwrap_or_default(),
             free: (0..edges).map(|_| AtomicI64::new(0)).collect(),
             journal: (0..JOURNAL).map(|_| AtomicU32::new(0)).collect(),
@@ -91,6 +93,11 @@ impl Capacity {
     /// What backups share. The ledger waits while this is held.
     pub fn reserves(&self) -> impl std::ops::Deref<Target = Reserves> + '_ {
         self.reserves.read().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The signals on the fibres. The ledger waits while this is held.
+    pub fn beams(&self) -> impl std::ops::Deref<Target = Beams> + '_ {
+        self.beams.read().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// The number of changes so far.
@@ -274,6 +281,10 @@ impl Ledger {
         let count = self.parts.remove(&part).unwrap_or(0).saturating_add_signed(change);
         self.parts.extend((count > 0).then_some((part, count)));
         self.capacity.usage.set(part, count);
+        if let Part::Beam(edge, beam) = part {
+            let mut beams = self.capacity.beams.write().unwrap_or_else(PoisonError::into_inner);
+            beams.set(edge, beam, count > 0);
+        }
         self.capacity.note(if let Part::Channel(edge, _) = part { edge } else { EdgeId::new(0) });
     }
 

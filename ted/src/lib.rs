@@ -7,6 +7,7 @@
 
 mod adaptation;
 mod bandwidth;
+mod beams;
 mod channels;
 mod failure;
 mod graph;
@@ -25,6 +26,7 @@ mod update;
 
 pub use adaptation::{Action, Adaptation, LayerSet, Pool, Turn};
 pub use bandwidth::{Bandwidth, BandwidthError};
+pub use beams::{Beam, Beams, Tuning};
 pub use channels::Channels;
 pub use failure::{Failure, Reliability};
 pub use graph::{Graph, Neighbor};

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 
 use serde::Serialize;
 
-use crate::{Channels, EdgeId, NodeId, Turn, channels::WORDS};
+use crate::{Beam, Channels, EdgeId, NodeId, Turn, channels::WORDS};
 
 /// Something that one lightpath has to itself.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -18,6 +18,8 @@ pub enum Part {
     Transmitter(NodeId),
     /// The receiving side of one.
     Receiver(NodeId),
+    /// Its signal in one direction of a fibre, where there is physical data.
+    Beam(EdgeId, Beam),
 }
 
 impl Part {
@@ -26,6 +28,7 @@ impl Part {
     pub fn opposite(self) -> Self {
         match self {
             Self::Channel(edge, channel) => Self::Channel(edge.opposite(), channel),
+            Self::Beam(edge, beam) => Self::Beam(edge.opposite(), beam.opposite()),
             Self::Converter(_) => self,
             Self::Transmitter(node) => Self::Receiver(node),
             Self::Receiver(node) => Self::Transmitter(node),
@@ -100,7 +103,7 @@ impl Usage {
     #[inline]
     fn counter(&self, part: Part) -> Option<&AtomicU32> {
         let (node, kind) = match part {
-            Part::Channel(..) => return None,
+            Part::Channel(..) | Part::Beam(..) => return None,
             Part::Converter(node) => (node, 0),
             Part::Transmitter(node) => (node, 1),
             Part::Receiver(node) => (node, 2),

@@ -5,6 +5,7 @@ use ted::{Bandwidth, Channels, Layer, Stage};
 use super::{
     Algorithm, Field, Lighting, Stretch,
     prices::Prices,
+    quality::has_data,
     search::{self, Moves},
 };
 use crate::{Constraints, NoPath, Path, Request, Solver, budget::Budget, filter::Filter};
@@ -65,7 +66,10 @@ impl Solver {
         let constraints = &field.request.constraints;
         let packet = constraints.optics.layer == Layer::Psc;
         // A busy network refuses most requests for want of ports, so that is looked for quickly.
+        let is_judged =
+            field.filter.topology().equipment().is_some() || constraints.optics.needs_data();
         if packet
+            && !is_judged
             && field.layers.has_ports
             && constraints.bounds().next().is_none()
             && constraints.via.is_empty()
@@ -122,6 +126,22 @@ impl Solver {
         lifted.ports = true;
         if try_with(&request, lifted).is_some() {
             return NoPath::Ports;
+        }
+        if is_judged {
+            lifted.harm = true;
+            if try_with(&request, lifted).is_some() {
+                return NoPath::Harm;
+            }
+            lifted.quality = true;
+            if let Some(path) = try_with(&request, lifted) {
+                let topology = filter.topology();
+                let is_unknown = |&edge: &ted::EdgeId| {
+                    topology.link(edge.link()).channels.is_some() && !has_data(topology, edge)
+                };
+                let lacks = request.constraints.optics.needs_data()
+                    && (topology.equipment().is_none() || path.edges.iter().any(is_unknown));
+                return if lacks { NoPath::NoPhysicalData } else { NoPath::Quality };
+            }
         }
         lifted.channels = true;
         if try_with(&request, lifted).is_some() {

@@ -5,6 +5,7 @@ use ted::{Bandwidth, Channels, EdgeId, NodeId, Part};
 use super::{
     Algorithm, Assignment, Lighting, Lightpath, Stretch,
     layers::{Arc, Fibre, Layers},
+    quality,
 };
 use crate::{Path, Request, disjoint::Resource, filter::Filter, limits::Limits};
 
@@ -14,6 +15,10 @@ pub(super) struct Lifted {
     pub(super) lighting: bool,
     pub(super) ports: bool,
     pub(super) channels: bool,
+    /// The harm to other lightpaths.
+    pub(super) harm: bool,
+    /// That, and all that is asked of a lightpath's own signal.
+    pub(super) quality: bool,
 }
 
 #[derive(Clone)]
@@ -160,6 +165,11 @@ impl<'a> Field<'a> {
         let fits = fibre.rate.is_none_or(|rate| rate >= self.filter.bandwidth);
         match fibre.channels {
             _ if !fits || !self.filter.admits(fibre.edge) => Channels::NONE,
+            Some(_)
+                if self.needs_data() && !quality::has_data(self.filter.topology(), fibre.edge) =>
+            {
+                Channels::NONE
+            }
             Some((ours, _)) if !self.lifted.channels => {
                 let back =
                     if self.both_ways() { self.lit(fibre.edge.opposite()) } else { Channels::NONE };
@@ -171,10 +181,33 @@ impl<'a> Field<'a> {
     }
 
     /// The lightpath over a route with the fewest conversions, which is to start at `start` in
-    /// its path. Each conversion is put off for as long as it can be.
+    /// its path.
     pub(super) fn light(&self, route: &[EdgeId], start: usize) -> Option<Lightpath> {
         let topology = self.filter.topology();
         let fibres: Vec<_> = route.iter().map(|&edge| Fibre::new(topology, edge)).collect();
+        let lightpath = match quality::is_judged(topology, route) {
+            true => self.tune(route, &fibres)?,
+            false if self.needs_data() => return None,
+            false => Lightpath::new(0..0, self.colour(&fibres)?, None),
+        };
+        let left = |fibre: &Fibre| {
+            let free = u64::try_from(self.filter.available(fibre.edge)).unwrap_or(0);
+            (free <= Bandwidth::MAX.bps()).then(|| Bandwidth::from_bps(free))
+        };
+        let rates = fibres.iter().flat_map(|fibre| [fibre.rate, left(fibre)]);
+        let rate = rates.chain([lightpath.rate]).flatten().min();
+        Some(Lightpath { span: start..start + route.len(), rate, ..lightpath })
+            .filter(|lightpath| self.may_convert(lightpath))
+    }
+
+    fn may_convert(&self, lightpath: &Lightpath) -> bool {
+        let most = self.request.constraints.optics.demands().max_regenerators;
+        most.is_none_or(|most| lightpath.conversions() <= most.into())
+    }
+
+    /// The channel on each of some fibres. Each conversion is put off for as long as it can be.
+    fn colour(&self, fibres: &[Fibre]) -> Option<Vec<Option<u16>>> {
+        let topology = self.filter.topology();
         let last = fibres.iter().rposition(|fibre| fibre.channels.is_some());
         // Where each transparent segment ends, and the channels that are free along it.
         let mut segments = Vec::new();
@@ -203,36 +236,38 @@ impl<'a> Field<'a> {
                 open = since;
             }
         }
-        segments.push((route.len(), open));
-        let mut channels = Vec::with_capacity(route.len());
+        segments.push((fibres.len(), open));
+        let mut channels = Vec::with_capacity(fibres.len());
         for (end, free) in segments {
-            let channel = self.pick(free, route[channels.len()]);
+            let channel = self.pick(free, fibres[channels.len()].edge);
             let stretch = &fibres[channels.len()..end];
             channels.extend(stretch.iter().map(|fibre| fibre.channels.and(channel)));
         }
-        let left = |fibre: &Fibre| {
-            let free = u64::try_from(self.filter.available(fibre.edge)).unwrap_or(0);
-            (free <= Bandwidth::MAX.bps()).then(|| Bandwidth::from_bps(free))
-        };
-        let rate = fibres.iter().flat_map(|fibre| [fibre.rate, left(fibre)]).flatten().min();
-        Some(Lightpath { span: start..start + route.len(), channels, rate })
+        Some(channels)
     }
 
-    fn pick(&self, free: Channels, first: EdgeId) -> Option<u16> {
-        let snapshot = self.filter.snapshot;
-        let position = match self
-            .request
+    pub(super) fn assignment(&self) -> Assignment {
+        self.request
             .constraints
             .optics
             .assignment
-            .unwrap_or(snapshot.policy().assignment)
-        {
+            .unwrap_or(self.filter.snapshot.policy().assignment)
+    }
+
+    /// The source of chance for a stretch that starts with an edge.
+    pub(super) fn dice(&self, first: EdgeId) -> fastrand::Rng {
+        let snapshot = self.filter.snapshot;
+        let state = (snapshot.policy().seed, snapshot.capacity().changes(), first);
+        fastrand::Rng::with_seed(std::hash::BuildHasher::hash_one(
+            &rustc_hash::FxBuildHasher,
+            state,
+        ))
+    }
+
+    fn pick(&self, free: Channels, first: EdgeId) -> Option<u16> {
+        let position = match self.assignment() {
             Assignment::FirstFit | Assignment::BestQuality => 0,
-            Assignment::RandomFit => {
-                let state = (snapshot.policy().seed, snapshot.capacity().changes(), first);
-                let seed = std::hash::BuildHasher::hash_one(&rustc_hash::FxBuildHasher, state);
-                fastrand::Rng::with_seed(seed).usize(..free.len().max(1))
-            }
+            Assignment::RandomFit => self.dice(first).usize(..free.len().max(1)),
         };
         free.iter().nth(position)
     }
@@ -244,14 +279,14 @@ impl<'a> Field<'a> {
             let mut channels = lightpath.channels.iter().flatten();
             let ends =
                 [(channels.clone().next(), Stretch::First), (channels.next_back(), Stretch::Last)];
-            let tuned = ends
-                .iter()
-                .all(|&(channel, end)| channel.is_none_or(|&c| self.allowed(end).contains(c)));
+            let tuned = ends.iter().all(|&(channel, end)| {
+                channel.is_none_or(|&c| self.allowed(end).runs(lightpath.width).contains(c))
+            });
             let on_fibre = |(&edge, channel): (&EdgeId, &Option<u16>)| {
                 let fibre = Fibre::new(topology, edge);
                 topology.is_fibre(edge)
                     && fibre.channels.is_some() == channel.is_some()
-                    && self.free(&fibre).contains(channel.unwrap_or(0))
+                    && self.free(&fibre).runs(lightpath.width).contains(channel.unwrap_or(0))
             };
             let parts = lightpath.parts(topology, path);
             let is_free = |part: &Part| match *part {
@@ -264,7 +299,9 @@ impl<'a> Field<'a> {
             let fibres = &path.edges[lightpath.span.clone()];
             if !(tuned
                 && fibres.iter().zip(&lightpath.channels).all(on_fibre)
-                && parts.iter().all(is_free))
+                && parts.iter().all(is_free)
+                && self.may_convert(lightpath)
+                && self.judge(path, lightpath).is_ok())
             {
                 return false;
             }

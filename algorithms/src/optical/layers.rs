@@ -30,11 +30,11 @@ pub(super) struct Fibre {
 impl Fibre {
     pub(super) fn new(topology: &Topology, edge: EdgeId) -> Self {
         let link = topology.link(edge.link());
-        let channels = link.channels.map(Channels::first);
+        let channels = topology.spectrum(edge.link());
         Self {
             edge,
             head: topology.graph().head(edge),
-            channels: channels.map(|all| (all - link.used_channels, all.len() as u16)),
+            channels: channels.map(|[all, used]| (all - used, all.len() as u16)),
             rate: link.channel_rate(),
         }
     }
@@ -62,6 +62,8 @@ pub(crate) struct Layers {
     pub(crate) has_static: bool,
     /// Some node has a limit on its ports.
     pub(super) has_ports: bool,
+    /// The most channels that a fibre has, and at least 1.
+    pub(super) most_channels: usize,
     /// The mean TE metric of a fibre, and at least 1.
     pub(super) mean_metric: f32,
     lengths: OnceLock<Vec<f32>>,
@@ -117,7 +119,9 @@ impl Layers {
         let has_static = arcs.iter().any(|arc| arc.stage.is_none());
         let metrics = fibres.iter().map(|fibre| topology.metric(fibre.edge, Metric::Te) as f32);
         let mean_metric = (metrics.sum::<f32>() / fibres.len().max(1) as f32).max(1.0);
+        let counts = fibres.iter().filter_map(|fibre| Some(usize::from(fibre.channels?.1)));
         Self {
+            most_channels: counts.fold(1, usize::max),
             has_ports: sites.iter().any(|site| site.ports.is_some()),
             sites,
             arcs,

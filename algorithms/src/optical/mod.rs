@@ -7,6 +7,7 @@ mod field;
 mod layers;
 mod pair;
 mod prices;
+mod quality;
 mod reserve;
 mod search;
 mod several;
@@ -16,11 +17,12 @@ mod trace;
 use ted::{Layer, Stage};
 
 pub use self::demands::{Demands, Figure};
+pub use self::quality::{Quality, QualityPolicy};
 pub use self::terms::{
     Algorithm, Assignment, ChannelRule, Coefficients, Lighting, Lightpath, OpticalPolicy, Optics,
     Stretch,
 };
-pub(crate) use self::{field::Field, layers::Layers, search::Scratch};
+pub(crate) use self::{field::Field, layers::Layers, quality::Cache, search::Scratch};
 use self::{prices::Prices, search::Moves};
 use crate::{
     Answer, Constraints, Disjoint, NoPath, Objective, Path, Request, Setup, Snapshot, Solver,
@@ -94,6 +96,8 @@ impl Solver {
             return lacking(NoPath::Unsupported("layers other than psc and lsc")).into();
         } else if let Some(what) = refusal {
             return NoPath::Unsupported(what).into();
+        } else if !constraints.optics.demands().knows_mode(topology) {
+            return NoPath::Mode.into();
         }
         // Fibres change no answer that the packet links give by themselves.
         let across = insists || request.may_use_layers(snapshot);
@@ -130,7 +134,12 @@ impl Solver {
                 let reason = self.diagnose_layers(field, budget);
                 let optical = matches!(
                     reason,
-                    NoPath::Ports | NoPath::Wavelength | NoPath::ChannelRate { .. }
+                    NoPath::Ports
+                        | NoPath::Wavelength
+                        | NoPath::ChannelRate { .. }
+                        | NoPath::Quality
+                        | NoPath::Harm
+                        | NoPath::NoPhysicalData
                 );
                 let own = own.filter(|own| !optical && own.paths != Err(NoPath::Disconnected));
                 own.unwrap_or_else(|| lacking(reason).into())
@@ -166,6 +175,7 @@ impl Solver {
         let (constraints, policy) = (&field.request.constraints, field.filter.snapshot.policy());
         let packet = constraints.optics.layer == Layer::Psc;
         let prices = Prices { algorithm: field.algorithm(), field };
+        self.optical.passed_over = false;
         let mut search = |moves| search::search(&mut self.optical, &prices, moves, budget);
         let mut find = || -> Result<Option<Path>, Exhausted> {
             use Algorithm::{Emph, Iml, Imlpc, Lds, Mh, Sds, Smls, Ulfa, Ulfs};
@@ -199,7 +209,10 @@ impl Solver {
             {
                 Answer::found(field.cut(path, h), false)
             }
-            (Ok(Some(path)), _) => Answer::found(path, prices.is_exact()),
+            (Ok(Some(path)), _) => {
+                let optimal = prices.is_exact() && !self.optical.passed_over;
+                Answer::found(path, optimal)
+            }
         }
     }
 }

@@ -75,7 +75,10 @@ impl Solver {
             best = best.into_iter().chain(pair).min_by_key(|(total, _)| *total);
         }
         // A packet path can be cut into lightpaths in several ways, of which only one is tried.
-        let proven = exact && constraints.optics.layer == Layer::Lsc && !budget.is_spent();
+        let proven = exact
+            && constraints.optics.layer == Layer::Lsc
+            && snapshot.topology().equipment().is_none()
+            && !budget.is_spent();
         match best {
             Some((_, paths)) => Answer::of(paths, proven),
             None => match self.solve_layers(snapshot, requests[0], budget) {

@@ -3,9 +3,9 @@
 use std::{ops::Range, sync::Arc};
 
 use serde::{Deserialize, Serialize};
-use ted::{Bandwidth, Channels, Layer, LinkId, NodeId, Part, Topology};
+use ted::{Bandwidth, Beam, Channels, Layer, LinkId, NodeId, Part, Topology, Tuning};
 
-use super::Demands;
+use super::{Demands, QualityPolicy};
 use crate::{Disjoint, Path, recovery::Probability};
 
 /// A named way to choose a path. `docs/optical.md` gives the cost function of each.
@@ -117,6 +117,8 @@ pub struct OpticalPolicy {
     pub split: Option<f32>,
     /// The share of each adjacency that is kept from paths with more hops than their ends need.
     pub reserve: f32,
+    /// For fibres with physical data.
+    pub quality: QualityPolicy,
 }
 
 /// Where a [`ChannelRule`] holds.
@@ -167,7 +169,13 @@ impl Optics {
         self.demands.as_deref().unwrap_or(Demands::NONE)
     }
 
-    /// Replaces that.
+    /// Whether only fibres with physical data can meet that.
+    #[inline]
+    pub(super) fn needs_data(&self) -> bool {
+        self.demands.as_ref().is_some_and(|demands| demands.need_data())
+    }
+
+    /// Replaces what is asked of the signal.
     pub fn set_demands(&mut self, demands: Demands) {
         self.demands = (demands != *Demands::NONE).then(|| demands.into());
     }
@@ -194,13 +202,50 @@ pub enum Lighting {
 pub struct Lightpath {
     /// Its fibres, as positions in [`Path::edges`].
     pub span: Range<usize>,
-    /// The channel on each; `None` on a link that has no channels. A change takes a converter.
+    /// The channel on each; `None` on a link that has no channels. A change takes a converter,
+    /// which regenerates the signal.
     pub channels: Vec<Option<u16>>,
+    /// How many channels it takes from each of those on. Only on a flexible grid is that over 1.
+    pub width: u16,
+    /// Its mode, where the fibres have physical data.
+    pub tuning: Option<Tuning>,
     /// The most that it can carry, if that is limited.
     pub rate: Option<Bandwidth>,
 }
 
 impl Lightpath {
+    pub(crate) fn new(
+        span: Range<usize>,
+        channels: Vec<Option<u16>>,
+        rate: Option<Bandwidth>,
+    ) -> Self {
+        Self { span, channels, width: 1, tuning: None, rate }
+    }
+
+    /// How often its channel changes.
+    pub fn conversions(&self) -> usize {
+        let channels = || self.channels.iter().flatten();
+        channels().zip(channels().skip(1)).filter(|(a, b)| a != b).count()
+    }
+
+    /// If it has a mode, the signal from each transmitter, with its positions in [`Path::edges`].
+    pub(super) fn beams<'a>(
+        &'a self,
+        path: &'a Path,
+    ) -> impl Iterator<Item = (Range<usize>, Beam)> + 'a {
+        let mut start = self.span.start;
+        std::iter::from_fn(move || {
+            let (tuning, rest) = (self.tuning?, &self.channels[start - self.span.start..]);
+            let channel = rest.iter().find_map(|channel| *channel);
+            let same = rest.iter().take_while(|other| other.is_none() || **other == channel);
+            let span = Some(start..start + same.count()).filter(|span| !span.is_empty())?;
+            start = span.end;
+            let beam =
+                Beam::new(&path.edges[span.clone()], channel.unwrap_or(0), self.width, tuning);
+            Some((span, beam))
+        })
+    }
+
     /// What it takes, as a part of `path`.
     pub fn parts(&self, topology: &Topology, path: &Path) -> Vec<Part> {
         let (graph, fibres) = (topology.graph(), &path.edges[self.span.clone()]);
@@ -211,7 +256,10 @@ impl Lightpath {
             if before.replace(channel).is_some_and(|before| before != channel) {
                 parts.push(Part::Converter(graph.tail(fibre)));
             }
-            parts.push(Part::Channel(fibre, channel));
+            parts.extend((channel..channel + self.width).map(|it| Part::Channel(fibre, it)));
+        }
+        for (span, beam) in self.beams(path) {
+            parts.extend(path.edges[span].iter().map(|&fibre| Part::Beam(fibre, beam)));
         }
         parts.extend(fibres.last().map(|&last| Part::Receiver(graph.head(last))));
         parts

@@ -6,6 +6,14 @@ use super::Lightpath;
 use crate::{Path, Waypoint};
 
 impl Path {
+    /// The lightpath with one channel over some fibres. It has no mode yet.
+    pub fn transparent(topology: &Topology, edges: Vec<EdgeId>, channel: u16) -> Self {
+        let channels =
+            edges.iter().map(|edge| topology.link(edge.link()).channels.map(|_| channel));
+        let lightpaths = vec![Lightpath::new(0..edges.len(), channels.collect(), None)];
+        Self { layer: Layer::Lsc, lightpaths, ..Self::new(topology, edges) }
+    }
+
     /// The lightpath that some hops describe, or `None` if they cannot be followed over the fibres.
     ///
     /// A channel holds until the next one is named. Between parallel fibres with no addresses,
@@ -20,8 +28,10 @@ impl Path {
         let is_fibre = |edge: &EdgeId| topology.link(edge.link()).layer == Layer::Lsc;
         let position = |edge: EdgeId| expected?.edges.iter().position(|&other| other == edge);
         let mut route = Vec::<(EdgeId, Option<u16>)>::new();
+        let mut width = None;
         for &hop in hops {
-            if let Waypoint::Channel(channel) = hop {
+            if let Some((channel, count)) = hop.slot() {
+                width = width.max(Some(count));
                 // A second label is that of the way back.
                 route.last_mut()?.1.get_or_insert(channel);
                 continue;
@@ -55,9 +65,13 @@ impl Path {
             topology.link(edge.link()).channels.and(carried.or_else(known))
         };
         let channels = route.iter().map(channel).collect();
+        let before = expected.and_then(|path| path.lightpaths.first());
+        let width = width.or(before.map(|before| before.width)).unwrap_or(1);
+        let tuning = before.filter(|before| before.width == width).and_then(|before| before.tuning);
         let edges: Vec<_> = route.into_iter().map(|(edge, _)| edge).collect();
         let rate = edges.iter().filter_map(|edge| topology.link(edge.link()).channel_rate()).min();
-        let lightpaths = vec![Lightpath { span: 0..edges.len(), channels, rate }];
+        let lightpaths =
+            vec![Lightpath { width, tuning, ..Lightpath::new(0..edges.len(), channels, rate) }];
         (!edges.is_empty()).then(|| Self {
             layer: Layer::Lsc,
             lightpaths,

@@ -1,6 +1,6 @@
 //! The load and the room on each link of one layer, in units.
 
-use ted::{Bandwidth, Channels, EdgeId, Layer, LinkId, Metric, NodeId, Topology};
+use ted::{Bandwidth, EdgeId, Layer, LinkId, Metric, NodeId, Topology};
 
 use super::{Choice, Error, Load, Problem};
 use crate::{Snapshot, dijkstra::Dijkstra, weight::Sum};
@@ -134,11 +134,11 @@ impl<'a> Spans<'a> {
     }
 
     fn free(&self, snapshot: &Snapshot, load: &Load, edge: EdgeId) -> u64 {
-        let (link, own) = (self.topology.link(edge.link()), self.loads[edge.index()]);
+        let own = self.loads[edge.index()];
         let capacity = match (self.layer, load) {
             (Layer::Psc, Load::Booked(_)) => return snapshot.capacity().free(edge).max(0) as u64,
             (Layer::Psc, _) => self.topology.edge(edge).bandwidth.map(Bandwidth::bps),
-            _ => link.channels.map(|all| (Channels::first(all) - link.used_channels).len() as u64),
+            _ => self.topology.spectrum(edge.link()).map(|[all, used]| (all - used).len() as u64),
         };
         capacity.map_or(UNLIMITED, |capacity| capacity.saturating_sub(own))
     }

@@ -7,7 +7,7 @@ use ted::{
 };
 
 use super::{
-    Budget, Estimator, comb, in_tenth_nm_db,
+    Budget, Estimator, Piece, comb, in_tenth_nm_db,
     kernel::{self, LANES, Lanes},
     one_by_one,
     walk::{Physics, Place, places, ratio_at, walk},
@@ -71,6 +71,15 @@ impl Estimator for GaussianNoise {
         let signal = Signal::new(mode, frequency_hz);
         let mut budget = walk(self, topology, route, signal);
         budget.linear += Self::noise(ratio_at(mode.tx_osnr_db, signal));
+        budget
+    }
+
+    fn piece(&self, topology: &Topology, piece: Piece, mode: &Mode, frequency_hz: f64) -> Budget {
+        let signal = Signal::new(mode, frequency_hz);
+        let mut budget = piece.pass(self, topology, signal);
+        if let Piece::Add(_) = piece {
+            budget.linear += Self::noise(ratio_at(mode.tx_osnr_db, signal));
+        }
         budget
     }
 

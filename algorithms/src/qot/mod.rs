@@ -20,6 +20,7 @@ use ted::{
 pub use gn::GaussianNoise;
 pub use q_tool::QTool;
 pub use route::least_fibre;
+pub use walk::Piece;
 
 /// What a signal has gathered on a route.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -59,6 +60,9 @@ pub trait Estimator: Send + Sync {
         mode: &Mode,
         frequency_hz: f64,
     ) -> Budget;
+
+    /// The part of that which it gathers in one piece of a route, if it comes with enough power.
+    fn piece(&self, topology: &Topology, piece: Piece, mode: &Mode, frequency_hz: f64) -> Budget;
 
     /// The noise that the signals on an edge add to one of them, or to a new one.
     fn suffered(&self, topology: &Topology, edge: EdgeId, victim: Signal, lit: &[Signal]) -> f64;

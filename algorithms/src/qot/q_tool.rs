@@ -7,7 +7,7 @@ use ted::{
 };
 
 use super::{
-    Budget, Estimator,
+    Budget, Estimator, Piece,
     walk::{Physics, walk},
 };
 
@@ -90,6 +90,10 @@ impl Estimator for QTool {
         frequency_hz: f64,
     ) -> Budget {
         walk(self, topology, route, Signal::new(mode, frequency_hz))
+    }
+
+    fn piece(&self, topology: &Topology, piece: Piece, mode: &Mode, frequency_hz: f64) -> Budget {
+        piece.pass(self, topology, Signal::new(mode, frequency_hz))
     }
 
     fn suffered(&self, topology: &Topology, edge: EdgeId, victim: Signal, lit: &[Signal]) -> f64 {

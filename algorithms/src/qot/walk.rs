@@ -2,7 +2,9 @@
 
 use ted::{
     EdgeId, NodeId, Topology,
-    physical::{Line, Measurements, OSNR_BANDWIDTH_GHZ, Passage, Quantity, Signal, from_db},
+    physical::{
+        Line, Measurements, OSNR_BANDWIDTH_GHZ, Passage, Quantity, RoadmType, Signal, from_db,
+    },
 };
 
 use super::Budget;
@@ -71,6 +73,46 @@ pub(super) fn ratio_at(osnr_db: f64, signal: Signal) -> f64 {
     from_db(-osnr_db) * f64::from(signal.baud_gbd()) / OSNR_BANDWIDTH_GHZ
 }
 
+/// What a signal gathers in one place. `power_dbm` follows the power of a channel of the full
+/// load, which a ROADM can lower to its target, but not raise.
+#[inline]
+fn pass<P: Physics>(physics: &P, place: Place, signal: Signal, power_dbm: &mut f64) -> Budget {
+    let (mut own, mut passes) = (Budget::default(), true);
+    let measured = match place {
+        Place::Node(measured, way) => {
+            let noisy = way.osnr_db.filter(|_| P::ROADM_NOISE);
+            own.linear = noisy.map_or(0.0, |osnr_db| ratio_at(osnr_db, signal));
+            (own.pmd_ps, own.pdl_db) = (way.pmd_ps, way.pdl_db);
+            *power_dbm -= measured.value(Quantity::LossDb, None, signal).unwrap_or(way.loss_db);
+            measured
+        }
+        Place::Edge(measured, None) => {
+            *power_dbm -= measured.value(Quantity::LossDb, None, signal).unwrap_or(0.0);
+            measured
+        }
+        Place::Edge(measured, Some(line)) => {
+            [own.linear, own.nonlinear] = physics.line(line, signal);
+            (own.cd_ps_nm, own.pmd_ps, own.pdl_db) = (line.cd_ps_nm, line.pmd_ps, line.pdl_db);
+            let short_db = (line.input_dbm - *power_dbm).max(0.0);
+            *power_dbm = line.output_dbm - short_db;
+            if short_db > 0.0 {
+                own.linear *= from_db(short_db);
+            }
+            if !measured.is_empty() {
+                let (factor, unamplified_db) = further_loss(line, measured, signal);
+                own.linear *= factor;
+                *power_dbm -= unamplified_db;
+            }
+            passes = line.passes(signal);
+            measured
+        }
+    };
+    if !measured.is_empty() {
+        correct(&mut own, measured, signal);
+    }
+    Budget { linear: if passes { P::noise(own.linear) } else { f64::INFINITY }, ..own }
+}
+
 /// What a signal gathers alone, after its transmitter.
 pub(super) fn walk<P: Physics>(
     physics: &P,
@@ -79,45 +121,10 @@ pub(super) fn walk<P: Physics>(
     signal: Signal,
 ) -> Budget {
     let mut sum = Budget::default();
-    // The power of a channel of the full load. A ROADM can lower it to its target, but not raise it.
     let mut power_dbm = topology.equipment().map_or(0.0, |it| it.load.tx_power_dbm);
     let arrives = places(topology, route, |place| {
-        let mut own = Budget::default();
-        let measured = match place {
-            Place::Node(measured, way) => {
-                let noisy = way.osnr_db.filter(|_| P::ROADM_NOISE);
-                own.linear = noisy.map_or(0.0, |osnr_db| ratio_at(osnr_db, signal));
-                (own.pmd_ps, own.pdl_db) = (way.pmd_ps, way.pdl_db);
-                power_dbm -= measured.value(Quantity::LossDb, None, signal).unwrap_or(way.loss_db);
-                measured
-            }
-            Place::Edge(measured, None) => {
-                power_dbm -= measured.value(Quantity::LossDb, None, signal).unwrap_or(0.0);
-                measured
-            }
-            Place::Edge(measured, Some(line)) => {
-                [own.linear, own.nonlinear] = physics.line(line, signal);
-                (own.cd_ps_nm, own.pmd_ps, own.pdl_db) = (line.cd_ps_nm, line.pmd_ps, line.pdl_db);
-                let short_db = (line.input_dbm - power_dbm).max(0.0);
-                power_dbm = line.output_dbm - short_db;
-                if short_db > 0.0 {
-                    own.linear *= from_db(short_db);
-                }
-                if !measured.is_empty() {
-                    let (factor, unamplified_db) = further_loss(line, measured, signal);
-                    own.linear *= factor;
-                    power_dbm -= unamplified_db;
-                }
-                if !line.passes(signal) {
-                    sum.linear = f64::INFINITY;
-                }
-                measured
-            }
-        };
-        if !measured.is_empty() {
-            correct(&mut own, measured, signal);
-        }
-        sum.linear += P::noise(own.linear);
+        let own = pass(physics, place, signal, &mut power_dbm);
+        sum.linear += own.linear;
         sum.nonlinear += own.nonlinear;
         sum.cd_ps_nm += own.cd_ps_nm;
         sum.pmd_ps += own.pmd_ps * own.pmd_ps;
@@ -125,6 +132,53 @@ pub(super) fn walk<P: Physics>(
     });
     let linear = if arrives && !sum.linear.is_nan() { sum.linear } else { f64::INFINITY };
     Budget { linear, pmd_ps: sum.pmd_ps.sqrt(), pdl_db: sum.pdl_db.sqrt(), ..sum }
+}
+
+/// A part of a route. With enough power, a route adds the sum of what its pieces do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Piece {
+    /// A transmitter, and the way from it to a fibre.
+    Add(NodeId),
+    /// The way through a node from one fibre to another.
+    Express(NodeId),
+    /// The way from a fibre to a receiver.
+    Drop(NodeId),
+    /// A fibre.
+    Edge(EdgeId),
+}
+
+impl Piece {
+    /// Whether it is sure to treat all frequencies alike.
+    pub(crate) fn is_flat(self, topology: &Topology) -> bool {
+        let (Self::Add(node) | Self::Express(node) | Self::Drop(node)) = self else { return false };
+        topology.node(node).measured.iter().all(|it| it.band_thz.is_none())
+    }
+
+    /// What a signal gathers in it alone, after any transmitter.
+    pub(super) fn pass(
+        self,
+        physics: &impl Physics,
+        topology: &Topology,
+        signal: Signal,
+    ) -> Budget {
+        let dark = Budget { linear: f64::INFINITY, ..Budget::default() };
+        let through = |node, way: fn(&RoadmType) -> Passage| {
+            Place::Node(
+                &topology.node(node).measured,
+                topology.roadm(node).map(way).unwrap_or_default(),
+            )
+        };
+        let place = match self {
+            Self::Express(node) if topology.node(node).transceiver => return dark,
+            Self::Edge(edge) if topology.line_fault(edge).is_some() => return dark,
+            Self::Add(node) => through(node, |roadm| roadm.add),
+            Self::Express(node) => through(node, |roadm| roadm.express),
+            Self::Drop(node) => through(node, |roadm| roadm.drop),
+            Self::Edge(edge) => Place::Edge(&topology.edge(edge).measured, topology.line(edge)),
+        };
+        pass(physics, place, signal, &mut { f64::INFINITY })
+    }
 }
 
 /// Puts what was measured of a place instead of what was modelled.

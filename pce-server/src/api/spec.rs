@@ -381,7 +381,7 @@ impl Spec {
             (
                 "channels",
                 self.channels.iter().flatten().any(|&channel| channel >= Channels::MAX),
-                "channels are numbered from 0 to 255",
+                "channels are numbered from 0 to 383",
             ),
         ] {
             if refused {

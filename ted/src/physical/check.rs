@@ -105,6 +105,7 @@ impl Equipment {
             verdict.map_err(|why| PhysicalError::new("the equipment's", name, why))
         };
         part("load", load(&self.load))?;
+        part("load", self.grid().check())?;
         part("design", design(&self.design))?;
         part("margin_db", within("it", self.margin_db, 0.0..=30.0))
     }

@@ -22,6 +22,9 @@ pub struct Equipment {
     pub modes: Vec<Mode>,
     /// The full load, which amplifiers are set for.
     pub load: Load,
+    /// Lightpaths take slots of any width in place of the load's channels. See [`Grid`](super::Grid).
+    #[serde(skip_serializing_if = "is_default")]
+    pub flexible_grid: bool,
     /// How missing amplifiers and settings are chosen.
     pub design: Design,
     /// How far above its mode's threshold a lightpath must be.
@@ -44,6 +47,7 @@ impl Default for Equipment {
             roadms: [(Self::DEFAULT_ROADM.into(), builtin::roadm())].into(),
             modes: builtin::modes(),
             load: Load::default(),
+            flexible_grid: false,
             design: Design::default(),
             margin_db: 2.0,
             unusable: BTreeMap::new(),

@@ -6,11 +6,16 @@
 //! That search may return a walk that passes a node twice to reach a converter, or that counts on
 //! the same channel twice. What it repeats is then made critical, which a label may use only once,
 //! and the search runs again: decremental state-space relaxation (Righini and Salani, 2008).
+//!
+//! With physical data, a label also carries a mode and its noise in each slot. See [`aware`].
+
+mod aware;
 
 use std::{cmp::Reverse, collections::BinaryHeap};
 
 use ted::{Channels, EdgeId, Layer, Metric, NodeId, Part, Stage};
 
+use self::aware::Aware;
 use super::{Stretch, field::Field, layers::Arc, prices::Prices};
 use crate::{
     Path,
@@ -71,9 +76,13 @@ struct Label {
     /// Its lightpath has a channel, so a converter can change it.
     coloured: bool,
     lightpaths: u8,
+    /// Those of its present lightpath.
+    conversions: u8,
     stage: u8,
     /// The critical things that it has used.
     seen: u64,
+    /// Its signal, in a search that is [`Aware`].
+    ray: u32,
     channels: Channels,
 }
 
@@ -102,6 +111,9 @@ pub(crate) struct Scratch {
     states: Vec<State>,
     heap: BinaryHeap<Reverse<u128>>,
     search: u32,
+    /// A route has been given up for its signal after a limited number of tries, or compared with
+    /// only some others. So the path that was found may not be the best.
+    pub(super) passed_over: bool,
 }
 
 struct Search<'a> {
@@ -115,6 +127,15 @@ struct Search<'a> {
     /// The cheapest packet label at a node is the only one that matters.
     simple: bool,
     critical: Vec<Critical>,
+    aware: Option<Box<Aware<'a>>>,
+}
+
+/// Why a walk is no path.
+enum Flaw {
+    /// It uses this twice.
+    Repeats(Critical),
+    /// No lightpath could be made over this route.
+    Dark(Vec<EdgeId>),
 }
 
 /// The cheapest path, or `None` if there is none.
@@ -136,24 +157,42 @@ pub(super) fn search(
         bounded: constraints.bounds().next().is_some(),
         critical: Vec::new(),
         simple: false,
+        aware: None,
     };
     search.simple = !search.bounded
         && search.itinerary.end() == 0
         && constraints.optics.max_lightpaths.is_none();
-    while let Some(last) = search.run(budget)? {
-        match search.realise(last) {
-            Ok(path) => return Ok(Some(path)),
-            Err(Some(new)) if search.critical.len() < 64 && !search.critical.contains(&new) => {
-                search.critical.push(new);
-                search.simple = false;
-            }
-            Err(_) => return Err(Exhausted),
+    match search.next_walk(budget)? {
+        None => Ok(None),
+        Some((_, first)) if field.filter.topology().equipment().is_some() => {
+            search.with_quality(first.ok(), budget)
         }
+        Some((_, first)) => first.map(Some).map_err(|_| Exhausted),
     }
-    Ok(None)
 }
 
+/// The last label of a walk, and its path or else the route in it that cannot be lit.
+type Walk = (u32, Result<Path, Vec<EdgeId>>);
+
 impl Search<'_> {
+    /// The cheapest walk that uses nothing twice.
+    fn next_walk(&mut self, budget: &mut Budget) -> Result<Option<Walk>, Exhausted> {
+        while let Some(last) = self.run(budget)? {
+            match self.realise(last) {
+                Ok(path) => return Ok(Some((last, Ok(path)))),
+                Err(Flaw::Dark(route)) => return Ok(Some((last, Err(route)))),
+                Err(Flaw::Repeats(new))
+                    if self.critical.len() < 64 && !self.critical.contains(&new) =>
+                {
+                    self.critical.push(new);
+                    self.simple = false;
+                }
+                Err(Flaw::Repeats(_)) => return Err(Exhausted),
+            }
+        }
+        Ok(None)
+    }
+
     fn run(&mut self, budget: &mut Budget) -> Result<Option<u32>, Exhausted> {
         let scratch = &mut *self.scratch;
         if scratch.search == u32::MAX {
@@ -167,6 +206,7 @@ impl Search<'_> {
         scratch.labels.clear();
         scratch.sums.clear();
         scratch.heap.clear();
+        self.aware.iter_mut().for_each(|aware| aware.restart());
         let node = self.field.filter.from;
         let start = Label {
             cost: 0,
@@ -177,6 +217,8 @@ impl Search<'_> {
             sibling: NONE,
             coloured: false,
             lightpaths: 0,
+            conversions: 0,
+            ray: NONE,
             stage: 0,
             seen: self.bit(Critical::Router(node)),
             channels: Channels::ALL,
@@ -203,7 +245,8 @@ impl Search<'_> {
                 _ if usize::from(label.stage) == self.itinerary.end() => return Ok(Some(index)),
                 _ => {}
             }
-            budget.spend(STEPS * (self.scratch.labels.len() - before))?;
+            let each = STEPS + self.aware.as_ref().map_or(0, |aware| aware.reach.work());
+            budget.spend(each * (self.scratch.labels.len() - before))?;
         }
         Ok(None)
     }
@@ -226,6 +269,7 @@ impl Search<'_> {
     fn subtract(&self, label: &Label, sums: Option<&Sums>, mut next: u32) -> (Channels, usize) {
         let constraints = &self.field.request.constraints;
         let counted = constraints.optics.max_lightpaths.is_some();
+        let capped = constraints.optics.demands().max_regenerators.is_some();
         let (mut left, mut compared) = (label.channels, 0);
         while next != NONE && !left.is_empty() {
             let other = &self.scratch.labels[next as usize];
@@ -238,10 +282,17 @@ impl Search<'_> {
             if other.stage == label.stage
                 && other.seen & !label.seen == 0
                 && (!counted || other.lightpaths <= label.lightpaths)
+                && (!capped || other.conversions <= label.conversions)
                 && (other.coloured || !label.coloured || other.channels == Channels::ALL)
                 && sums.is_none_or(is_shorter)
             {
-                left = left - other.channels;
+                left = left
+                    - match &self.aware {
+                        Some(aware) if label.ray != NONE => {
+                            aware.covered(left & other.channels, other.ray, label.ray)
+                        }
+                        _ => other.channels,
+                    };
             }
             (next, compared) = (other.sibling, compared + 1);
         }
@@ -344,10 +395,17 @@ impl Search<'_> {
         {
             let (channels, packet) = (field.allowed(Stretch::First), self.packet);
             let lightpaths = label.lightpaths.saturating_add(1);
-            self.offer(Label { channels, lightpaths, coloured: false, ..next }, |mut sums| {
+            let next = Label { channels, lightpaths, conversions: 0, coloured: false, ..next };
+            let count_hop = |mut sums: Sums| {
                 sums[Metric::Hops.index()] += u64::from(packet);
                 sums
-            });
+            };
+            match self.aware.as_mut().map(|aware| aware.launch(channels)) {
+                None => self.offer(next, count_hop),
+                Some(rays) => rays.into_iter().for_each(|(channels, ray)| {
+                    self.offer(Label { channels, ray, ..next }, count_hop)
+                }),
+            }
         }
     }
 
@@ -394,9 +452,23 @@ impl Search<'_> {
         } else {
             Some(label.stage.into())
         };
+        let most = field.request.constraints.optics.demands().max_regenerators;
+        let converts = label.coloured
+            && most.is_none_or(|most| label.conversions < most)
+            && field.has_converter(node);
+        // The channels that a receiver here could read.
+        let readable = match &self.aware {
+            Some(aware) if may_end || converts => aware.readable(label),
+            _ => label.channels,
+        };
+        let can_end = || {
+            let allowed = if label.coloured { field.allowed(Stretch::Last) } else { Channels::ALL };
+            let allowed = self.aware.as_ref().map_or(allowed, |it| it.endings(label, allowed));
+            !(readable & allowed).is_empty()
+        };
         if may_end
             && label.step != Step::Add
-            && !(label.coloured && (label.channels & field.allowed(Stretch::Last)).is_empty())
+            && can_end()
             && let Some(stage) = stage
             && let price = (self.prices.port(node, Part::Receiver(node)), 0)
             && let Some(mut next) =
@@ -406,9 +478,8 @@ impl Search<'_> {
                 next.seen &= !(u64::from(matches!(thing, Critical::Transit(_))) << position);
             }
             (next.stage, next.channels, next.coloured) = (stage as u8, Channels::ALL, false);
-            self.offer(next, |sums| sums);
+            self.offer(Label { ray: NONE, ..next }, |sums| sums);
         }
-        let converts = label.coloured && field.has_converter(node);
         for fibre in field.layers.fibres(node) {
             let free = field.free(fibre);
             let stage = if packet {
@@ -420,25 +491,38 @@ impl Search<'_> {
             let price = self.prices.fibre(node, fibre);
             let uses =
                 self.bit(Critical::Transit(fibre.head)) | self.bit(Critical::Fibre(fibre.edge));
-            let changed = if converts && fibre.channels.is_some() {
-                free - label.channels
-            } else {
-                Channels::NONE
+            let changed = match readable.len() {
+                _ if !converts || fibre.channels.is_none() => Channels::NONE,
+                0 => Channels::NONE,
+                // A conversion is then worth its price for the clean signal alone.
+                2.. if self.aware.is_some() => free,
+                _ => free - readable,
             };
             let ways = [
-                (label.channels & free, 0, uses),
-                (changed, CONVERSION, uses | self.bit(Critical::Converter(node))),
+                (label.channels & free, false, uses),
+                (changed, true, uses | self.bit(Critical::Converter(node))),
             ];
-            for (channels, tie, uses) in
+            for (channels, converted, uses) in
                 ways.into_iter().filter(|(channels, ..)| !channels.is_empty())
             {
+                let tie = if converted { CONVERSION } else { 0 };
                 let Some(next) =
                     self.after(label, Step::Fibre(fibre.edge), fibre.head, (price, tie), uses)
                 else {
                     continue;
                 };
                 let coloured = label.coloured || fibre.channels.is_some();
-                self.offer(Label { channels, coloured, stage: stage as u8, ..next }, |before| {
+                let conversions = label.conversions.saturating_add(converted.into());
+                let mut next =
+                    Label { channels, coloured, conversions, stage: stage as u8, ..next };
+                if self
+                    .aware
+                    .as_mut()
+                    .is_some_and(|aware| !aware.cross(&mut next, fibre, converted))
+                {
+                    continue;
+                }
+                self.offer(next, |before| {
                     let mut sums = extend(before, topology, fibre.edge);
                     if packet {
                         sums[Metric::Hops.index()] = before[Metric::Hops.index()];
@@ -449,8 +533,8 @@ impl Search<'_> {
         }
     }
 
-    /// The path that ends in a label, or else what it uses twice.
-    fn realise(&self, last: u32) -> Result<Path, Option<Critical>> {
+    /// The path that ends in a label.
+    fn realise(&self, last: u32) -> Result<Path, Flaw> {
         let topology = self.field.filter.topology();
         let graph = topology.graph();
         let label = |index: u32| self.scratch.labels.get(index as usize);
@@ -462,7 +546,7 @@ impl Search<'_> {
             let is_router =
                 |other: &&Label| other.state() == label.state() && label.state() % 2 == 0;
             if self.itinerary.end() > 0 && chain[..at].iter().any(is_router) {
-                return Err(Some(Critical::Router(label.node)));
+                return Err(Flaw::Repeats(Critical::Router(label.node)));
             }
             match label.step {
                 Step::Start => {}
@@ -475,28 +559,33 @@ impl Search<'_> {
                 Step::Fibre(edge) => {
                     edges.push(edge);
                     if edges[start..].iter().any(|&edge| graph.tail(edge) == label.node) {
-                        return Err(Some(Critical::Transit(label.node)));
+                        return Err(Flaw::Repeats(Critical::Transit(label.node)));
                     }
                 }
                 Step::Drop => spans.push(start..edges.len()),
             }
         }
-        self.field.assemble(edges, spans).map_err(|part| match part? {
-            Part::Channel(edge, _) => Some(Critical::Fibre(edge)),
-            Part::Converter(node) => Some(Critical::Converter(node)),
-            _ => None,
+        self.field.assemble(edges, spans).map_err(|(route, part)| {
+            let repeated = match part {
+                Some(Part::Channel(edge, _)) => Some(Critical::Fibre(edge)),
+                Some(Part::Converter(node)) => Some(Critical::Converter(node)),
+                _ => None,
+            };
+            repeated
+                .filter(|it| !self.critical.contains(it))
+                .map_or(Flaw::Dark(route), Flaw::Repeats)
         })
     }
 }
 
 impl Field<'_> {
-    /// The path with lightpaths over some stretches of its edges. The error is a part that an
-    /// earlier one has and a later one needs.
+    /// The path with lightpaths over some stretches of its edges. The error is the route of one
+    /// that cannot be made, and any part of it that an earlier one has.
     pub(super) fn assemble(
         &self,
         edges: Vec<EdgeId>,
         spans: Vec<std::ops::Range<usize>>,
-    ) -> Result<Path, Option<Part>> {
+    ) -> Result<Path, (Vec<EdgeId>, Option<Part>)> {
         let topology = self.filter.topology();
         let mut path = Path::new(topology, edges);
         path.layer = self.request.constraints.optics.layer;
@@ -523,7 +612,7 @@ impl Field<'_> {
                 };
                 let shared = path.edges[..span.start].iter().find(|edge| route.contains(edge));
                 let part = field.taken[self.taken.len()..].iter().find(is_needed).copied();
-                return Err(shared.map(|&edge| Part::Channel(edge, 0)).or(part));
+                return Err((route.to_vec(), shared.map(|&edge| Part::Channel(edge, 0)).or(part)));
             };
             path.lightpaths.push(lightpath);
         }
