@@ -99,6 +99,7 @@ codes! {
     MIXED_SRV6_ERO = 10/43, "ERO mixes SRv6 and other subobjects";
     SR_POLICY_CAPABILITY_MISSING = 10/44, "SRPOLICY-CAPABILITY TLV missing";
     UNKNOWN_EXRS = 11/0, "unrecognised EXRS subobject";
+    BRPC_UNSUPPORTED = 13/1, "BRPC is not supported by a PCE along the domain path";
     NOT_DELEGATED = 19/1, "the LSP is not delegated";
     UPDATE_NOT_NEGOTIATED = 19/2, "update without the stateful capability";
     UNKNOWN_PLSP_ID = 19/3, "unknown PLSP-ID";

@@ -3,8 +3,8 @@
 //! It covers RFC 5440, stateful PCE (RFC 8231), PCE-initiated LSPs (RFC 8281), setup types
 //! (RFC 8408), segment routing (RFC 8664, 9603, 9604, 9862), constraints (RFC 5521, 5541, 8233),
 //! associations (RFC 8697, 8745, 8800, 9059), synchronisation (RFC 8232), StartTLS (RFC 8253),
-//! inter-layer paths (RFC 8282), GMPLS (RFC 8779, 9504) and wavelengths (RFC 8780, 6205), in three
-//! layers:
+//! inter-layer paths (RFC 8282), GMPLS (RFC 8779, 9504), wavelengths (RFC 8780, 6205) and paths
+//! across domains (RFC 5441, 5520), in three layers:
 //!
 //! - A [`Message`] is a flat list of [`object::Object`]s. What is not understood keeps its bytes,
 //!   so a message survives a round trip. A later release may give a type to what is opaque today.

@@ -20,6 +20,7 @@ code_point! {
         UPDATE = 11, "PCUpd";
         INITIATE = 12, "PCInitiate";
         START_TLS = 13, "StartTLS";
+        NEGOTIATION = 252, "PCNegotiate";
     }
 }
 

@@ -1,5 +1,5 @@
-//! The subobjects of ERO, RRO, IRO and XRO (RFC 3209, 3473, 3477, 5521, 7570, 8664, 8779, 9504
-//! and 9603).
+//! The subobjects of ERO, RRO, IRO and XRO (RFC 3209, 3473, 3477, 5520, 5521, 7570, 7897, 8664,
+//! 8779, 9504 and 9603).
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
@@ -56,6 +56,10 @@ pub enum Hop {
     /// Hop Attributes that are the wavelengths of the link before (RFC 8780). `required` is the R
     /// bit: the node must process them.
     Wavelengths { required: bool, allocation: WavelengthAllocation },
+    /// An autonomous system with a 4-byte number (RFC 7897).
+    As4(u32),
+    /// Stands for hops that only this PCE can tell (RFC 5520).
+    PathKey { key: u16, pce: IpAddr },
     /// A subobject of an unknown type, or with a value that does not fit its type.
     Other(u8, Vec<u8>),
 }
@@ -120,6 +124,15 @@ impl Hop {
         Self::Prefix { address, length: if address.is_ipv4() { 32 } else { 128 }, flags: 0 }
     }
 
+    /// The autonomous system, if this names one.
+    pub fn domain(&self) -> Option<u32> {
+        match *self {
+            Self::As(number) => Some(number.into()),
+            Self::As4(number) => Some(number),
+            _ => None,
+        }
+    }
+
     /// The exclusions within an EXRS (RFC 5521, section 2.2), if this is a well-formed one. They
     /// are read only on demand, so that nesting costs nothing.
     pub fn exclusions(&self) -> Option<Vec<Subobject>> {
@@ -180,7 +193,8 @@ impl Hop {
             32 => Self::As(value.u16()?),
             34 => Self::Srlg(value.u32().filter(|_| value.u16().is_some())?),
             // Type 5 is now a 4-byte AS number (RFC 7897), which starts with two zero bytes.
-            SR_DRAFT if value.0.starts_with(&[0, 0]) => return None,
+            SR_DRAFT if value.0.starts_with(&[0, 0]) => Self::As4(value.u16().and(value.u32())?),
+            64 | 65 => Self::PathKey { key: value.u16()?, pce: value.ip(kind == 65)? },
             SR | SR_DRAFT => Self::Sr(SrHop::decode(value)?),
             SRV6 => Self::Srv6(Srv6Hop::decode(value)?),
             _ => return None,
@@ -227,6 +241,16 @@ impl Hop {
             Self::As(number) => {
                 out.extend(number.to_be_bytes());
                 32
+            }
+            Self::As4(number) => {
+                out.extend([0, 0]);
+                out.u32(number);
+                5
+            }
+            Self::PathKey { key, pce } => {
+                out.extend(key.to_be_bytes());
+                out.ip(pce, false);
+                64 + u8::from(pce.is_ipv6())
             }
             Self::Srlg(group) => {
                 out.u32(group);

@@ -99,6 +99,15 @@ pub enum Tlv {
     GmplsCapability(u32),
     /// More flags of an LSP. The first word has bits such as [`Tlv::GMPLS_LSP`] (RFC 9357).
     LspExtendedFlags(Vec<u32>),
+    /// The AS that a PCE serves (RFC 8685). It is written with four bytes.
+    DomainId(u32),
+    /// The speaker negotiates paths with other PCEs. Its type is experimental (RFC 8356).
+    NegotiationCapability {
+        /// That of the encodings.
+        version: u8,
+        /// The TCP port that it listens on.
+        port: u16,
+    },
     /// A TLV of an unknown type, or of a known type with a value that does not fit it.
     Other(u16, Vec<u8>),
 }
@@ -163,6 +172,10 @@ impl Tlv {
     pub const UNKNOWN_DESTINATION: u32 = 2;
     /// NO-PATH-VECTOR: the source is unknown.
     pub const UNKNOWN_SOURCE: u32 = 4;
+    /// NO-PATH-VECTOR: the chain of PCEs is broken (RFC 5441).
+    pub const BRPC_CHAIN_UNAVAILABLE: u32 = 8;
+    /// NO-PATH-VECTOR: the path key cannot be expanded (RFC 5520).
+    pub const PKS_EXPANSION_FAILURE: u32 = 16;
     /// NO-PATH-VECTOR: no disjoint path was found (RFC 8800).
     pub const NO_DISJOINT_PATH: u32 = 1 << 20;
     /// NO-PATH-VECTOR: the disjointness asked for is not supported (RFC 8800).
@@ -231,6 +244,9 @@ impl Tlv {
     pub(crate) const WAVELENGTH_SELECTION: u16 = 8;
     pub(crate) const WAVELENGTH_RESTRICTIONS: u16 = 9;
     pub(crate) const SETUP_TYPE_CAPABILITY: u16 = 34;
+    const NEGOTIATION_CAPABILITY: u16 = 65_520;
+    /// Tells this experiment from others that have chosen its type.
+    const NEGOTIATION_MARK: [u8; 4] = *b"PCEN";
 
     /// The LSP-EXTENDED-FLAG TLV of a GMPLS LSP.
     pub fn gmpls_lsp(bidirectional: bool, granularity: Granularity) -> Self {
@@ -279,6 +295,8 @@ impl Tlv {
             Self::CandidatePathPreference(_) => 59,
             Self::LspExtendedFlags(_) => 64,
             Self::SrPolicyCapability(_) => 71,
+            Self::DomainId(_) => 14,
+            Self::NegotiationCapability { .. } => Self::NEGOTIATION_CAPABILITY,
             Self::Other(kind, _) => *kind,
         }
     }
@@ -306,6 +324,18 @@ impl Tlv {
             2 => Self::OverloadedDuration(value.u32()?),
             3 => Self::RequestMissing(value.u32()?),
             4 => Self::ObjectiveFunctions(value.list(Reader::u16)?),
+            14 => match (value.u32()? >> 24, value.u32()?) {
+                (1, padded) => Self::DomainId(padded >> 16),
+                (2, number) => Self::DomainId(number),
+                _ => return None,
+            },
+            Self::NEGOTIATION_CAPABILITY => {
+                let (Self::NEGOTIATION_MARK, [version, _]) = (value.array()?, value.array()?)
+                else {
+                    return None;
+                };
+                Self::NegotiationCapability { version, port: value.u16()? }
+            }
             16 => Self::StatefulCapability(value.u32()?),
             17 => Self::SymbolicName(value.rest().to_vec()),
             18 | 19 => Self::LspIdentifiers(LspIdentifiers {
@@ -414,6 +444,11 @@ impl Tlv {
                 out.extend(types.iter().flat_map(|kind| kind.0.to_be_bytes()));
             }
             Self::AssociationRanges(ranges) => ranges.iter().for_each(|range| range.encode(out)),
+            Self::DomainId(number) => [2 << 24, *number].into_iter().for_each(|word| out.u32(word)),
+            Self::NegotiationCapability { version, port } => {
+                out.extend(Self::NEGOTIATION_MARK);
+                out.u32(u32::from(*version) << 24 | u32::from(*port));
+            }
             Self::DbVersion(version) => out.extend(version.to_be_bytes()),
             Self::PathProtection(protection) => out.u32(protection.to_word()),
             Self::PathBinding(binding) => binding.encode(out),

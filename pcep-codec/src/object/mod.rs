@@ -5,6 +5,7 @@ mod constraint;
 mod control;
 mod generalized;
 mod layer;
+mod negotiation;
 mod request;
 mod route;
 mod stateful;
@@ -20,8 +21,9 @@ pub use constraint::{
 pub use control::{Close, CloseReason, Notification, Open, PcepError};
 pub use generalized::{End, GeneralizedBandwidth, GeneralizedEndPoints, GeneralizedLoadBalancing};
 pub use layer::{Adaptation, InterLayer, LayerRule, ServerIndication, SwitchLayer};
+pub use negotiation::{AskTerms, Negotiation, PathSequence, RouteFacts, Step};
 pub use request::{EndPoints, NoPath, Rp, Svec};
-pub use route::{Ero, Iro, Rro, Xro};
+pub use route::{Ero, Iro, PathKey, Rro, Xro};
 pub use stateful::{Lsp, Operational, Srp};
 pub use utilization::{Utilization, UtilizationType};
 pub use wavelength::WavelengthAssignment;
@@ -170,6 +172,11 @@ bodies! {
     Adaptation = 38 / 1, "REQ-ADAP-CAP";
     ServerIndication = 39 / 1, "SERVER-INDICATION";
     WavelengthAssignment = 42 / 1, "WA";
+    PathKey = 16 / 1, "PATH-KEY";
+    Negotiation = 248 / 1, "NEGOTIATION";
+    AskTerms = 248 / 2, "NEGOTIATION";
+    RouteFacts = 248 / 3, "NEGOTIATION";
+    PathSequence = 249 / 1, "PCE-PATH-SEQUENCE";
 }
 
 impl Object {

@@ -29,6 +29,10 @@ impl Rp {
     pub const BIDIRECTIONAL: u32 = 1 << 4;
     /// O: a loose path is acceptable or, in a reply, is given.
     pub const LOOSE: u32 = 1 << 5;
+    /// A virtual shortest path tree is asked for, or given (RFC 5441).
+    pub const VSPT: u32 = 1 << 6;
+    /// The hops behind a path key are asked for (RFC 5520).
+    pub const PATH_KEY: u32 = 1 << 8;
     /// S: the reply should name the objective function that was used (RFC 5541).
     pub const SUPPLY_OF: u32 = 1 << 7;
 

@@ -31,6 +31,8 @@ route! {
     Rro;
     /// What a path must pass through (RFC 5440, section 7.12).
     Iro;
+    /// The key whose hops are asked for (RFC 5520, section 3.2.2).
+    PathKey;
 }
 
 /// What a path must or should avoid (RFC 5521).
