@@ -2,6 +2,7 @@
 
 mod clients;
 mod grid;
+mod measurements;
 
 use std::{
     net::{Ipv4Addr, SocketAddr},
@@ -11,11 +12,12 @@ use std::{
 
 use anyhow::{Context, Result, anyhow, ensure};
 use serde::Deserialize;
-use ted_sync::strict;
+use ted_sync::{files::Library, strict};
 
 pub(crate) use self::{
     clients::{Client, Fingerprint, Tls, TlsMode},
     grid::{Grid, GridSettings},
+    measurements::Measurements,
 };
 
 pub(crate) const PCEP_PORT: u16 = 4189;
@@ -28,6 +30,8 @@ const YEAR: Duration = Duration::from_secs(365 * 24 * 3600);
 pub(crate) struct Config {
     pub(crate) topology: Option<PathBuf>,
     pub(crate) overlay: Option<PathBuf>,
+    pub(crate) equipment: Option<PathBuf>,
+    pub(crate) measurements: Measurements,
     pub(crate) pcep: Pcep,
     pub(crate) http: Http,
     pub(crate) holds: Holds,
@@ -198,7 +202,8 @@ impl Config {
         let read = || Self::parse(&crate::cli::read_text(path)?);
         let mut config = read().with_context(|| path.display().to_string())?;
         let directory = path.parent().unwrap_or(Path::new(""));
-        for file in config.topology.iter_mut().chain(&mut config.overlay) {
+        let equipment = config.equipment.as_mut().filter(|it| *it != Path::new(Library::BUILTIN));
+        for file in config.topology.iter_mut().chain(&mut config.overlay).chain(equipment) {
             *file = directory.join(&*file);
         }
         config.pcep.resolve_paths(directory);
@@ -252,6 +257,8 @@ impl Config {
             ("pcep.overload.after", pcep.overload.after, 0),
             ("pcep.tls.start_wait", pcep.tls.as_ref().map_or(YEAR, |tls| tls.start_wait), 10),
             ("holds.time", self.holds.time, 10),
+            ("measurements.max_age", self.measurements.max_age, Measurements::LEAST_AGE_MS),
+            ("measurements.wait", self.measurements.wait, 0),
             ("reroute.revert_after", self.reroute.revert_after, 0),
         ] {
             let range = Duration::from_millis(least_ms)..=YEAR;

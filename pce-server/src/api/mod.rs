@@ -2,8 +2,10 @@
 
 mod answer;
 mod lsp;
+mod measurement;
 mod p_cycles;
 mod protection;
+mod qot;
 mod quality;
 mod recovery;
 mod set;
@@ -18,7 +20,9 @@ pub(crate) use self::{
 };
 pub(crate) use answer::{AnswerJson, SetAnswerJson};
 pub(crate) use lsp::{LspJson, PathsJson, end_name};
+pub(crate) use measurement::MeasurementSpec;
 pub(crate) use p_cycles::CycleSpec;
+pub(crate) use qot::QotSpec;
 pub(crate) use set::SetSpec;
 pub(crate) use settings::GroupSpec;
 pub(crate) use spec::{Name, Spec};

@@ -5,10 +5,12 @@ mod batch;
 mod client;
 mod decode;
 mod experiment;
+mod measurements;
 mod operate;
 pub(crate) mod output;
 mod p_cycles;
 mod path;
+mod qot;
 mod reply;
 mod request;
 mod security;
@@ -53,6 +55,11 @@ enum Command {
     Path(path::Args),
     /// Plan p-cycles for what a server has booked, or for the demands in a topology file
     PCycles(p_cycles::Args),
+    /// Show the budget of an optical signal along a route, with every channel lit
+    Qot(qot::Args),
+    /// List, record and clear optical measurements
+    #[command(alias = "measurements")]
+    Measurement(measurements::Args),
     /// Ask any PCE for a path over PCEP, as a router would
     Request(request::Args),
     /// Convert a topology file, or read or replace a server's topology
@@ -92,6 +99,8 @@ impl Cli {
             Command::Path(args) => return args.run(json),
             Command::Request(args) => return args.run(json),
             Command::Lsp(args) => return args.run(json),
+            Command::Qot(args) => return args.run(json),
+            Command::Measurement(args) => args.run(json),
             Command::PCycles(args) => args.run(json),
             Command::Serve(args) => args.run(),
             Command::Demo(args) => args.run(json),

@@ -438,6 +438,9 @@ pub(super) fn feeds(server: &Server, json: bool) -> Result<()> {
             cell(&link["id"])
         ))?;
     }
+    for cause in items(&status["refused_impairments"]) {
+        output::line(format_args!("an impairment is not used: {}", cell(cause)))?;
+    }
     items(&status["unmatched_overlay"]).iter().try_for_each(|entry| {
         output::line(format_args!(
             "overlay {} is not used: {}",

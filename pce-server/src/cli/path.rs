@@ -6,10 +6,11 @@ use algorithms::{Snapshot, Solver};
 use anyhow::Result;
 use ted::{Ledger, Topology};
 
-use super::{Outcome, batch, client::Server, output, topology};
+use super::{Outcome, batch, client::Server, output, topology::Equipment};
 use crate::api::{AnswerJson, Name, SetAnswerJson, Spec};
 
 #[derive(clap::Args)]
+#[command(mut_arg("equipment", |it| it.requires("topology")))]
 pub(super) struct Args {
     /// The head end: a name, a router ID or an address
     #[arg(required_unless_present_any = ["requests", "set"])]
@@ -20,6 +21,8 @@ pub(super) struct Args {
     /// Compute from this file, with no server
     #[arg(long, value_name = "FILE")]
     topology: Option<PathBuf>,
+    #[command(flatten)]
+    equipment: Equipment,
     /// Answer each line of this file (- is stdin), a JSON path request, with a line
     #[arg(long, value_name = "FILE", requires = "topology", conflicts_with_all = ["from", "Spec"])]
     requests: Option<PathBuf>,
@@ -43,7 +46,7 @@ impl Args {
             };
             return output::answer(&answer, json);
         };
-        let topology = Arc::new(Topology::new(topology::load(&file)?.network)?);
+        let topology = Arc::new(Topology::new(self.equipment.load(&file)?.network)?);
         let snapshot = Snapshot::new(topology.clone(), &Ledger::new(&topology));
         if let Some(requests) = self.requests {
             return batch::run(&snapshot, &requests, json);

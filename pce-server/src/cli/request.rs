@@ -25,7 +25,7 @@ use super::{Outcome, batch, block_on, output, reply, security, socket_address, t
 use crate::{
     api::{Name, Spec},
     config::{Grid, GridSettings, PCEP_PORT},
-    pcep::{Client, attributes, gmpls},
+    pcep::{Client, attributes, gmpls, physical},
 };
 
 #[derive(clap::Args)]
@@ -51,6 +51,9 @@ pub(super) struct Args {
     /// How long to wait for the answer
     #[arg(long, value_name = "TIME", default_value = "30s", value_parser = humantime_serde::re::humantime::parse_duration)]
     timeout: Duration,
+    /// Have the PCE ask again for optical measurements that are older than this
+    #[arg(long, value_name = "TIME", value_parser = humantime_serde::re::humantime::parse_duration)]
+    max_age: Option<Duration>,
     /// What a packet path may do with the optical layer
     #[arg(long, value_name = "MODE")]
     inter_layer: Option<Mode>,
@@ -209,6 +212,7 @@ impl Question {
         rp.flags |= if constraints.bidirectional { Rp::BIDIRECTIONAL } else { 0 };
         rp.flags |= if mode == Some(Mode::Loose) { Rp::LOOSE } else { 0 };
         rp.flags |= if self.is_packet() { 0 } else { Rp::granularity_flags(Granularity::LABEL) };
+        rp.tlvs.extend(physical::write_demands(constraints.optics.demands()));
         let (ends, layers) = self.layers(mode, grid)?;
         let mut bodies: Vec<Body> = [rp.into()].into_iter().chain(ends).collect();
         let lspa = attributes::write_lspa(intent)
@@ -289,7 +293,12 @@ impl Args {
             }
         };
         let grid = self.grid.grid()?;
-        let request = message(&questions, set, self.inter_layer, grid)?;
+        let mut request = message(&questions, set, self.inter_layer, grid)?;
+        for object in &mut request.objects {
+            if let Body::Rp(rp) = &mut object.body {
+                rp.tlvs.extend(self.max_age.map(physical::write_max_age));
+            }
+        }
         let messages = block_on(async {
             let exchange =
                 tokio::time::timeout(self.timeout, self.exchange(&questions, &request)).await;

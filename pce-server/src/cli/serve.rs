@@ -7,7 +7,7 @@ use std::{
 
 use anyhow::Result;
 
-use super::{block_on, socket_address};
+use super::{block_on, socket_address, topology::Equipment};
 use crate::{
     config::{Config, Format, HTTP_PORT, Level, PCEP_PORT},
     server::{Server, start_logging},
@@ -50,6 +50,8 @@ pub(super) struct Serve {
     #[arg(long, value_name = "FILE")]
     topology: Option<PathBuf>,
     #[command(flatten)]
+    equipment: Equipment,
+    #[command(flatten)]
     common: Common,
 }
 
@@ -57,6 +59,7 @@ impl Serve {
     pub(super) fn run(self) -> Result<()> {
         let mut config = self.config.as_deref().map(Config::load).transpose()?.unwrap_or_default();
         config.topology = self.topology.or(config.topology);
+        config.equipment = self.equipment.equipment.or(config.equipment);
         self.common.apply(&mut config);
         let _logs = start_logging(config.log);
         block_on(async {

@@ -6,7 +6,7 @@ use std::{
 };
 
 use anyhow::{Result, ensure};
-use ted_sync::files::{self, Loaded};
+use ted_sync::files::{self, Library, Loaded};
 
 use super::{client::Server, note, output};
 
@@ -22,6 +22,8 @@ pub(super) enum Command {
         /// A REPETITA file of demands to add
         #[arg(long, value_name = "FILE")]
         demands: Option<PathBuf>,
+        #[command(flatten)]
+        equipment: Equipment,
     },
     /// Print a server's topology
     Show {
@@ -36,6 +38,8 @@ pub(super) enum Command {
         /// The topology
         file: PathBuf,
         #[command(flatten)]
+        equipment: Equipment,
+        #[command(flatten)]
         server: Server,
     },
 }
@@ -47,11 +51,27 @@ pub(super) enum Format {
     Dot,
 }
 
-/// Reads a topology file, and tells the user what was assumed or left out.
+#[derive(Default, clap::Args)]
+#[command(about = None, long_about = None)]
+pub(super) struct Equipment {
+    /// The optical equipment, in GNPy's format or ours, or the word `builtin`
+    #[arg(long, value_name = "FILE")]
+    pub(super) equipment: Option<PathBuf>,
+}
+
+impl Equipment {
+    /// Reads a topology file, and tells the user what was assumed or left out.
+    pub(super) fn load(&self, file: &Path) -> Result<Loaded> {
+        let library = self.equipment.as_deref().map(Library::load).transpose()?;
+        let mut loaded = files::load_with(file, library.as_ref())?;
+        show_notes(file, &mut loaded);
+        Ok(loaded)
+    }
+}
+
+/// Reads a topology file for a command that takes no equipment.
 pub(super) fn load(file: &Path) -> Result<Loaded> {
-    let mut loaded = files::load(file)?;
-    show_notes(file, &mut loaded);
-    Ok(loaded)
+    Equipment::default().load(file)
 }
 
 fn show_notes(file: &Path, loaded: &mut Loaded) {
@@ -75,8 +95,8 @@ impl Command {
             );
         }
         match self {
-            Self::Convert { file, to, demands } => {
-                let mut loaded = load(&file)?;
+            Self::Convert { file, to, demands, equipment } => {
+                let mut loaded = equipment.load(&file)?;
                 if let Some(demands) = demands {
                     loaded.load_demands(&demands)?;
                     show_notes(&demands, &mut loaded);
@@ -87,9 +107,12 @@ impl Command {
             Self::Show { to, server } => {
                 print(files::parse(&serde_json::to_vec(&server.get("topology")?)?)?, to)
             }
-            Self::Load { file, server } => {
-                let done =
-                    server.call("PUT", "topology", &load(&file)?.into_native(SystemTime::now()))?;
+            Self::Load { file, equipment, server } => {
+                let done = server.call(
+                    "PUT",
+                    "topology",
+                    &equipment.load(&file)?.into_native(SystemTime::now()),
+                )?;
                 match json {
                     true => output::json(&done),
                     false => output::line(format_args!(

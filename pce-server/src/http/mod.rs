@@ -6,6 +6,7 @@ mod lsps;
 mod p_cycles;
 mod page;
 mod paths;
+mod physical;
 mod plans;
 mod problem;
 mod session;
@@ -46,6 +47,11 @@ pub(crate) async fn serve(listener: TcpListener, shared: Arc<Shared>) {
         .route("/api/v1/feeds", get(topology::feeds))
         .route("/api/v1/paths", post(paths::compute))
         .route("/api/v1/path-sets", post(paths::compute_set))
+        .route("/api/v1/qot", post(physical::qot))
+        .route(
+            "/api/v1/measurements",
+            get(physical::list).post(physical::add).delete(physical::clear),
+        )
         .route("/api/v1/p-cycles", post(p_cycles::plan))
         .route("/api/v1/lsps", get(lsps::list).post(lsps::create))
         .route("/api/v1/lsps/{id}", get(lsps::show).patch(lsps::change).delete(lsps::delete))

@@ -34,7 +34,7 @@ pub(super) async fn show(State(shared): App) -> Result<Response> {
 pub(super) async fn replace(State(shared): App, Raw(bytes): Raw) -> Result<Json<Value>> {
     let server = shared.clone();
     let summary = blocking(move || {
-        let loaded = files::parse(&bytes)?;
+        let loaded = files::parse_with(&bytes, server.library.as_ref())?;
         let (nodes, links) = (loaded.network.nodes.len(), loaded.network.links.len());
         server.change_sources(|catalog| catalog.set_base(loaded.network))?;
         tracing::info!(nodes, links, "topology replaced");

@@ -11,7 +11,7 @@ use ted::Layer;
 use super::{
     attributes,
     gmpls::{self, Reader},
-    groups, hops,
+    groups, hops, physical,
 };
 use crate::config::Grid;
 
@@ -54,6 +54,9 @@ fn plain(command: &Command, dialect: Dialect, grid: Grid) -> Message {
     let (kind, rest): (_, Vec<_>) = match operation {
         Operation::Update | Operation::Return => {
             lsp.tlvs.extend(binding);
+            if command.knows_metrics {
+                lsp.tlvs.extend(physical::write_demands(intent.constraints.optics.demands()));
+            }
             // Associations go before the ERO in an update, and after it in an initiation.
             (
                 MessageType::UPDATE,

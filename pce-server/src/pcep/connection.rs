@@ -22,8 +22,16 @@ use pcep_codec::{
 use tokio::sync::mpsc;
 
 use super::{
-    command, gmpls::Reader, holding::Waiting, notify::Backlog, open, query::Query, svec::Sets,
-    sync::Synchronisation, transport::Transport,
+    command,
+    gmpls::Reader,
+    holding::Waiting,
+    notify::{Backlog, notification},
+    open,
+    physical::{self, Refresh},
+    query::Query,
+    svec::Sets,
+    sync::Synchronisation,
+    transport::Transport,
 };
 use crate::server::{Order, SessionStats, Shared};
 
@@ -61,6 +69,7 @@ pub(super) struct Connection {
     /// How many answers in a row have lost a race for their resources.
     pub(super) conflicts: u32,
     pub(super) sets: Sets,
+    pub(super) refresh: Refresh,
     pub(super) backlog: Backlog,
 }
 
@@ -118,6 +127,7 @@ impl Connection {
             waiting: Vec::new(),
             conflicts: 0,
             sets: Sets::default(),
+            refresh: Refresh::default(),
             backlog: Backlog::default(),
         }
     }
@@ -159,6 +169,7 @@ impl Connection {
             let can_answer = |this: &Self| {
                 held_until.is_none()
                     && this.search.is_none()
+                    && this.refresh.wait.is_none()
                     && this.has_room()
                     && !this.queue.is_empty()
             };
@@ -205,6 +216,7 @@ impl Connection {
                     self.search = None;
                     self.finish(query, answer);
                 }
+                () = maybe(self.refresh.wait.as_mut()) => self.refresh.wait = None,
                 () = tokio::task::yield_now(), if more => {}
                 _ = loaded.changed(), if held_until.is_some() => {}
                 _ = overloaded.changed(), if self.backlog.is_concerned() => {}
@@ -259,6 +271,7 @@ impl Connection {
                     ));
                 }
                 Order::Provide(provision) => self.take_provision(&provision),
+                Order::Inquire => self.send(&notification(physical::REQUEST, &[])),
                 Order::Resynchronise(lsp) => self.resynchronise(lsp),
             }
             let room = self.has_room();

@@ -43,7 +43,10 @@ impl Connection {
                     MessageType::REQUEST => self.enqueue(&message),
                     MessageType::REPORT => self.take_reports(peer, &message),
                     MessageType::ERROR => self.take_errors(peer, &message),
-                    MessageType::NOTIFICATION => self.take_notifications(peer, &message),
+                    MessageType::NOTIFICATION => {
+                        self.take_notifications(peer, &message);
+                        self.take_measurements(peer, &message);
+                    }
                     MessageType::REPLY => match Objects(&message.objects).first::<Rp>() {
                         Some(rp) => self.session.unknown_request(rp, self.now),
                         None => self.complain(ErrorCode::RP_MISSING, None),

@@ -14,6 +14,7 @@ mod lifecycle;
 mod member;
 mod notify;
 mod open;
+pub(crate) mod physical;
 mod query;
 mod readable;
 mod reply;

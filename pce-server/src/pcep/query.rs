@@ -90,6 +90,8 @@ impl Connection {
         let Some(objects) = self.queue.pop_front() else { return };
         if self.is_repeated(&objects) {
             return;
+        } else if self.must_refresh(&objects) {
+            return self.queue.push_front(objects);
         }
         let snapshot = self.shared.snapshot();
         if objects.first().and_then(Object::get::<Svec>).is_some() {

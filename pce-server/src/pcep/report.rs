@@ -13,7 +13,7 @@ use pcep_codec::{
 use super::{
     attributes,
     gmpls::{self, Reader},
-    groups, hops,
+    groups, hops, physical,
 };
 
 /// A router's name for an LSP is cut to this many characters.
@@ -128,8 +128,13 @@ fn intent(wire: &Report, report: &engine::Report, reader: Reader) -> Option<Inte
                 | Body::WavelengthAssignment(_)
         ) || matches!(body, Body::GeneralizedEndPoints(ends) if ends.tlvs().iter().any(is_restriction))
     };
-    wire.objects.0.iter().find(|object| is_attribute(&object.body))?;
     let mut intent = Intent::default();
+    match physical::read_demands(&wire.lsp.tlvs) {
+        Ok(None) if !wire.objects.0.iter().any(|it| is_attribute(&it.body)) => return None,
+        Ok(None) => {}
+        Ok(Some(demands)) => intent.constraints.optics.set_demands(demands),
+        Err(_) => intent.unsupported = Some("a bound on its signal".into()),
+    }
     let rate = wire.intended_bandwidth().and_then(|rate| topology.bandwidth_from_wire(rate));
     intent.constraints.bandwidth = rate.unwrap_or_default();
     if let Some(lspa) = wire.intended_lspa() {

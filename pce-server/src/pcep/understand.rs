@@ -9,7 +9,7 @@ use pcep_codec::{
 };
 use ted::{Layer, Topology};
 
-use super::{attributes, connection::Connection, gmpls::Fault, groups, reply::Asked};
+use super::{attributes, connection::Connection, gmpls::Fault, groups, physical, reply::Asked};
 
 impl Connection {
     /// Reads the constraints. One that is mandatory and cannot be honoured is an error.
@@ -41,6 +41,14 @@ impl Connection {
             attributes::read_lspa(&mut intent, lspa);
         }
         asked.layering.frame(&mut intent, objects, &asked.rp);
+        physical::read_max_age(&asked.rp.tlvs)?;
+        if let Some(demands) = physical::read_demands(&asked.rp.tlvs)? {
+            // The deliverable has a PCE that cannot judge a signal answer with an error.
+            if demands.need_data() && topology.equipment().is_none() {
+                return Err(ErrorCode::UNSUPPORTED_PARAMETER);
+            }
+            intent.constraints.optics.set_demands(demands);
+        }
         let (mut has_xro, mut has_function) = (false, false);
         let with = |process| asked.objects.iter().filter(move |object| object.process == process);
         for object in with(true).chain(with(false)) {

@@ -3,6 +3,7 @@
 mod compute;
 mod logging;
 mod metrics;
+mod monitors;
 mod shared;
 mod sources;
 mod worker;
@@ -106,6 +107,7 @@ impl Server {
             );
         }
         tasks.spawn(pcep::accept(routers, shared.clone()));
+        tasks.spawn(monitors::watch(shared.clone()));
         tasks.spawn(http::serve(clients, shared.clone()));
         if !http.ip().is_loopback() {
             tracing::warn!(%http, "the API has no authentication, and is reachable beyond this host");

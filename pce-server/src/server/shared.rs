@@ -13,9 +13,10 @@ use arc_swap::ArcSwap;
 use engine::{Command, Engine, Lsp, LspId, PeerId, Provision};
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use pcep_codec::Dialect;
+use ted_sync::files::Library;
 use tokio::sync::{Semaphore, mpsc, watch};
 
-use super::{metrics::Metrics, sources::Sources};
+use super::{metrics::Metrics, monitors::Monitors, sources::Sources};
 use crate::{
     config::{Config, Grid},
     pcep,
@@ -34,6 +35,8 @@ pub(crate) enum Order {
     Resynchronise(Option<LspId>),
     /// The lightpaths that an answer waits for are up, or have failed.
     Provide(Box<Provision>),
+    /// Ask the router for its optical measurements.
+    Inquire,
 }
 
 /// What a session's task counts for the operator.
@@ -88,6 +91,9 @@ pub(crate) struct Shared {
     pub(crate) tls: Option<pcep::tls::Acceptor>,
     pub(crate) load: pcep::Load,
     pub(crate) departed: pcep::Departed,
+    /// The equipment for topologies that have none of their own.
+    pub(crate) library: Option<Library>,
+    pub(super) monitors: Monitors,
     pub(super) sources: Sources,
     pub(super) core: Mutex<Core>,
     pub(super) wake_worker: Condvar,
@@ -118,6 +124,8 @@ impl Shared {
                 .context("pcep.tls")?,
             load: pcep::Load::default(),
             departed: pcep::Departed::default(),
+            library: config.equipment.as_deref().map(Library::load).transpose()?,
+            monitors: Monitors::default(),
             sources: Sources::new(&config),
             snapshot: ArcSwap::new(engine.snapshot().clone()),
             core: Mutex::new(Core { engine, sessions: BTreeMap::new(), alarm: None }),

@@ -75,11 +75,13 @@ pub(super) async fn start(
     let config = &shared.config;
     let mut base = base.unwrap_or_default();
     if let Some(path) = &config.topology {
-        let loaded = files::load(path)?;
+        let loaded = files::load_with(path, shared.library.as_ref())?;
         loaded.notes.iter().for_each(|note| tracing::warn!(file = ?path, note, "topology"));
         base = loaded.network;
         tracing::info!(file = ?path, nodes = base.nodes.len(), links = base.links.len(), "topology loaded");
     }
+    // Fibres from feeds and the overlay need the equipment too.
+    base.equipment = base.equipment.or_else(|| Some(shared.library.as_ref()?.equipment().clone()));
     let overlay = config.overlay.as_ref().map(|path| {
         let read = || anyhow::Ok(Overlay::parse(&crate::cli::read_text(path)?)?);
         read().with_context(|| path.display().to_string())

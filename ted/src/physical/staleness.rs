@@ -85,16 +85,6 @@ impl Inquiries {
         let left = |it: &Inquiry| wait.checked_sub(now.duration_since(it.asked).ok()?);
         open.filter_map(left).max().unwrap_or_default()
     }
-
-    /// Whether a node has been asked since it was last forgotten.
-    pub fn knows(&self, node: NodeId) -> bool {
-        self.0.contains_key(&node)
-    }
-
-    /// Forgets a node whose session has ended.
-    pub fn forget(&mut self, node: NodeId) {
-        self.0.remove(&node);
-    }
 }
 
 #[cfg(test)]

@@ -5,6 +5,7 @@
 
 mod gmpls;
 mod objects;
+mod physical;
 mod tlvs;
 
 use std::fmt::{self, Display, Write};

@@ -138,6 +138,8 @@ fn notification(item: Item, code: (u8, u8)) -> Item {
         Notification::OVERLOADED => "the PCE is overloaded",
         Notification::NOT_OVERLOADED => "the PCE is no longer overloaded",
         Notification::RESOURCE_LIMIT => "the PCE's resource limit is exceeded",
+        crate::pcep::physical::SEND => "the PCC sends impairments",
+        crate::pcep::physical::REQUEST => "the PCE asks for impairments",
         _ => "unknown",
     };
     item.number("type", code.0).number("value", code.1).word("meaning", meaning)

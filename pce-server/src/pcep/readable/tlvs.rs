@@ -4,7 +4,7 @@ use pcep_codec::{
     Binding, BindingValue, SrCapability, Srv6Capability, Tlv, object::PathProtection,
 };
 
-use super::{Item, gmpls};
+use super::{Item, gmpls, physical};
 
 const NO_PATH: &[(u32, &str)] = &[
     (Tlv::PCE_UNAVAILABLE, "PCE unavailable"),
@@ -118,7 +118,8 @@ pub(super) fn tlv(value: &Tlv) -> Item {
             new("SRPOLICY-CPATH-PREFERENCE").number("preference", *value)
         }
         Tlv::SrPolicyCapability(bits) => new("SRPOLICY-CAPABILITY").flags(*bits, SR_POLICY),
-        Tlv::Other(kind, bytes) => new("unknown TLV").number("type", *kind).hex("data", bytes),
+        Tlv::Other(kind, bytes) => physical::tlv(*kind, bytes)
+            .unwrap_or_else(|| new("unknown TLV").number("type", *kind).hex("data", bytes)),
         other => gmpls::tlv(other),
     }
 }
