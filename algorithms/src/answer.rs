@@ -5,7 +5,7 @@ use std::fmt;
 use smallvec::SmallVec;
 use ted::{Bandwidth, Layer, Metric};
 
-use crate::{Disjoint, Path, recovery::Scheme};
+use crate::{Disjoint, Limit, Path, recovery::Scheme};
 
 /// Why there is no path. Constraints are added in the order of these variants, and the first that
 /// leaves no path is named. A nearest value is one that would succeed with the constraints before.
@@ -27,6 +27,8 @@ pub enum NoPath {
     },
     /// No usable links join the ends.
     Disconnected,
+    /// Links join the ends, but no node can make a change of layer that is needed between them.
+    Adaptation,
     /// Every path passes an excluded node.
     ExcludedNodes,
     /// Every path uses an excluded link.
@@ -37,6 +39,8 @@ pub enum NoPath {
     Affinities,
     /// Every path has a link that is busier than the limit.
     Utilization,
+    /// No path meets the [`LayerRules`](crate::LayerRules).
+    LayerRules,
     /// No path has the bandwidth free.
     Bandwidth {
         /// What was asked for.
@@ -44,6 +48,8 @@ pub enum NoPath {
         /// The most that one has.
         available: Bandwidth,
     },
+    /// The links have room, but the adaptations do not.
+    AdaptationCapacity,
     /// No path meets the constraints on links in both directions.
     Bidirectional,
     /// Every path is over a bound.
@@ -97,6 +103,10 @@ pub enum NoPath {
     NewLightpath,
     /// It takes a lightpath that no router can be told to set up.
     OpticalHeadEnd,
+    /// It takes a nested LSP of another layer that no router can be told to set up.
+    HeadEnd,
+    /// There is a path, but the algorithm that was named cannot find it.
+    Method(&'static str),
     /// Each request has a path, but there are no disjoint ones.
     Disjoint(Disjoint),
     /// A backup that the recovery model needs was not found, for any working path that was tried.
@@ -120,6 +130,11 @@ impl fmt::Display for NoPath {
             Self::UnknownDestination => "the destination is not a router in the topology",
             Self::SameNode => "the source and the destination are the same node",
             Self::Disconnected => "the destination is unreachable over the links that are in use",
+            Self::Adaptation => "no path has the adaptations that its changes of layer need",
+            Self::AdaptationCapacity => "not enough adaptation capacity",
+            Self::LayerRules => "no path meets the rules on layers and adaptations",
+            Self::HeadEnd => "a nested LSP is needed, and its head end has no synchronised PCEP session that can initiate GMPLS LSPs",
+            Self::Method(why) => return write!(f, "{why}; the algorithm adaptation finds a path"),
             Self::ExcludedNodes => "every path passes an excluded node",
             Self::ExcludedLinks => "every path uses an excluded link",
             Self::ExcludedSrlgs => "every path uses an excluded SRLG",
@@ -176,11 +191,12 @@ impl fmt::Display for NoPath {
 pub struct Answer {
     pub(crate) paths: Result<SmallVec<[Path; 1]>, NoPath>,
     pub(crate) optimal: bool,
+    pub(crate) limit: Option<Limit>,
     pub(crate) culprit: Option<u32>,
     pub(crate) detail: Option<Box<Detail>>,
 }
 
-/// What only the answer to a request for protection has.
+/// What few answers have.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Detail {
     Obstacle(String),
@@ -190,11 +206,23 @@ pub(crate) enum Detail {
 impl Answer {
     #[inline]
     pub(crate) fn found(path: Path, optimal: bool) -> Self {
-        Self { paths: Ok(SmallVec::from_buf([path])), optimal, culprit: None, detail: None }
+        Self {
+            paths: Ok(SmallVec::from_buf([path])),
+            optimal,
+            limit: None,
+            culprit: None,
+            detail: None,
+        }
     }
 
     pub(crate) fn of(paths: impl IntoIterator<Item = Path>, optimal: bool) -> Self {
-        Self { paths: Ok(paths.into_iter().collect()), optimal, culprit: None, detail: None }
+        Self {
+            paths: Ok(paths.into_iter().collect()),
+            optimal,
+            limit: None,
+            culprit: None,
+            detail: None,
+        }
     }
 
     pub(crate) fn protected(scheme: Scheme) -> Self {
@@ -207,7 +235,8 @@ impl Answer {
         Self { detail: obstacle.map(|obstacle| Detail::Obstacle(obstacle).into()), ..self }
     }
 
-    /// The cut or the shared risk that stands in the way of the protection that was asked for.
+    /// The cut or the shared risk that stands in the way of the protection that was asked for,
+    /// or the adaptation that is missing or full.
     pub fn obstacle(&self) -> Option<&str> {
         match self.detail.as_deref()? {
             Detail::Obstacle(words) => Some(words),
@@ -244,6 +273,11 @@ impl Answer {
         self.culprit.map(|position| position as usize)
     }
 
+    /// The limit that kept a search over stacks of layers from proving this answer.
+    pub fn limit(&self) -> Option<Limit> {
+        self.limit
+    }
+
     /// The same answer, from a search that was cut short.
     #[must_use]
     pub fn unproven(self) -> Self {
@@ -262,6 +296,7 @@ impl From<NoPath> for Answer {
         Self {
             paths: Err(reason),
             optimal: reason != NoPath::WorkLimit,
+            limit: None,
             culprit: None,
             detail: None,
         }

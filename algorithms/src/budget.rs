@@ -20,6 +20,8 @@ impl Budget {
     pub(crate) const FULL: Self = Self { steps: 50_000_000, reserve: 10_000_000 };
     /// For naming the cause when there is no path.
     pub(crate) const DIAGNOSIS: Self = Self { steps: 2_000_000, reserve: 0 };
+    /// The same across many layers, where each search does more.
+    pub(crate) const LAYERS: Self = Self { steps: 30_000_000, reserve: 0 };
     /// Around a millisecond.
     pub(crate) const QUICK: Self = Self { steps: 200_000, reserve: 0 };
 
@@ -32,6 +34,15 @@ impl Budget {
     #[inline]
     pub(crate) fn is_spent(&self) -> bool {
         self.steps == 0
+    }
+
+    /// Runs a search that may take only some of the steps.
+    pub(crate) fn at_most<T>(&mut self, steps: usize, search: impl FnOnce(&mut Self) -> T) -> T {
+        let given = steps.min(self.steps);
+        let mut part = Self { steps: given, reserve: 0 };
+        let found = search(&mut part);
+        self.steps -= given - part.steps;
+        found
     }
 
     /// Runs a search on what is left of the reserve.

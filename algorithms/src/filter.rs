@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use ted::{Bandwidth, EdgeId, Layer, LinkId, NodeId, Stage, Topology};
+use ted::{Adaptation, Bandwidth, EdgeId, Layer, LinkId, NodeId, Pool, Stage, Topology};
 
 use crate::{
     Affinities, Constraints, Lighting, Path, Request, Snapshot, limits::Limits, via::Itinerary,
@@ -23,6 +23,10 @@ pub(crate) struct Filter<'a> {
     pub(crate) limits: Option<Box<Limits>>,
     /// Fibres are judged too, and not only packet links.
     pub(crate) fibres: bool,
+    /// So are the links of every layer.
+    pub(crate) any_layer: bool,
+    /// What the replaced path has of adaptations. `None` lifts their limits.
+    pub(crate) adapts: Option<&'a [(Pool, Bandwidth)]>,
     /// How far the lightpath under an adjacency must have come.
     pub(crate) least_stage: Stage,
 }
@@ -52,6 +56,8 @@ impl<'a> Filter<'a> {
             replaces: sorted(&request.replaces),
             limits: Limits::of(constraints),
             fibres: false,
+            any_layer: false,
+            adapts: Some(&request.adapts),
             least_stage: match request.lighting {
                 Lighting::Planned => Stage::Booked,
                 Lighting::Signalled(_) => Stage::GoingUp,
@@ -95,6 +101,31 @@ impl<'a> Filter<'a> {
         self.free(edge) + self.own(edge)
     }
 
+    /// What is free in a pool for this request.
+    #[inline]
+    pub(crate) fn room_in(&self, pool: Pool, limits: &Adaptation) -> u64 {
+        let Some(own) = self.adapts else { return u64::MAX };
+        let own = own.iter().filter(|(held, _)| *held == pool).map(|(_, own)| own.bps() as i64);
+        own.fold(self.snapshot.capacity().free_in(pool, limits), i64::saturating_add).max(0) as u64
+    }
+
+    /// Whether a pool has room for the request's bandwidth. One that is not listed has no limit.
+    #[inline]
+    pub(crate) fn can_adapt(&self, pool: Pool) -> bool {
+        let topology = self.topology();
+        !topology.lists_adaptations()
+            || topology
+                .listed(pool)
+                .is_none_or(|it| self.room_in(pool, &it) >= self.bandwidth.bps())
+    }
+
+    #[inline(never)]
+    fn can_enter(&self, adjacency: EdgeId) -> bool {
+        let topology = self.topology();
+        !topology.lists_adaptations()
+            || topology.gates(adjacency).into_iter().flatten().all(|gate| self.can_adapt(gate))
+    }
+
     #[inline]
     pub(crate) fn admits(&self, edge: EdgeId) -> bool {
         let topology = self.topology();
@@ -109,8 +140,10 @@ impl<'a> Filter<'a> {
         let is_choosy = self.affinities.is_some()
             || !(self.nodes.is_empty() && self.links.is_empty() && self.srlgs.is_empty());
         let topology = self.topology();
-        (topology.is_usable(edge) || self.fibres && topology.is_fibre(edge) && topology.works(edge))
-            && topology.stage(edge).is_none_or(|stage| stage >= self.least_stage)
+        (topology.is_usable(edge)
+            || self.fibres && (self.any_layer || topology.is_fibre(edge)) && topology.works(edge))
+            && (topology.stage(edge))
+                .is_none_or(|stage| stage >= self.least_stage && self.can_enter(edge))
             && (self.bandwidth == Bandwidth::ZERO
                 || self.available(edge) >= self.bandwidth.bps() as i64)
             && !(is_choosy && self.forbids(edge))
@@ -148,7 +181,7 @@ impl Constraints {
         let few_enough =
             |most: u8| path.layer != Layer::Psc || path.lightpaths.len() <= most.into();
         self.within(&path.worst)
-            && self.optics.max_lightpaths.is_none_or(few_enough)
+            && self.optics.lightpath_limit().is_none_or(few_enough)
             && (self.via.is_empty() || path.edges.first().is_some_and(follows))
             && (!self.bidirectional
                 || path.branches.is_empty() && self.within(&path.reversed(topology).sums))
@@ -162,6 +195,9 @@ impl Request {
     /// A path with a [`Path::share`] needs only that much bandwidth. Protection takes two paths to
     /// judge: see [`Disjoint::holds`](crate::Disjoint::holds).
     pub fn admits(&self, snapshot: &Snapshot, path: &Path) -> bool {
+        if path.is_stacked() {
+            return self.admits_stacked(snapshot, path);
+        }
         let mut filter = Filter::new(snapshot, self);
         filter.bandwidth = path.share.unwrap_or(filter.bandwidth);
         filter.fibres = !path.lightpaths.is_empty();

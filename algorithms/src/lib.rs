@@ -4,6 +4,7 @@
 //! indexes that make later searches fast, but never answers, and the answer to a request does not
 //! depend on what the solver was asked before.
 
+mod adaptation;
 mod answer;
 mod avoid;
 mod beyond;
@@ -37,6 +38,7 @@ mod trace;
 mod via;
 mod weight;
 
+pub use adaptation::{BinaryProgram, LayerRules, Limit, Nested, Step};
 pub use answer::{Answer, NoPath};
 pub use beyond::Beyond;
 pub use disjoint::Disjoint;

@@ -4,7 +4,7 @@ use std::{net::Ipv6Addr, ops::Range, sync::Arc};
 
 use ted::{Bandwidth, EdgeId, Layer, Metric, NodeId, Part, Topology};
 
-use crate::{Beyond, Lightpath};
+use crate::{Beyond, Lightpath, adaptation::Stacking};
 
 pub(crate) type Sums = [u64; Metric::COUNT];
 
@@ -66,6 +66,7 @@ pub struct Path {
     pub lightpaths: Vec<Lightpath>,
     /// What follows the edges in other domains. The metrics include it. See [`Path::continued`].
     pub beyond: Option<Arc<Beyond>>,
+    pub(crate) stacking: Option<Arc<Stacking>>,
     pub(crate) sums: Sums,
     /// The sums along the worst branch for each metric.
     pub(crate) worst: Sums,
@@ -101,6 +102,7 @@ impl Path {
         self.edges == other.edges
             && self.segments == other.segments
             && ours.eq(theirs)
+            && self.changes().eq(other.changes())
             && self.onward() == other.onward()
     }
 
@@ -123,12 +125,15 @@ impl Path {
 
     /// The bandwidth that it takes on each edge. A packet path's new lightpaths take their whole rate.
     pub fn loads(&self, bandwidth: Bandwidth) -> impl Iterator<Item = (EdgeId, Bandwidth)> + '_ {
-        self.footprint().enumerate().map(move |(at, edge)| {
+        let stacked = if self.is_stacked() { self.stacked_loads(bandwidth) } else { Vec::new() };
+        let plain = self.footprint().take(if self.is_stacked() { 0 } else { usize::MAX });
+        let plain = plain.enumerate().map(move |(at, edge)| {
             let lightpath = self.lightpaths.iter().find(|lightpath| lightpath.span.contains(&at));
             let whole =
                 lightpath.filter(|_| self.layer == Layer::Psc).and_then(|lightpath| lightpath.rate);
             (edge, whole.unwrap_or(bandwidth))
-        })
+        });
+        plain.chain(stacked)
     }
 
     /// Its hops, as positions in [`Path::edges`]. A LAN is one hop, and so is a new lightpath.

@@ -1,7 +1,7 @@
 //! The one request type that PCEP, REST and the command line all come down to.
 
 use serde::{Deserialize, Serialize};
-use ted::{AdminGroups, Bandwidth, EdgeId, LinkId, Metric, NodeId, Part};
+use ted::{AdminGroups, Bandwidth, EdgeId, LinkId, Metric, NodeId, Part, Pool};
 
 use crate::{
     ChannelRule, Disjoint, Lighting, Optics, Path, Stretch,
@@ -237,6 +237,8 @@ pub struct Request {
     pub replaces: Vec<(EdgeId, Bandwidth)>,
     /// Likewise, what the lightpath that it will replace has.
     pub keeps: Vec<Part>,
+    /// Likewise, what that path has of the capacities of adaptations.
+    pub adapts: Vec<(Pool, Bandwidth)>,
     /// Which lightpaths can serve it.
     pub lighting: Lighting,
     /// What a request for new backups starts from.
@@ -253,6 +255,7 @@ impl Request {
             constraints,
             replaces: Vec::new(),
             keeps: Vec::new(),
+            adapts: Vec::new(),
             lighting: Lighting::Planned,
             standing: None,
         }

@@ -6,6 +6,7 @@ use ted::{Capacity, Ledger, Metric, Topology};
 
 use crate::{
     OpticalPolicy, RoutingPolicy,
+    adaptation::Switches,
     hierarchy::Hierarchy,
     optical::{Cache, Layers},
     recovery::RecoveryPolicy,
@@ -22,6 +23,7 @@ pub struct Snapshot {
     hierarchy: Arc<OnceLock<Option<Arc<Hierarchy>>>>,
     layers: OnceLock<Layers>,
     quality: Arc<Cache>,
+    switches: OnceLock<Switches>,
     policy: OpticalPolicy,
     recovery: RecoveryPolicy,
 }
@@ -30,8 +32,20 @@ impl Snapshot {
     /// A snapshot of a topology and the ledger that follows it.
     pub fn new(topology: Arc<Topology>, ledger: &Ledger) -> Self {
         let capacity = ledger.capacity().clone();
-        let (scales, hierarchy, layers, quality, policy, recovery, routing) = Default::default();
-        Self { topology, capacity, scales, hierarchy, layers, quality, policy, recovery, routing }
+        let (scales, hierarchy, layers, switches, quality, policy, recovery, routing) =
+            Default::default();
+        Self {
+            topology,
+            capacity,
+            scales,
+            hierarchy,
+            layers,
+            switches,
+            quality,
+            policy,
+            recovery,
+            routing,
+        }
     }
 
     /// The same, with another way of choosing lightpaths. Later snapshots keep it.
@@ -111,6 +125,11 @@ impl Snapshot {
     #[inline]
     pub(crate) fn quality_cache(&self) -> &Cache {
         &self.quality
+    }
+
+    #[inline]
+    pub(crate) fn switches(&self) -> &Switches {
+        self.switches.get_or_init(|| Switches::new(&self.topology, false))
     }
 
     #[inline]

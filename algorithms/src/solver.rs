@@ -3,7 +3,8 @@
 use ted::{Bandwidth, EdgeId, Metric, Topology};
 
 use crate::{
-    Answer, Constraints, NoPath, Objective, Path, Request, RequestSet, Setup, Snapshot, avoid,
+    Answer, Constraints, NoPath, Objective, Path, Request, RequestSet, Setup, Snapshot, adaptation,
+    avoid,
     budget::Budget,
     dijkstra::Dijkstra,
     filter::Filter,
@@ -20,6 +21,7 @@ pub struct Solver {
     pub(crate) dijkstra: Dijkstra,
     pub(crate) trees: Trees,
     pub(crate) optical: optical::Scratch,
+    pub(crate) stacks: adaptation::Scratch,
 }
 
 impl Solver {
@@ -55,12 +57,21 @@ impl Solver {
         if !constraints.avoid.is_empty() {
             return self.solve_with_wishes(snapshot, request, budget);
         } else if constraints.protection.is_some() || constraints.recovery.is_some() {
+            if let Some(what) =
+                constraints.beyond_stacks().filter(|_| constraints.insists_on_stacks())
+            {
+                return NoPath::Unsupported(what).into();
+            }
             return self.solve_protected(snapshot, request, budget);
+        } else if request.may_stack(snapshot)
+            && let Some(answer) = self.solve_stacks(snapshot, request, budget)
+        {
+            return answer;
         }
         self.solve_unwished(snapshot, request, budget)
     }
 
-    /// The answer to a checked request with no wishes and no recovery.
+    /// The answer to a checked request with no wishes and no recovery, in at most two layers.
     #[inline]
     pub(crate) fn solve_unwished(
         &mut self,

@@ -220,6 +220,9 @@ impl Solver {
     /// for a SID list, wherever its labels now lead. `None` if they lead nowhere, or elsewhere.
     pub fn revisit(&mut self, topology: &Topology, path: &Path) -> Option<Path> {
         let Some(last) = path.segments.last() else {
+            if path.is_stacked() {
+                return path.restacked(topology).map(|now| now.continued(path.beyond.clone()));
+            }
             let (share, layer, lightpaths) = (path.share, path.layer, path.lightpaths.clone());
             let mut now =
                 Path { share, layer, lightpaths, ..Path::new(topology, path.edges.clone()) };

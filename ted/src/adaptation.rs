@@ -97,6 +97,17 @@ pub struct Pool {
     pub to: Layer,
 }
 
+impl Pool {
+    /// The nesting and the un-nesting of packets at the ends of a lightpath.
+    pub fn of_lightpath([head, tail]: [NodeId; 2]) -> [Self; 2] {
+        let (upper, lower) = (Layer::Psc, Layer::Lsc);
+        [
+            Self { node: head, action: Action::Nest, from: upper, to: lower },
+            Self { node: tail, action: Action::Unnest, from: lower, to: upper },
+        ]
+    }
+}
+
 /// An adaptation at its place in a route.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -113,6 +124,12 @@ impl Turn {
     /// One that rounds nothing.
     pub fn new(at: usize, pool: Pool) -> Self {
         Self { at, pool, granularity: Bandwidth::ZERO }
+    }
+
+    /// The same, at another place.
+    #[must_use]
+    pub fn moved_to(self, at: usize) -> Self {
+        Self { at, ..self }
     }
 }
 
@@ -174,6 +191,12 @@ impl Topology {
         self.link_layers
     }
 
+    /// Whether there are links of any layer but that of packets.
+    #[inline]
+    pub fn has_lower_layers(&self) -> bool {
+        !LayerSet::NONE.with(Layer::Psc).covers(self.link_layers)
+    }
+
     /// Whether any node has a list of adaptations.
     #[inline]
     pub fn lists_adaptations(&self) -> bool {
@@ -208,10 +231,7 @@ impl Topology {
     pub fn turns_under(&self, edge: EdgeId) -> impl Iterator<Item = Turn> + Clone + '_ {
         let carrier = self.stage(edge).and_then(|_| self.link(edge.link()).carrier.as_ref());
         let lightpath = carrier.filter(|carrier| carrier.turns.is_empty()).map(|carrier| {
-            let (tail, head) = (self.graph.tail(edge), self.graph.head(edge));
-            let (upper, lower) = (Layer::Psc, Layer::Lsc);
-            let enter = Pool { node: tail, action: Action::Nest, from: upper, to: lower };
-            let leave = Pool { node: head, action: Action::Unnest, from: lower, to: upper };
+            let [enter, leave] = Pool::of_lightpath([self.graph.tail(edge), self.graph.head(edge)]);
             [Turn::new(0, enter), Turn::new(carrier.fibres.len(), leave)]
         });
         let listed = carrier.map_or(&[][..], |carrier| &carrier.turns);

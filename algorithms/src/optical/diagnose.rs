@@ -73,7 +73,7 @@ impl Solver {
             && field.layers.has_ports
             && constraints.bounds().next().is_none()
             && constraints.via.is_empty()
-            && constraints.optics.max_lightpaths.is_none()
+            && constraints.optics.lightpath_limit().is_none()
         {
             let mut relaxed = field.clone();
             let may_light =
@@ -117,10 +117,10 @@ impl Solver {
         }
         lifted.lighting = true;
         let limited = request.lighting != Lighting::Planned
-            || request.constraints.optics.max_lightpaths.is_some();
+            || request.constraints.optics.lightpath_limit().is_some();
         if limited && try_with(&request, lifted).is_some() {
             let signalled = matches!(request.lighting, Lighting::Signalled(_))
-                && request.constraints.optics.max_lightpaths.is_none();
+                && request.constraints.optics.lightpath_limit().is_none();
             return if signalled { NoPath::OpticalHeadEnd } else { NoPath::NewLightpath };
         }
         lifted.ports = true;

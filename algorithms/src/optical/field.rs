@@ -1,6 +1,6 @@
 //! What of the optical layer is open to one request, and the channels along a route.
 
-use ted::{Bandwidth, Channels, EdgeId, NodeId, Part};
+use ted::{Bandwidth, Channels, EdgeId, NodeId, Part, Pool};
 
 use super::{
     Algorithm, Assignment, Lighting, Lightpath, Stretch,
@@ -60,8 +60,9 @@ impl<'a> Field<'a> {
     /// The algorithm that the request names, or else the one that suits it.
     pub(super) fn algorithm(&self) -> Algorithm {
         let constraints = &self.request.constraints;
-        let by_policy =
-            constraints.optics.layer == ted::Layer::Psc && constraints.minimize == ted::Metric::Te;
+        let by_policy = constraints.optics.layer == ted::Layer::Psc
+            && constraints.minimize == ted::Metric::Te
+            && !self.filter.snapshot.policy().algorithm.follows_stacks();
         constraints.optics.algorithm.unwrap_or(if by_policy {
             self.filter.snapshot.policy().algorithm
         } else {
@@ -117,6 +118,7 @@ impl<'a> Field<'a> {
     pub(super) fn can_add(&self, node: NodeId) -> bool {
         let site = self.layers.site(node);
         site.adds
+            && self.filter.can_adapt(Pool::of_lightpath([node; 2])[0])
             && (!site.overloaded || node == self.filter.from)
             && self.has_port(node, Part::Transmitter)
             && match &self.request.lighting {
@@ -129,7 +131,9 @@ impl<'a> Field<'a> {
 
     #[inline]
     pub(super) fn can_drop(&self, node: NodeId) -> bool {
-        self.layers.site(node).drops && self.has_port(node, Part::Receiver)
+        self.layers.site(node).drops
+            && self.filter.can_adapt(Pool::of_lightpath([node; 2])[1])
+            && self.has_port(node, Part::Receiver)
     }
 
     /// The channels that the request's rules leave at a place.

@@ -11,6 +11,7 @@ mod quality;
 mod reserve;
 mod search;
 mod several;
+mod stacks;
 mod terms;
 mod trace;
 
@@ -92,9 +93,7 @@ impl Solver {
         };
         let insists = constraints.insists_on_layers();
         let refusal = constraints.single_layer_only().filter(|_| insists);
-        if !matches!(layer, Layer::Psc | Layer::Lsc) {
-            return lacking(NoPath::Unsupported("layers other than psc and lsc")).into();
-        } else if let Some(what) = refusal {
+        if let Some(what) = refusal {
             return NoPath::Unsupported(what).into();
         } else if !constraints.optics.demands().knows_mode(topology) {
             return NoPath::Mode.into();

@@ -82,7 +82,11 @@ impl Prices<'_> {
         let unlit = f32::from(arc.stage == Some(Stage::Virtual));
         units(match self.algorithm {
             Algorithm::Wsp | Algorithm::Swp | Algorithm::Kwsp | Algorithm::Mira => 1.0,
-            Algorithm::Cspf | Algorithm::Shortest => {
+            Algorithm::Cspf
+            | Algorithm::Shortest
+            | Algorithm::Adaptation
+            | Algorithm::Bip
+            | Algorithm::Gt => {
                 return topology.metric(arc.edge, self.metric()).into();
             }
             Algorithm::Ulfa | Algorithm::Mh | Algorithm::Ulfs => arc.hops.min(1.0),

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use ted::{Bandwidth, Beam, Channels, Layer, LinkId, NodeId, Part, Topology, Tuning};
 
 use super::{Demands, QualityPolicy};
-use crate::{Disjoint, Path, recovery::Probability};
+use crate::{Disjoint, LayerRules, Path, recovery::Probability};
 
 /// A named way to choose a path. `docs/optical.md` gives the cost function of each.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -52,6 +52,12 @@ pub enum Algorithm {
     Ulfs,
     /// The same, with the fewest physical hops.
     Mls,
+    /// The exact search over stacks of layers. See `docs/adaptation.md`.
+    Adaptation,
+    /// A binary program on each of K routes (Shirazipour, chapter 5).
+    Bip,
+    /// The graph transformation that the program is compared with. It can only convert.
+    Gt,
 }
 
 impl Algorithm {
@@ -160,10 +166,22 @@ pub struct Optics {
     pub max_lightpaths: Option<u8>,
     /// Limits on the channels. All of them hold.
     pub channels: Vec<ChannelRule>,
+    /// Limits on changes of layer.
+    pub layers: LayerRules,
     demands: Option<Box<Demands>>,
 }
 
 impl Optics {
+    /// The most new lightpaths that all its limits leave a packet path. Each is two adaptations.
+    #[inline]
+    pub(crate) fn lightpath_limit(&self) -> Option<u8> {
+        let LayerRules { excluded, max_adaptations, max_layers, .. } = self.layers;
+        let is_barred = excluded.contains(Layer::Lsc) || max_layers.is_some_and(|most| most < 2);
+        let limits =
+            [self.max_lightpaths, max_adaptations.map(|most| most / 2), is_barred.then_some(0)];
+        limits.into_iter().flatten().min()
+    }
+
     /// What is asked of the signal of new lightpaths.
     pub fn demands(&self) -> &Demands {
         self.demands.as_deref().unwrap_or(Demands::NONE)

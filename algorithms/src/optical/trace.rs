@@ -1,6 +1,6 @@
 //! Following the hops that a router reports for a lightpath.
 
-use ted::{EdgeId, Layer, NodeId, Topology};
+use ted::{EdgeId, Layer, NodeId, Stage, Topology};
 
 use super::Lightpath;
 use crate::{Path, Waypoint};
@@ -24,40 +24,9 @@ impl Path {
         hops: &[Waypoint],
         expected: Option<&Path>,
     ) -> Option<Self> {
-        let graph = topology.graph();
-        let is_fibre = |edge: &EdgeId| topology.link(edge.link()).layer == Layer::Lsc;
+        let route = Self::follow_in(topology, (from, Layer::Lsc), hops, expected)?;
         let position = |edge: EdgeId| expected?.edges.iter().position(|&other| other == edge);
-        let mut route = Vec::<(EdgeId, Option<u16>)>::new();
-        let mut width = None;
-        for &hop in hops {
-            if let Some((channel, count)) = hop.slot() {
-                width = width.max(Some(count));
-                // A second label is that of the way back.
-                route.last_mut()?.1.get_or_insert(channel);
-                continue;
-            }
-            let (node, interface) = hop.find(topology)?;
-            let interface = interface.filter(is_fibre);
-            let at = route.last().map_or(from, |&(edge, _)| graph.head(edge));
-            let arrival = interface.map(EdgeId::opposite);
-            if node != at {
-                let ways = graph
-                    .neighbors(at)
-                    .iter()
-                    .filter(|next| next.node == node)
-                    .map(|next| next.edge);
-                let rank = |&edge: &EdgeId| {
-                    (Some(edge) != arrival, position(edge).is_none(), !topology.works(edge))
-                };
-                route.push((ways.filter(is_fibre).min_by_key(rank)?, None));
-            } else if let (Some((last, _)), Some(arrival)) = (route.last_mut(), arrival)
-                && graph.tail(*last) == graph.tail(arrival)
-            {
-                *last = arrival;
-            } else {
-                route.extend(interface.map(|edge| (edge, None)));
-            }
-        }
+        let width = hops.iter().filter_map(|hop| Some(hop.slot()?.1)).max();
         let mut carried = route.iter().find_map(|(_, channel)| *channel);
         let channel = |&(edge, named): &(EdgeId, Option<u16>)| {
             carried = named.or(carried);
@@ -77,5 +46,48 @@ impl Path {
             lightpaths,
             ..Self::new(topology, edges)
         })
+    }
+
+    /// The edges of one layer that some hops name, each with the channel that is named for it.
+    pub(crate) fn follow_in(
+        topology: &Topology,
+        (from, layer): (NodeId, Layer),
+        hops: &[Waypoint],
+        expected: Option<&Self>,
+    ) -> Option<Vec<(EdgeId, Option<u16>)>> {
+        let graph = topology.graph();
+        // A router knows no adjacency that is only booked, nor the way back over one.
+        let is_known = |edge: &EdgeId| {
+            let is_signalled = |stage| stage >= Stage::GoingUp && !edge.is_reverse();
+            topology.link(edge.link()).layer == layer
+                && topology.stage(*edge).is_none_or(is_signalled)
+        };
+        let is_expected = |edge| expected.is_some_and(|path| path.edges.contains(&edge));
+        let mut route = Vec::<(EdgeId, Option<u16>)>::new();
+        for &hop in hops {
+            if let Some((channel, _)) = hop.slot() {
+                // A second label is that of the way back.
+                route.last_mut()?.1.get_or_insert(channel);
+                continue;
+            }
+            let (node, interface) = hop.find(topology)?;
+            let interface = interface.filter(is_known);
+            let at = route.last().map_or(from, |&(edge, _)| graph.head(edge));
+            let arrival = interface.map(EdgeId::opposite);
+            if node != at {
+                let ways = graph.neighbors(at).iter().filter(|next| next.node == node);
+                let rank = |&edge: &EdgeId| {
+                    (Some(edge) != arrival, !is_expected(edge), !topology.works(edge))
+                };
+                route.push((ways.map(|next| next.edge).filter(is_known).min_by_key(rank)?, None));
+            } else if let (Some((last, _)), Some(arrival)) = (route.last_mut(), arrival)
+                && graph.tail(*last) == graph.tail(arrival)
+            {
+                *last = arrival;
+            } else {
+                route.extend(interface.map(|edge| (edge, None)));
+            }
+        }
+        Some(route)
     }
 }

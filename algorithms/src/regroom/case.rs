@@ -98,6 +98,7 @@ impl<'a> Case<'a> {
             && constraints.protection.is_none()
             && constraints.optics.layer == Layer::Psc
             && path.lightpaths.is_empty()
+            && path.changes().next().is_none()
             && path.share.is_none()
             && request.check(self.topology).is_ok();
         for &arc in &arcs {

@@ -7,7 +7,7 @@
 mod conflicts;
 mod flow;
 
-use ted::{Bandwidth, Layer, Metric};
+use ted::{Bandwidth, Metric};
 
 use crate::{
     Answer, Constraints, Disjoint, NoPath, Objective, Path, Request, RequestSet, SetObjective,
@@ -81,6 +81,8 @@ impl Solver {
                 || wanted.split.is_some()
             {
                 Err(NoPath::Unsupported("protection or load balancing within a set"))
+            } else if wanted.insists_on_stacks() {
+                Err(NoPath::Unsupported("a set with adaptation, bip or gt, or outside psc and lsc"))
             } else if wanted.objective != Objective::Cost && !is_one_demand {
                 Err(NoPath::Unsupported(
                     "an objective other than cost in a set of different requests",
@@ -158,10 +160,7 @@ impl Solver {
         let insists = requests.iter().any(|request| request.constraints.insists_on_layers());
         let can = set.objective == SetObjective::Cost
             && set.members.iter().skip(1).all(|member| !member.shortest_first)
-            && requests.iter().all(|request| {
-                request.constraints.single_layer_only().is_none()
-                    && matches!(request.constraints.optics.layer, Layer::Psc | Layer::Lsc)
-            });
+            && requests.iter().all(|request| request.constraints.single_layer_only().is_none());
         let is_named = requests.iter().any(|request| request.constraints.routing().is_some());
         let across = insists
             || can && !is_named && requests.iter().any(|request| request.may_use_layers(snapshot));

@@ -161,7 +161,7 @@ pub(super) fn search(
     };
     search.simple = !search.bounded
         && search.itinerary.end() == 0
-        && constraints.optics.max_lightpaths.is_none();
+        && constraints.optics.lightpath_limit().is_none();
     match search.next_walk(budget)? {
         None => Ok(None),
         Some((_, first)) if field.filter.topology().equipment().is_some() => {
@@ -268,7 +268,7 @@ impl Search<'_> {
 
     fn subtract(&self, label: &Label, sums: Option<&Sums>, mut next: u32) -> (Channels, usize) {
         let constraints = &self.field.request.constraints;
-        let counted = constraints.optics.max_lightpaths.is_some();
+        let counted = constraints.optics.lightpath_limit().is_some();
         let capped = constraints.optics.demands().max_regenerators.is_some();
         let (mut left, mut compared) = (label.channels, 0);
         while next != NONE && !left.is_empty() {
@@ -350,7 +350,7 @@ impl Search<'_> {
     }
 
     fn may_light(&self, label: &Label) -> bool {
-        let most = self.field.request.constraints.optics.max_lightpaths;
+        let most = self.field.request.constraints.optics.lightpath_limit();
         self.field.can_add(label.node)
             && (self.field.lifted.lighting || most.is_none_or(|most| label.lightpaths < most))
     }
