@@ -64,6 +64,8 @@ pub struct Command {
     pub disjointness: Disjoint,
     /// The path.
     pub hops: Vec<Waypoint>,
+    /// That of a lightpath which has a mode, as it was computed.
+    pub lightpath: Option<Box<Path>>,
     /// The path's sum of the metric that is minimised.
     pub cost: u64,
     /// The LSP's attributes.
@@ -249,6 +251,9 @@ impl Engine {
                 .or_else(|| self.association(lsp)),
             disjointness: Disjoint::NONE,
             hops: hops.to_vec(),
+            lightpath: path
+                .filter(|path| path.lightpaths.iter().any(|it| it.tuning.is_some()))
+                .map(|path| path.clone().into()),
             cost: path
                 .or(lsp.path())
                 .map_or(0, |path| path.metric(lsp.intent.constraints.minimize)),

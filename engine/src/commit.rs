@@ -280,9 +280,9 @@ engine.install(lsp, path, now);
         // A path that is only not disjoint still carries traffic.
         let own = |request: Request| {
             let arrives = |path: &&Path| path.nodes(self.topology()).last() == Some(request.to);
-            self.working_path(lsp)
-                .filter(arrives)
-                .is_some_and(|path| request.admits(&self.snapshot, path))
+            self.working_path(lsp).filter(arrives).is_some_and(|path| {
+                request.admits(&self.snapshot, path) || self.is_only_degraded(lsp.id, path)
+            })
         };
         let works = self.request_for(lsp).is_ok_and(own);
         // A booking whose backups carry it keeps the path that they are round.
@@ -305,7 +305,9 @@ engine.install(lsp, path, now);
         } else if (not_disjoint || displaced) && !lsp.is_being_cleared() {
             self.send(lsp, Operation::Update, Default::default(), now);
         }
-        if !works && matches!(error.no_path(), Some(NoPath::Ports | NoPath::Wavelength)) {
+        if !works
+            && matches!(error.no_path(), Some(NoPath::Ports | NoPath::Wavelength | NoPath::Harm))
+        {
             self.reclaim_idle();
         }
         lsp.reason = Some(reason);

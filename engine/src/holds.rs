@@ -251,7 +251,10 @@ impl Engine {
             let same = |hold: &Hold| {
                 !hold.awaiting_light
                     && hold.bandwidth.to_wire() == bandwidth.to_wire()
-                    && hold.parts.iter().all(|part| parts.contains(part))
+                    && hold
+                        .parts
+                        .iter()
+                        .all(|part| matches!(part, Part::Beam(..)) || parts.contains(part))
                     && hold.path.footprint().all(|edge| path.footprint().any(|own| own == edge))
             };
             self.release_first(peer, same);
@@ -281,5 +284,6 @@ impl Engine {
             self.holds.by_peer.remove(&hold.peer);
         }
         self.agenda.freed = true;
+        self.watch.relieve();
     }
 }

@@ -67,6 +67,11 @@ impl Solution {
     pub fn is_found(&self) -> bool {
         self.paths.is_ok()
     }
+
+    /// Why it has none.
+    pub fn reason(&self) -> Option<NoPath> {
+        self.paths.as_ref().err().copied()
+    }
 }
 
 impl From<NoPath> for Solution {

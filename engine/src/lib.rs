@@ -37,6 +37,7 @@ mod review;
 mod sync;
 mod timers;
 mod vnt;
+mod watch;
 
 use std::{
     collections::{BTreeMap, HashMap},
@@ -67,6 +68,7 @@ pub use crate::{
         Adjacency, Chore, Finding, Move, PlannedLink, PlannedState, Progress, Proposal, Regrooming,
         Reoptimize, VntConfig, VntPolicy,
     },
+    watch::{Alarm, Degradation},
 };
 
 /// The engine's settings.
@@ -91,6 +93,8 @@ pub struct Config {
     pub vnt: VntConfig,
     /// The settings of k-WSP and MIRA.
     pub routing: algorithms::RoutingPolicy,
+    /// How the quality of lightpaths is estimated and sought.
+    pub quality: algorithms::QualityPolicy,
     /// What is assumed about failures.
     pub recovery: RecoveryPolicy,
     /// This PCE's domain, and the other PCEs.
@@ -109,6 +113,7 @@ impl Default for Config {
             max_lsps: 4_000_000,
             vnt: VntConfig::default(),
             routing: algorithms::RoutingPolicy::default(),
+            quality: algorithms::QualityPolicy::default(),
             recovery: RecoveryPolicy::default(),
             negotiation: negotiation::Config::default(),
         }
@@ -131,6 +136,8 @@ pub struct Counters {
     pub timeouts: u64,
     /// Forwarding adjacencies made.
     pub adjacencies: u64,
+    /// Lightpaths that have fallen below their margins or their bounds.
+    pub degradations: u64,
 }
 
 /// The LSP database and everything that acts on it.
@@ -153,6 +160,7 @@ pub struct Engine {
     negotiations: negotiation::Negotiations,
     agenda: review::Agenda,
     vnt: vnt::Vnt,
+    watch: watch::Watch,
     timers: timers::Timers,
     commands: Vec<Command>,
     counters: Counters,
@@ -168,7 +176,7 @@ impl Engine {
         Self {
             snapshot: Arc::new(
                 Snapshot::new(topology, &ledger)
-                    .with_policy(config.vnt.optical())
+                    .with_policy(config.vnt.optical(config.quality))
                     .with_routing(config.routing.clone())
                     .with_recovery(config.recovery),
             ),
@@ -185,6 +193,7 @@ impl Engine {
             offers: inquiry::Offers::default(),
             agenda: review::Agenda::default(),
             vnt: vnt::Vnt::default(),
+            watch: watch::Watch::default(),
             timers: timers::Timers::default(),
             commands: Vec::new(),
             counters: Counters::default(),
@@ -257,8 +266,10 @@ impl Engine {
         if lsp.abroad.is_some() {
             self.keep_abroad(&mut lsp);
         }
+        let lit = self.topology().equipment().map(|_| lsp.parts.clone());
         self.agenda.freed |=
             self.claims.settle(&mut lsp, self.snapshot.topology(), &mut self.agenda.crowded);
+        self.watch.notice(&lsp, lit.as_deref(), self.snapshot.topology());
         while let Some(link) = self.claims.vacated.pop() {
             self.vacated(link);
         }

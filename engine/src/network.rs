@@ -17,6 +17,7 @@ impl Engine {
         let old = self.snapshot.topology().clone();
         let changes = self.apply(updates)?;
         self.react(&old, &changes, now);
+        self.follow_physics(&old, &changes, now);
         self.follow_fibres(&changes, now);
         self.schedule_regrooming(now);
         Ok(())
@@ -149,11 +150,14 @@ fn same_but_for_load(old: &Topology, new: &Topology, edge: EdgeId) -> bool {
         let measured = &mut attributes.performance;
         (measured.residual_bandwidth, measured.available_bandwidth) = (None, None);
         (attributes.unreserved, measured.utilized_bandwidth) = (None, None);
+        // A reading that is only taken again differs in its time.
+        attributes.measured = Default::default();
         attributes
     };
     let spectrum = |link: &ted::Link| (link.channels, link.used_channels, link.channel_bandwidth);
     old.works(edge) == new.works(edge)
         && igp_view(old, edge) == igp_view(new, edge)
         && spectrum(old.link(edge.link())) == spectrum(new.link(edge.link()))
+        && old.edge(edge).measured.same_values(&new.edge(edge).measured)
         && without_load(old.edge(edge)) == without_load(new.edge(edge))
 }

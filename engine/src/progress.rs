@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use algorithms::{Path, Setup, Waypoint};
+use algorithms::{Path, Setup};
 use ted::{Bandwidth, Layer};
 
 use crate::{Engine, Lsp, Operation, Origin, Report, State, lsp::Instance};
@@ -41,11 +41,8 @@ impl Engine {
     pub(crate) fn record(&mut self, lsp: &mut Lsp, report: Report, now: Instant) {
         if !lsp.operator_set {
             let setup = report.setup.unwrap_or(lsp.intent.constraints.setup);
-            let has_channels = report
-                .hops
-                .iter()
-                .chain(&report.recorded)
-                .any(|hop| matches!(hop, Waypoint::Channel(_)));
+            let has_channels =
+                report.hops.iter().chain(&report.recorded).any(|hop| hop.slot().is_some());
             let layer = report.layer.or(has_channels.then_some(Layer::Lsc)).unwrap_or(lsp.layer());
             lsp.intent = report.intent.unwrap_or_else(|| std::mem::take(&mut lsp.intent));
             (lsp.intent.constraints.setup, lsp.intent.constraints.optics.layer) = (setup, layer);
@@ -255,9 +252,9 @@ impl Engine {
                 Path::trace_light(topology, ends.0, hops, expected).filter(arrives)
             };
             let explicit = follow(&instance.hops, expected);
-            return follow(recorded, explicit.as_ref().or(expected))
-                .or(explicit)
-                .filter(|_| lsp.layer() == Layer::Lsc);
+            let mut path = follow(recorded, explicit.as_ref().or(expected)).or(explicit)?;
+            path.assume_modes(topology, &lsp.intent.constraints);
+            return (lsp.layer() == Layer::Lsc).then_some(path);
         }
         let expected = expected.map_or(&[][..], |path| &path.edges);
         // An SR router may record the labels that it pushes, which leave out the first.

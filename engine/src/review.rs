@@ -80,6 +80,7 @@ impl Engine {
         !agenda.learning
             && (agenda.should_wake()
                 || self.has_vnt_work()
+                || self.watch.has_work()
                 || !agenda.surplus.is_empty()
                 || !agenda.ranked.is_empty()
                 || lists.iter().any(|list| !list.is_empty()))
@@ -90,6 +91,7 @@ impl Engine {
         if self.agenda.learning {
             return None;
         }
+        self.watch_signals(now);
         self.continue_regrooming(now);
         self.tend_adjacencies(now);
         if self.agenda.should_wake()
@@ -140,7 +142,7 @@ impl Engine {
     }
 
     /// Follows an LSP's routes again, in a topology that has changed.
-    fn retrace(&mut self, lsp: &mut Lsp) {
+    pub(crate) fn retrace(&mut self, lsp: &mut Lsp) {
         self.check_partners(lsp);
         self.locate_ends(lsp);
         self.locate_abroad(lsp);
@@ -162,6 +164,7 @@ impl Engine {
                     (lsp.broken, new) = (true, Some(old));
                 }
             }
+            new.iter_mut().for_each(|path| path.assume_modes(topology, &lsp.intent.constraints));
             lsp.instances[index].path = new;
             let known = self.knows_sids(&lsp.instances[index]);
             lsp.instances[index].known_sids |= known;
@@ -173,6 +176,7 @@ impl Engine {
                 Some(new) if new.footprint().eq(path.footprint()) => *path = new,
                 _ => lsp.broken = true,
             }
+            path.assume_modes(topology, &lsp.intent.constraints);
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
-use algorithms::{Algorithm, Assignment, Coefficients, OpticalPolicy};
+use algorithms::{Algorithm, Assignment, Coefficients, OpticalPolicy, QualityPolicy};
 use serde::{Deserialize, Serialize};
 
 /// What is done with the links of [`VntConfig::links`] (Bukva, section 3.6). Under each policy,
@@ -161,9 +161,9 @@ impl VntConfig {
             .try_for_each(|(holds, key, cause)| holds.then_some(()).ok_or((key, cause)))
     }
 
-    pub(crate) fn optical(&self) -> OpticalPolicy {
+    pub(crate) fn optical(&self, quality: QualityPolicy) -> OpticalPolicy {
         let mut policy = OpticalPolicy::default();
-        policy.reserve = self.reserve;
+        (policy.reserve, policy.quality) = (self.reserve, quality);
         (policy.algorithm, policy.assignment, policy.seed) =
             (self.algorithm, self.assignment, self.seed);
         (policy.imlpc, policy.split) = (self.imlpc, self.split.then_some(self.split_port_cost));

@@ -68,12 +68,17 @@ impl Client {
 }
 
 impl Engine {
-    /// Whether paths that each have room have ports and converters enough together.
+    /// Whether paths that each have room have ports and converters enough together, and leave
+    /// every signal good enough.
     pub(crate) fn have_parts<'a>(
         &self,
         paths: impl Iterator<Item = (&'a Request, &'a Path)>,
     ) -> bool {
         let mut wanted = BTreeMap::<Part, u32>::new();
+        let paths = Vec::from_iter(paths);
+        if self.topology().equipment().is_some() && self.snapshot.judge(paths.clone()).is_err() {
+            return false;
+        }
         for (request, path) in paths {
             for part in
                 path.parts(self.topology()).into_iter().filter(|part| !request.keeps.contains(part))
@@ -85,6 +90,7 @@ impl Engine {
             let limit = match part {
                 Part::Converter(node) => self.topology().node(node).converters,
                 Part::Transmitter(node) | Part::Receiver(node) => self.topology().node(node).ports,
+                Part::Beam(..) => None,
                 _ => Some(1),
             };
             limit.is_none_or(|limit| self.snapshot.capacity().in_use(part) + count <= limit)

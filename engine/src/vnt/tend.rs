@@ -72,10 +72,10 @@ impl Engine {
         }
         // What a router has lit is a fact, whatever the topology says of the channel.
         let is_gone = |part: &Part| {
-            matches!(*part, Part::Channel(fibre, channel) if {
-            let link = topology.link(fibre.link());
-            link.used_channels.contains(channel) || link.channels <= Some(channel.into())
-            })
+            let Part::Channel(fibre, channel) = *part else { return false };
+            topology
+                .spectrum(fibre.link())
+                .is_none_or(|[all, used]| !(all - used).contains(channel))
         };
         if lightpath.origin == Origin::Booking && lightpath.parts.iter().any(is_gone) {
             return lost("its channel is no longer to be had".into(), false);
@@ -106,6 +106,7 @@ impl Engine {
             .edges()
             .iter()
             .any(|&edge| !topology.switches(topology.graph().head(edge), Layer::Psc));
+        new.drained |= self.is_degraded(adjacency.lightpath);
         new.forward.local_interface =
             lightpath.tunnel_id.filter(|_| self.config.vnt.tunnel_interfaces).map(u32::from);
         if new == *old {

@@ -5,6 +5,7 @@
 
 mod assign;
 mod cache;
+mod cause;
 mod judge;
 mod reach;
 mod view;
