@@ -10,6 +10,7 @@ mod frr;
 mod gmpls;
 mod groups;
 mod hostile;
+mod impairments;
 mod lightpaths;
 mod measurements;
 mod optical;

@@ -9,12 +9,12 @@ use crate::{
     support::{Router, Server, light::*, pce, run, wire::*},
 };
 
-fn tlv(kind: u16, words: &[u32]) -> Tlv {
+pub(crate) fn tlv(kind: u16, words: &[u32]) -> Tlv {
     Tlv::Other(kind, words.iter().flat_map(|word| word.to_be_bytes()).collect())
 }
 
 /// The OSNR of the fibre to the router 10.0.0.N, measured some milliseconds ago.
-fn osnr(neighbor: u32, db: f32, age_ms: u32) -> Vec<u32> {
+pub(crate) fn osnr(neighbor: u32, db: f32, age_ms: u32) -> Vec<u32> {
     vec![
         0x0001_000c,
         0,
@@ -29,7 +29,7 @@ fn osnr(neighbor: u32, db: f32, age_ms: u32) -> Vec<u32> {
 }
 
 impl Router {
-    fn measure(&mut self, words: &[u32]) {
+    pub(crate) fn measure(&mut self, words: &[u32]) {
         let notice = Notification { code: (3, 1), tlvs: vec![tlv(65520, words)] };
         self.send(MessageType::NOTIFICATION, [Object::optional(notice)]);
     }

@@ -40,6 +40,7 @@ pub(crate) struct Config {
     routing: algorithms::RoutingPolicy,
     pub(crate) vnt: engine::VntConfig,
     protection: algorithms::recovery::RecoveryPolicy,
+    quality: algorithms::QualityPolicy,
     pub(crate) feeds: ted_sync::catalog::Config,
     pub(crate) bgp_ls: Option<ted_sync::bgp::Config>,
     pub(crate) ospf: Option<ted_sync::ospf::Config>,
@@ -280,6 +281,7 @@ impl Config {
         pcep.check_clients()?;
         self.routing.check().map_err(|(key, cause)| anyhow!("routing.{key}: {cause}"))?;
         self.protection.check().map_err(|(key, cause)| anyhow!("protection.{key}: {cause}"))?;
+        self.quality.check().map_err(|cause| anyhow!("quality.{cause}"))?;
         self.grid()?;
         self.vnt.check().map_err(|(key, cause)| anyhow!("vnt.{key}: {cause}"))?;
         if let Some(bgp) = &self.bgp_ls {
@@ -306,6 +308,7 @@ impl Config {
         engine.hold_time = self.holds.time;
         engine.vnt = self.vnt.clone();
         engine.recovery = self.protection;
+        engine.quality = self.quality;
         engine.revert_after = self.reroute.revert_after;
         engine.revert_margin = self.reroute.revert_margin_percent / 100.0;
         engine

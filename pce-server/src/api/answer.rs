@@ -4,7 +4,7 @@ use algorithms::{Answer, Constraints, Lightpath, Path, RequestSet, Sid, Snapshot
 use serde::{Serialize, Serializer, ser::SerializeMap};
 use ted::{Bandwidth, EdgeId, Layer, Metric, Topology};
 
-use super::protection::ProtectionJson;
+use super::{protection::ProtectionJson, signal::SignalJson};
 
 /// A list that is made as it is written.
 struct Items<F>(F);
@@ -32,25 +32,32 @@ struct LightpathJson<'a> {
     nodes: Vec<&'a str>,
     channels: Vec<u16>,
     bandwidth: Option<Bandwidth>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    signal: Option<SignalJson<'a>>,
 }
 
 impl<'a> LightpathJson<'a> {
-    fn new(topology: &'a Topology, path: &Path, lightpath: &Lightpath) -> Self {
+    fn new(&PathJson { snapshot, path, beside, .. }: &PathJson<'a>, lightpath: &Lightpath) -> Self {
+        let (topology, signal) =
+            (snapshot.topology(), SignalJson::new(snapshot, (path, lightpath), beside));
         let own = path.lightpath(topology, lightpath);
         let nodes = own.nodes(topology).map(|id| &*topology.node(id).name).collect();
-        Self { nodes, channels: own.channels().collect(), bandwidth: lightpath.rate }
+        Self { nodes, channels: own.channels().collect(), bandwidth: lightpath.rate, signal }
     }
 }
 
 pub(crate) struct PathJson<'a> {
-    pub(crate) topology: &'a Topology,
+    pub(crate) snapshot: &'a Snapshot,
     pub(crate) path: &'a Path,
+    /// The paths whose light is to be there too, and is not in the ledger.
+    pub(crate) beside: &'a [Path],
     pub(crate) minimize: Metric,
 }
 
 impl Serialize for PathJson<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let Self { topology, path, minimize } = *self;
+        let Self { snapshot, path, beside, minimize } = *self;
+        let topology: &Topology = snapshot.topology();
         let link = |edge: &EdgeId| &*topology.link(edge.link()).id;
         let mut map = serializer.serialize_map(None)?;
         map.serialize_entry(
@@ -86,8 +93,13 @@ impl Serialize for PathJson<'_> {
             map.serialize_entry("channels", &Items(|| path.channels()))?;
         }
         if path.layer == Layer::Psc && !path.lightpaths.is_empty() {
-            let new = |lightpath| LightpathJson::new(topology, path, lightpath);
+            let new = |lightpath| LightpathJson::new(self, lightpath);
             map.serialize_entry("new_lightpaths", &Items(|| path.lightpaths.iter().map(new)))?;
+        }
+        if let ([lightpath], Layer::Lsc) = (&path.lightpaths[..], path.layer)
+            && let Some(signal) = SignalJson::new(snapshot, (path, lightpath), beside)
+        {
+            map.serialize_entry("signal", &signal)?;
         }
         if path.edges.iter().any(|&edge| topology.stage(edge).is_some()) {
             let beneath = || {
@@ -118,12 +130,12 @@ impl Serialize for AnswerJson<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let Self { snapshot, answer, constraints } = *self;
         let protection = ProtectionJson::of_answer(snapshot, constraints, answer);
-        write_answer(serializer, snapshot.topology(), answer, |_| constraints.minimize, protection)
+        write_answer(serializer, snapshot, answer, |_| constraints.minimize, protection)
     }
 }
 
 pub(crate) struct SetAnswerJson<'a> {
-    pub(crate) topology: &'a Topology,
+    pub(crate) snapshot: &'a Snapshot,
     pub(crate) answer: &'a Answer,
     pub(crate) set: &'a RequestSet,
 }
@@ -131,20 +143,21 @@ pub(crate) struct SetAnswerJson<'a> {
 impl Serialize for SetAnswerJson<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let minimize = |position: usize| self.set.members[position].request.constraints.minimize;
-        write_answer(serializer, self.topology, self.answer, minimize, None)
+        write_answer(serializer, self.snapshot, self.answer, minimize, None)
     }
 }
 
 /// `minimize` gives the metric that is the cost of the path at a position.
 fn write_answer<S: Serializer>(
     serializer: S,
-    topology: &Topology,
+    snapshot: &Snapshot,
     answer: &Answer,
     minimize: impl Fn(usize) -> Metric,
     protection: Option<ProtectionJson>,
 ) -> Result<S::Ok, S::Error> {
     let paths = answer.paths().unwrap_or_default();
-    let path = |(position, path)| PathJson { topology, path, minimize: minimize(position) };
+    let path =
+        |(position, path)| PathJson { snapshot, path, beside: paths, minimize: minimize(position) };
     let mut map = serializer.serialize_map(None)?;
     map.serialize_entry("paths", &Items(|| paths.iter().enumerate().map(path)))?;
     if let Err(reason) = answer.paths() {
@@ -154,6 +167,7 @@ fn write_answer<S: Serializer>(
             }
             None => map.serialize_entry("reason", &format_args!("{reason}"))?,
         }
+        map.serialize_entry("cause", reason.cause())?;
     }
     if let Some(protection) = protection {
         map.serialize_entry("protection", &protection)?;

@@ -2,36 +2,33 @@
 
 use std::{net::IpAddr, sync::Arc};
 
-use algorithms::{Disjoint, Path, Setup, Waypoint};
+use algorithms::{Disjoint, Path, Setup, Snapshot, Waypoint};
 use engine::{BindingSid, End, Engine, GroupKind, Lsp, LspId, Operation, Origin, Policy, State};
 use serde::{Serialize, Serializer};
 use ted::{Bandwidth, Layer, Metric, Topology};
 
-use super::{Spec, answer::PathJson, protection::ProtectionJson};
+use super::{Spec, answer::PathJson, protection::ProtectionJson, signal};
 
 /// Paths that can be written after the engine's lock is gone.
 pub(crate) struct PathsJson {
-    topology: Arc<Topology>,
+    snapshot: Arc<Snapshot>,
     paths: Vec<Path>,
     minimize: Metric,
 }
 
 impl PathsJson {
     pub(crate) fn new(engine: &Engine, path: Option<&Path>, minimize: Metric) -> Self {
-        Self {
-            topology: engine.snapshot().topology().clone(),
-            paths: Vec::from_iter(path.cloned()),
-            minimize,
-        }
+        Self { snapshot: engine.snapshot().clone(), paths: Vec::from_iter(path.cloned()), minimize }
     }
 }
 
 impl Serialize for PathsJson {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let Self { topology, minimize, .. } = self;
+        let Self { snapshot, minimize, .. } = self;
         serializer.collect_seq(self.paths.iter().map(|path| PathJson {
-            topology,
+            snapshot,
             path,
+            beside: &[],
             minimize: *minimize,
         }))
     }
@@ -116,6 +113,8 @@ pub(crate) struct LspJson {
     backups: Vec<LspJson>,
     #[serde(skip_serializing_if = "Option::is_none")]
     protection: Option<ProtectionJson>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    degradation: Option<serde_json::Value>,
     setup_priority: u8,
     hold_priority: u8,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -183,6 +182,7 @@ impl LspJson {
             companion: companion.map(|other| Self::new(engine, other).into()),
             backups: engine.guards(lsp).map(|guard| Self::new(engine, guard)).collect(),
             protection,
+            degradation: engine.degradation(lsp.id()).map(signal::degradation),
             setup_priority: lsp.setup_priority(),
             hold_priority: lsp.hold_priority(),
             failure_probability: lsp

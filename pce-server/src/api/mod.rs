@@ -10,6 +10,7 @@ mod quality;
 mod recovery;
 mod set;
 mod settings;
+mod signal;
 mod spec;
 mod terms;
 
@@ -25,5 +26,6 @@ pub(crate) use p_cycles::CycleSpec;
 pub(crate) use qot::QotSpec;
 pub(crate) use set::SetSpec;
 pub(crate) use settings::GroupSpec;
+pub(crate) use signal::alarm;
 pub(crate) use spec::{Name, Spec};
 pub(crate) use terms::Diversity;

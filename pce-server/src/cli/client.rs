@@ -5,7 +5,10 @@ use std::{fmt, sync::LazyLock, time::Duration};
 use anyhow::{Context, Result};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Value, json};
-use ureq::{Agent, http::Request};
+use ureq::{
+    Agent, Body,
+    http::{Request, Response},
+};
 
 use super::output;
 
@@ -39,31 +42,42 @@ pub(super) fn escape(text: &str) -> impl fmt::Display {
 }
 
 impl Server {
-    /// Calls a route under `/api/v1/`. An empty response is `null`.
-    pub(super) fn send(&self, method: &str, route: &str, body: &[u8]) -> Result<Value> {
+    fn base(&self) -> String {
+        let scheme = if self.server.contains("://") { "" } else { "http://" };
+        format!("{scheme}{}", self.server.trim_end_matches('/'))
+    }
+
+    /// Starts a call to a route under `/api/v1/`, all of which may take `timeout`.
+    pub(super) fn open(
+        &self,
+        (method, route): (&str, &str),
+        body: &[u8],
+        timeout: Option<Duration>,
+    ) -> Result<Response<Body>> {
         static AGENT: LazyLock<Agent> = LazyLock::new(|| {
             let config =
                 Agent::config_builder().http_status_as_error(false).proxy(None).max_redirects(0);
-            config
-                .timeout_connect(Some(Duration::from_secs(10)))
-                .timeout_global(Some(Duration::from_secs(120)))
-                .build()
-                .into()
+            config.timeout_connect(Some(Duration::from_secs(10))).build().into()
         });
-        let scheme = if self.server.contains("://") { "" } else { "http://" };
-        let base = format!("{scheme}{}", self.server.trim_end_matches('/'));
+        let base = self.base();
         let request = Request::builder().method(method).uri(format!("{base}/api/v1/{route}"));
         let request = request.header("content-type", "application/json").body(body);
-        let response = request.map_err(ureq::Error::from).and_then(|request| AGENT.run(request));
-        let mut response = response
-            .with_context(|| format!("cannot reach a pce server at {base} (see --server)"))?;
+        let run =
+            |request| AGENT.run(AGENT.configure_request(request).timeout_global(timeout).build());
+        let response = request.map_err(ureq::Error::from).and_then(run);
+        response.with_context(|| format!("cannot reach a pce server at {base} (see --server)"))
+    }
+
+    /// Calls a route under `/api/v1/`. An empty response is `null`.
+    pub(super) fn send(&self, method: &str, route: &str, body: &[u8]) -> Result<Value> {
+        let mut response = self.open((method, route), body, Some(Duration::from_secs(120)))?;
         let bytes = response.body_mut().with_config().limit(1 << 32).read_to_vec()?;
         let status = response.status();
         if status == 204 {
             return Ok(Value::Null);
         }
         let value = serde_json::from_slice(&bytes)
-            .with_context(|| format!("{base} answered {status}, and not in JSON"))?;
+            .with_context(|| format!("{} answered {status}, and not in JSON", self.base()))?;
         if status.is_success() { Ok(value) } else { Err(Refused(value).into()) }
     }
 

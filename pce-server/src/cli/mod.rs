@@ -4,6 +4,7 @@ mod audit;
 mod batch;
 mod client;
 mod decode;
+mod events;
 mod experiment;
 mod measurements;
 mod operate;
@@ -79,6 +80,8 @@ enum Command {
     Decode(decode::Args),
     /// List the holds on bandwidth
     Holds(client::Server),
+    /// Print a server's events as they happen
+    Events(client::Server),
     /// Show the state of the BGP-LS and OSPF feeds
     Feeds(client::Server),
     /// Run a scenario file: traffic and failures against the real engine, on a virtual clock
@@ -111,6 +114,7 @@ impl Cli {
             Command::Sessions(args) => args.run(json),
             Command::Decode(args) => args.run(json),
             Command::Holds(server) => operate::holds(&server, json),
+            Command::Events(server) => events::follow(&server, json),
             Command::Feeds(server) => operate::feeds(&server, json),
             Command::Simulate(args) => args.run(json),
             Command::Experiment(args) => args.run(json),

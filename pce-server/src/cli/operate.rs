@@ -300,6 +300,13 @@ fn show_lsp(lsp: &Value) -> Result<()> {
                 .then(|| output::describe(pending)),
         );
     }
+    lines.extend(lsp.get("degradation").map(|last| {
+        let [age, gsnr, margin] = ["age", "gsnr_db", "margin_db"].map(|key| cell(&last[key]));
+        let since = if last["ongoing"] == true { "still degraded" } else { "since restored" };
+        format!(
+            "its signal fell to a GSNR of {gsnr} dB and a margin of {margin} dB {age} ago; {since}"
+        )
+    }));
     lines.extend(lsp.get("reason").map(cell));
     lines.extend(lsp.get("companion").map(|other| {
         let reason =

@@ -133,6 +133,27 @@ fn protection(scheme: &Value) -> Vec<String> {
     lines
 }
 
+/// The mode and the quality of a lightpath, and each stretch between its regenerators.
+fn signal(signal: &Value) -> Vec<String> {
+    let quality = |of: &Value| {
+        format!("GSNR {} dB, margin {} dB", cell(&of["gsnr_db"]), cell(&of["margin_db"]))
+    };
+    let (count, partly) = (&signal["regenerator_count"], signal["incomplete"] == true);
+    let mut lines = vec![format!(
+        "  mode {}: {}{}{}",
+        cell(&signal["mode"]),
+        quality(signal),
+        if count.as_u64() > Some(0) { format!(", regenerators: {count}") } else { String::new() },
+        if partly { "; some fibres have no physical data" } else { "" },
+    )];
+    lines.extend(items(&signal["segments"]).iter().map(|segment| {
+        let [from, to, slot] = ["from", "to", "slot_ghz"].map(|key| cell(&segment[key]));
+        let thz = segment["frequency_hz"].as_f64().unwrap_or(0.0) / 1e12;
+        format!("    {from} to {to}: {thz} THz, {slot} GHz wide, {}", quality(segment))
+    }));
+    lines
+}
+
 /// The lines that describe the paths of an answer or an LSP, or say why there are none.
 pub(super) fn describe(answer: &Value) -> String {
     let mut lines = Vec::new();
@@ -175,11 +196,13 @@ pub(super) fn describe(answer: &Value) -> String {
                 .filter(|_| new.is_empty())
                 .map(|list| format!("  channels: {}", cell(list))),
         );
-        lines.extend(new.iter().map(|lightpath| {
+        lines.extend(path.get("signal").into_iter().flat_map(signal));
+        for lightpath in new {
             let channels = Some(cell(&lightpath["channels"])).filter(|list| !list.is_empty());
             let channels = channels.map(|list| format!(", channels {list}")).unwrap_or_default();
-            format!("  new lightpath: {}{channels}", join(&lightpath["nodes"], " > "))
-        }));
+            lines.push(format!("  new lightpath: {}{channels}", join(&lightpath["nodes"], " > ")));
+            lines.extend(lightpath.get("signal").into_iter().flat_map(signal));
+        }
     }
     lines.extend(answer.get("protection").into_iter().flat_map(protection));
     if lines.is_empty() {

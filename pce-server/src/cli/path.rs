@@ -54,7 +54,7 @@ impl Args {
         if let Some(set) = set {
             let set = set.to_set(&topology)?;
             let answer = Solver::default().compute_set(&snapshot, &set);
-            let answer = SetAnswerJson { topology: &topology, answer: &answer, set: &set };
+            let answer = SetAnswerJson { snapshot: &snapshot, answer: &answer, set: &set };
             return output::answer(&serde_json::to_value(answer)?, json);
         }
         let request = self.spec.to_query(&topology)?;

@@ -2,16 +2,20 @@
 
 use algorithms::{Solver, Waypoint};
 use pcep_codec::{
-    Tlv,
+    Hop, Subobject, Tlv,
+    gmpls::Lambda,
     grammar::{Objects, Reply},
-    object::{Body, EndPoints, Metric, NoPath},
+    object::{Body, EndPoints, Ero, Metric, NoPath},
 };
 use serde_json::{Value, json};
 use ted::{Bandwidth, Layer, Topology};
 
 use crate::{
     config::Grid,
-    pcep::{attributes, hops},
+    pcep::{
+        attributes, hops,
+        signal::{self, Signal},
+    },
 };
 
 /// The paths of a reply in the shape of the API's, as far as PCEP tells it, or any reason for having none.
@@ -24,7 +28,7 @@ pub(super) fn paths(
         return Err(reason(no_path, reply.objects));
     }
     let paths = reply.paths().map(|(ero, objects)| {
-        let route = hops::from_wire(&ero.0, grid);
+        let route = read_route(ero, grid);
         let mut path = json!({"ero": route.iter().map(Waypoint::to_string).collect::<Vec<_>>()});
         let sid = |hop: &Waypoint| match hop {
             Waypoint::Segment(label, _) => label.map(Value::from),
@@ -55,7 +59,7 @@ pub(super) fn paths(
         {
             path["bandwidth"] = share.bps().into();
         }
-        describe_light(&mut path, &route, grid);
+        describe_light(&mut path, ero, &route);
         if let Some(topology) = topology
             && let Some(from) = topology.node_by_address(ends.source)
             && let Some(traced) = match constraints.optics.layer {
@@ -79,31 +83,64 @@ pub(super) fn paths(
         Some(node.map_or_else(|| hop.to_string(), |node| node.name.to_string()))
     };
     let lightpaths = reply.server_paths().map(|(ero, _)| {
-        let route = hops::from_wire(&ero.0, grid);
+        let route = read_route(ero, grid);
         let mut lightpath = json!({"nodes": Vec::from_iter(route.iter().filter_map(name))});
-        describe_light(&mut lightpath, &route, grid);
+        describe_light(&mut lightpath, ero, &route);
         lightpath
     });
     let lightpaths: Vec<_> = lightpaths.collect();
     if let Some(first) = paths.first_mut().filter(|_| !lightpaths.is_empty()) {
         first["new_lightpaths"] = lightpaths.into();
     }
+    for signal in Signal::all(&reply.rp.tlvs) {
+        let path = paths.get_mut(usize::from(signal.path));
+        let owner = match constraints.optics.layer {
+            Layer::Lsc => path,
+            _ => path.and_then(|it| {
+                it.get_mut("new_lightpaths")?.get_mut(usize::from(signal.lightpath))
+            }),
+        };
+        let Signal { mode, gsnr_db, margin_db, regenerators, .. } = signal;
+        if let Some(owner) = owner {
+            owner["signal"] = json!({"mode": mode, "gsnr_db": gsnr_db, "margin_db": margin_db, "regenerator_count": regenerators});
+        }
+    }
     Ok(paths)
 }
 
+/// A PCE that answers with slots is taken to have cut the grid into slices.
+fn read_route(ero: &Ero, grid: Grid) -> Vec<Waypoint> {
+    let is_slot = |subobject: &Subobject| matches!(subobject.hop, Hop::Slot { .. });
+    let is_sliced = !grid.has_slots() && ero.0.iter().any(is_slot);
+    hops::from_wire(&ero.0, if is_sliced { grid.sliced() } else { grid })
+}
+
 /// Adds the channel and the frequency on each fibre of a route, if it has any.
-fn describe_light(path: &mut Value, route: &[Waypoint], grid: Grid) {
-    let channel =
-        |hop: &Waypoint| if let Waypoint::Channel(channel) = hop { Some(*channel) } else { None };
-    let channels: Vec<_> = route.iter().filter_map(channel).collect();
-    if !channels.is_empty() {
-        path["wavelengths"] =
-            channels.iter().map(|&channel| grid.lambda(channel).to_string()).collect();
-        path["channels"] = channels.into();
+fn describe_light(path: &mut Value, ero: &Ero, route: &[Waypoint]) {
+    let light = |subobject: &Subobject| match subobject.hop {
+        Hop::Label { flags, class_type: Hop::GENERALIZED_LABEL, label }
+            if flags & Hop::UPSTREAM == 0 =>
+        {
+            Some(Lambda::from_label(label)?.to_string())
+        }
+        Hop::Slot { flags, slot } if flags & Hop::UPSTREAM == 0 => Some(slot.to_string()),
+        _ => None,
+    };
+    let wavelengths: Vec<_> = ero.0.iter().filter_map(light).collect();
+    let channels: Vec<_> = route.iter().filter_map(|hop| Some(hop.slot()?.0)).collect();
+    for (key, list) in [("wavelengths", Value::from(wavelengths)), ("channels", channels.into())] {
+        if list.get(0).is_some() {
+            path[key] = list;
+        }
     }
 }
 
 fn reason(no_path: &NoPath, objects: Objects) -> Option<String> {
+    match signal::read_cause(&no_path.tlvs) {
+        Some("own_quality") => return Some(algorithms::NoPath::Quality.to_string()),
+        Some("harm") => return Some(algorithms::NoPath::Harm.to_string()),
+        _ => {}
+    }
     let mut parts = Vec::new();
     for tlv in &no_path.tlvs {
         let Tlv::NoPathVector(bits) = tlv else { continue };

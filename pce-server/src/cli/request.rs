@@ -25,7 +25,7 @@ use super::{Outcome, batch, block_on, output, reply, security, socket_address, t
 use crate::{
     api::{Name, Spec},
     config::{Grid, GridSettings, PCEP_PORT},
-    pcep::{Client, attributes, gmpls, physical},
+    pcep::{Client, attributes, gmpls, physical, signal},
 };
 
 #[derive(clap::Args)]
@@ -212,7 +212,8 @@ impl Question {
         rp.flags |= if constraints.bidirectional { Rp::BIDIRECTIONAL } else { 0 };
         rp.flags |= if mode == Some(Mode::Loose) { Rp::LOOSE } else { 0 };
         rp.flags |= if self.is_packet() { 0 } else { Rp::granularity_flags(Granularity::LABEL) };
-        rp.tlvs.extend(physical::write_demands(constraints.optics.demands()));
+        let is_optical = !self.is_packet() || mode.is_some_and(|mode| mode != Mode::None);
+        rp.tlvs.extend(signal::write_wishes(&constraints.optics, is_optical));
         let (ends, layers) = self.layers(mode, grid)?;
         let mut bodies: Vec<Body> = [rp.into()].into_iter().chain(ends).collect();
         let lspa = attributes::write_lspa(intent)
@@ -293,6 +294,7 @@ impl Args {
             }
         };
         let grid = self.grid.grid()?;
+        let grid = topology.map_or(grid, |topology| grid.of(topology));
         let mut request = message(&questions, set, self.inter_layer, grid)?;
         for object in &mut request.objects {
             if let Body::Rp(rp) = &mut object.body {
@@ -324,7 +326,12 @@ impl Args {
         if !reasons.is_empty() {
             let reason =
                 reasons.iter().flatten().next().map_or("the PCE gave no reason", String::as_str);
-            return output::answer(&json!({"paths": [], "reason": reason}), json);
+            let mut answer = json!({"paths": [], "reason": reason});
+            if let Some(cause) = replies.iter().find_map(|it| signal::read_cause(&it.no_path?.tlvs))
+            {
+                answer["cause"] = cause.into();
+            }
+            return output::answer(&answer, json);
         }
         if self.set.is_none() && set.is_some() {
             let cost = |path: &serde_json::Value| path["cost"].as_f64().unwrap_or(0.0);

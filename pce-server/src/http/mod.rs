@@ -1,6 +1,7 @@
 //! The HTTP API. `docs/api.md` describes each route.
 
 mod audit;
+mod events;
 mod extract;
 mod lsps;
 mod p_cycles;
@@ -47,6 +48,7 @@ pub(crate) async fn serve(listener: TcpListener, shared: Arc<Shared>) {
         .route("/api/v1/feeds", get(topology::feeds))
         .route("/api/v1/paths", post(paths::compute))
         .route("/api/v1/path-sets", post(paths::compute_set))
+        .route("/api/v1/events", get(events::follow))
         .route("/api/v1/qot", post(physical::qot))
         .route(
             "/api/v1/measurements",

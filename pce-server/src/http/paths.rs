@@ -37,7 +37,7 @@ pub(super) async fn compute_set(State(shared): App, Body(spec): Body<SetSpec>) -
     let mut set = spec.to_set(topology)?;
     set.members.iter_mut().for_each(|member| keep_to_msd(&shared, &mut member.request));
     let answer = shared.compute(Via::Http, &snapshot, &set).await;
-    Ok(Json(SetAnswerJson { topology, answer: &answer, set: &set }).into_response())
+    Ok(Json(SetAnswerJson { snapshot: &snapshot, answer: &answer, set: &set }).into_response())
 }
 
 /// Limits a SID list to the depth that its head end has announced.

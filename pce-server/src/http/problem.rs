@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 
+use algorithms::NoPath;
 use axum::{
     Json,
     http::{StatusCode, header::CONTENT_TYPE},
@@ -18,11 +19,13 @@ pub(super) struct Problem {
     detail: String,
     /// A further member, for programs.
     extra: Option<(&'static str, String)>,
+    /// The kind of reason, where there is no path.
+    cause: Option<&'static str>,
 }
 
 impl Problem {
     pub(super) fn new(status: StatusCode, detail: impl Display) -> Self {
-        Self { status, detail: detail.to_string(), extra: None }
+        Self { status, detail: detail.to_string(), extra: None, cause: None }
     }
 
     pub(super) fn internal(error: impl Display) -> Self {
@@ -50,17 +53,20 @@ impl From<engine::Error> for Problem {
             }
             _ => (StatusCode::CONFLICT, None),
         };
-        Self { extra, ..Self::new(status, error) }
+        Self { extra, cause: error.no_path().map(NoPath::cause), ..Self::new(status, error) }
     }
 }
 
 impl IntoResponse for Problem {
     fn into_response(self) -> Response {
-        let Self { status, detail, extra } = self;
+        let Self { status, detail, extra, cause } = self;
         let title = status.canonical_reason();
         let mut body = json!({"type": "about:blank", "title": title, "status": status.as_u16(), "detail": detail});
         if let Some((key, value)) = extra {
             body[key] = value.into();
+        }
+        if let Some(cause) = cause {
+            body["cause"] = cause.into();
         }
         (status, [(CONTENT_TYPE, "application/problem+json")], Json(body)).into_response()
     }

@@ -85,9 +85,9 @@ fn view(engine: &Engine, id: LinkId) -> Link {
     let load = |edge: EdgeId| Load {
         bandwidth: topology.edge(edge).bandwidth,
         booked: ledger.booked(edge),
-        lit: topology.link(id).channels.map(|_| {
-            (ledger.capacity().lit(edge) | topology.link(id).used_channels).iter().collect()
-        }),
+        lit: topology
+            .spectrum(id)
+            .map(|[_, used]| (ledger.capacity().lit(edge) | used).iter().collect()),
         free: Some(ledger.capacity().free(edge))
             .filter(|&free| free <= Bandwidth::MAX.bps() as i64),
     };

@@ -11,7 +11,7 @@ use ted::Layer;
 use super::{
     attributes,
     gmpls::{self, Reader},
-    groups, hops, physical,
+    groups, hops, signal,
 };
 use crate::config::Grid;
 
@@ -55,7 +55,7 @@ fn plain(command: &Command, dialect: Dialect, grid: Grid) -> Message {
         Operation::Update | Operation::Return => {
             lsp.tlvs.extend(binding);
             if command.knows_metrics {
-                lsp.tlvs.extend(physical::write_demands(intent.constraints.optics.demands()));
+                lsp.tlvs.extend(signal::write_wishes(&intent.constraints.optics, false));
             }
             // Associations go before the ERO in an update, and after it in an initiation.
             (

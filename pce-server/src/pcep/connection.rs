@@ -29,6 +29,7 @@ use super::{
     open,
     physical::{self, Refresh},
     query::Query,
+    signal,
     svec::Sets,
     sync::Synchronisation,
     transport::Transport,
@@ -263,12 +264,15 @@ impl Connection {
                 Order::Probe => self.send(&Message::new(MessageType::KEEPALIVE, [])),
                 Order::Send(command) => {
                     let snapshot = self.shared.snapshot();
-                    let reader = Reader { grid: self.shared.grid, topology: snapshot.topology() };
-                    self.send(&command::to_message(
-                        &command,
-                        (self.dialect, self.abilities),
-                        reader,
-                    ));
+                    let reader = Reader::new(self.shared.grid, snapshot.topology());
+                    let mut message =
+                        command::to_message(&command, (self.dialect, self.abilities), reader);
+                    if let Some(path) = &command.lightpath
+                        && self.session.peer().is_some_and(|open| signal::is_wanted(&open.tlvs))
+                    {
+                        signal::decorate(&mut message, &snapshot, path);
+                    }
+                    self.send(&message);
                 }
                 Order::Provide(provision) => self.take_provision(&provision),
                 Order::Inquire => self.send(&notification(physical::REQUEST, &[])),

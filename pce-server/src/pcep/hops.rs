@@ -20,13 +20,17 @@ pub(crate) fn from_wire(route: &[Subobject], grid: Grid) -> Vec<Waypoint> {
         Nai::LinkLocal(a, b) => Some(SegmentId::Unnumbered([a, b].map(|(ip, id)| (ip.into(), id)))),
         _ => None,
     };
+    let channels = |slot: Option<(u16, u16)>| {
+        slot.map_or(Waypoint::Opaque, |(first, width)| Waypoint::channels(first, width))
+    };
     let waypoint = |subobject: &Subobject| {
         Some(match subobject.hop {
             Hop::Label { flags, class_type: Hop::GENERALIZED_LABEL, label }
                 if flags & Hop::UPSTREAM == 0 =>
             {
-                grid.channel(Lambda::from_label(label)?).map_or(Waypoint::Opaque, Waypoint::Channel)
+                channels(grid.of_lambda(Lambda::from_label(label)?))
             }
+            Hop::Slot { flags, slot } if flags & Hop::UPSTREAM == 0 => channels(grid.of_slot(slot)),
             _ if subobject.hop.is_annotation() => return None,
             Hop::Prefix { address, .. } if subobject.loose => Waypoint::Loose(address),
             Hop::Prefix { address, .. } => Waypoint::Strict(address),
@@ -57,10 +61,9 @@ pub(crate) fn to_wire(hops: &[Waypoint], grid: Grid, both_ways: bool) -> Option<
         SegmentId::Unnumbered([(V6(a), x), (V6(b), y)]) => Some(Nai::LinkLocal((a, x), (b, y))),
         _ => None,
     };
-    let label = |flags, channel| Hop::Label {
-        flags,
-        class_type: Hop::GENERALIZED_LABEL,
-        label: grid.label(channel),
+    let label = |flags, (first, width)| match width > 1 || grid.has_slots() {
+        true => Hop::Slot { flags, slot: grid.slot((first, width)) },
+        false => Hop::Label { flags, class_type: Hop::GENERALIZED_LABEL, label: grid.label(first) },
     };
     let subobject = |&waypoint: &Waypoint| {
         let hop = match waypoint {
@@ -71,7 +74,7 @@ pub(crate) fn to_wire(hops: &[Waypoint], grid: Grid, both_ways: bool) -> Option<
             Waypoint::Segment(label, id) => {
                 Hop::Sr(SrHop { sid: label.map(Sid::Label), nai: id.and_then(nai) })
             }
-            Waypoint::Channel(channel) => label(0, channel),
+            Waypoint::Channel(_) | Waypoint::Slot(..) => label(0, waypoint.slot()?),
             Waypoint::SidIndex(index) => Hop::Sr(SrHop { sid: Some(Sid::Index(index)), nai: None }),
             Waypoint::Srv6(sid, behavior, id) => Hop::Srv6(Srv6Hop {
                 sid,
@@ -87,8 +90,8 @@ pub(crate) fn to_wire(hops: &[Waypoint], grid: Grid, both_ways: bool) -> Option<
     let mut route = Vec::with_capacity(hops.len());
     for hop in hops {
         route.push(subobject(hop)?);
-        if let (&Waypoint::Channel(channel), true) = (hop, both_ways) {
-            route.push(Subobject::strict(label(Hop::UPSTREAM, channel)));
+        if let Some(slot) = hop.slot().filter(|_| both_ways) {
+            route.push(Subobject::strict(label(Hop::UPSTREAM, slot)));
         }
     }
     Some(Ero(route))

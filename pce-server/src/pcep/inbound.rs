@@ -114,7 +114,7 @@ impl Connection {
             return self.complain(ErrorCode::SYNC_BEFORE_TRIGGER, None);
         }
         let snapshot = self.shared.snapshot();
-        let reader = Reader { grid: self.shared.grid, topology: snapshot.topology() };
+        let reader = Reader::new(self.shared.grid, snapshot.topology());
         for report in message.reports() {
             let report = match report {
                 Ok(report) => report,

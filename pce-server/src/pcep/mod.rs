@@ -20,6 +20,7 @@ mod readable;
 mod reply;
 mod report;
 mod set;
+pub(crate) mod signal;
 mod start_tls;
 mod svec;
 mod sync;

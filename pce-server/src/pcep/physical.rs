@@ -43,7 +43,7 @@ pub(super) const BOUND_NAMES: [&str; 7] = [
     "routes",
 ];
 
-fn values(tlvs: &[Tlv], wanted: u16) -> impl Iterator<Item = &[u8]> {
+pub(super) fn values(tlvs: &[Tlv], wanted: u16) -> impl Iterator<Item = &[u8]> {
     tlvs.iter().filter_map(move |tlv| match tlv {
         Tlv::Other(kind, value) if *kind == wanted => Some(&value[..]),
         _ => None,

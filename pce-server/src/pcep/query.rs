@@ -2,7 +2,7 @@
 
 use std::{borrow::Cow, sync::Arc};
 
-use algorithms::{Answer, Lighting, NoPath, Path, Request, Snapshot, Waypoint};
+use algorithms::{Answer, Lighting, NoPath, Path, Request, Snapshot};
 use engine::{Error, Intent};
 use pcep_codec::{
     ErrorCode, Message,
@@ -72,11 +72,11 @@ pub(super) fn recorded_route(asked: &Asked, topology: &Topology, grid: Grid) -> 
     let failed = objects.first::<Xro>().is_some_and(|xro| xro.flags & Xro::FAILED != 0);
     let rro = objects.first::<Rro>().filter(|_| failed || asked.rp.flags & Rp::REOPTIMISE != 0)?;
     let from = topology.node_by_address(asked.ends.source)?;
-    let mut hops = hops::from_wire(&rro.0, grid);
+    let mut hops = hops::from_wire(&rro.0, grid.of(topology));
     if asked.layering.layer == Layer::Lsc {
         // A route with no labels has the old label of its source throughout.
-        if !hops.iter().any(|hop| matches!(hop, Waypoint::Channel(_))) {
-            hops.extend(asked.layering.old_channel().map(Waypoint::Channel));
+        if !hops.iter().any(|hop| hop.slot().is_some()) {
+            hops.extend(asked.layering.old_channel());
         }
         return Path::trace_light(topology, from, &hops, None);
     }

@@ -17,7 +17,7 @@ use super::{
     attributes,
     connection::Connection,
     gmpls::{self, Layering},
-    groups,
+    groups, signal,
 };
 
 /// What the reply needs to know of a request.
@@ -69,7 +69,13 @@ impl Asked {
             self.describe_layers(topology, path, &mut bodies).map_err(nameless)?;
         }
         let loose = if paths.iter().any(|path| self.is_loose(path)) { Rp::LOOSE } else { 0 };
-        Ok(self.reply(loose | Rp::granularity_flags(granularity), bodies))
+        let mut reply = self.reply(loose | Rp::granularity_flags(granularity), bodies);
+        if signal::is_wanted(&self.rp.tlvs)
+            && let Body::Rp(rp) = &mut reply.objects[0].body
+        {
+            rp.tlvs.extend(signal::describe(snapshot, paths));
+        }
+        Ok(reply)
     }
 
     /// NO-PATH, with as much of the reason as PCEP can carry. All of it is logged.
@@ -92,7 +98,15 @@ impl Asked {
         match (error, self.impossible.as_deref()) {
             (_, Some((body, bits, _))) => self.no_path(vector | bits, vec![body.clone()]),
             (Error::NoPath(reason), _) => {
-                self.no_path(vector | self.optical_vector(*reason), self.unmet(*reason))
+                let mut reply =
+                    self.no_path(vector | self.optical_vector(*reason), self.unmet(*reason));
+                for object in reply.objects.iter_mut().filter(|_| signal::is_wanted(&self.rp.tlvs))
+                {
+                    if let Body::NoPath(no_path) = &mut object.body {
+                        no_path.tlvs.push(signal::write_cause(*reason));
+                    }
+                }
+                reply
             }
             _ => self.no_path(vector, Vec::new()),
         }

@@ -13,7 +13,7 @@ use pcep_codec::{
 use super::{
     attributes,
     gmpls::{self, Reader},
-    groups, hops, physical,
+    groups, hops, physical, signal,
 };
 
 /// A router's name for an LSP is cut to this many characters.
@@ -130,7 +130,12 @@ fn intent(wire: &Report, report: &engine::Report, reader: Reader) -> Option<Inte
     };
     let mut intent = Intent::default();
     match physical::read_demands(&wire.lsp.tlvs) {
-        Ok(None) if !wire.objects.0.iter().any(|it| is_attribute(&it.body)) => return None,
+        Ok(None)
+            if !signal::wants_best(&wire.lsp.tlvs)
+                && !wire.objects.0.iter().any(|it| is_attribute(&it.body)) =>
+        {
+            return None;
+        }
         Ok(None) => {}
         Ok(Some(demands)) => intent.constraints.optics.set_demands(demands),
         Err(_) => intent.unsupported = Some("a bound on its signal".into()),
@@ -149,6 +154,7 @@ fn intent(wire: &Report, report: &engine::Report, reader: Reader) -> Option<Inte
         }
     }
     gmpls::read_constraints(&mut intent, (wire, report), reader);
+    signal::read_best(&wire.lsp.tlvs, &mut intent.constraints.optics);
     for object in wire.objects.0 {
         match &object.body {
             Body::Utilization(limit)

@@ -9,7 +9,9 @@ use pcep_codec::{
 };
 use ted::{Layer, Topology};
 
-use super::{attributes, connection::Connection, gmpls::Fault, groups, physical, reply::Asked};
+use super::{
+    attributes, connection::Connection, gmpls::Fault, groups, physical, reply::Asked, signal,
+};
 
 impl Connection {
     /// Reads the constraints. One that is mandatory and cannot be honoured is an error.
@@ -40,6 +42,7 @@ impl Connection {
         if let Some(lspa) = objects.first::<Lspa>() {
             attributes::read_lspa(&mut intent, lspa);
         }
+        asked.layering.grid = self.shared.grid.of(topology);
         asked.layering.frame(&mut intent, objects, &asked.rp);
         physical::read_max_age(&asked.rp.tlvs)?;
         if let Some(demands) = physical::read_demands(&asked.rp.tlvs)? {
@@ -119,6 +122,7 @@ impl Connection {
                 }
             }
         }
+        signal::read_best(&asked.rp.tlvs, &mut intent.constraints.optics);
         let max_sids = &mut intent.constraints.max_sids;
         if max_sids.zip(msd).is_some_and(|(asked, announced)| asked > announced) {
             return Err(ErrorCode::MSD_EXCEEDED);

@@ -135,6 +135,7 @@ impl Shared {
                 }
             };
             self.metrics.count(Via::Http, solution.is_found(), start.elapsed());
+            self.metrics.block(Via::Http, solution.reason());
             let outcome = self.write(|core, now| match core.engine.commit(job, solution, now)? {
                 Outcome::Done(id) => show(&core.engine, id).map(ControlFlow::Break),
                 Outcome::Again(next) => Ok(ControlFlow::Continue(next)),

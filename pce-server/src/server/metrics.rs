@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use algorithms::Answer;
+use algorithms::{Answer, NoPath};
 use engine::{LspId, State};
 use pcep_codec::MessageType;
 use prometheus::{
@@ -24,6 +24,8 @@ pub(crate) struct Metrics {
     registry: Registry,
     /// By [`Via`], then by whether there was a path.
     computations: [[IntCounter; 2]; 3],
+    /// By [`Via`], then by the position of the cause in [`NoPath::CAUSES`].
+    blocked: [Vec<IntCounter>; 3],
     duration: Histogram,
     /// Received, then sent; by message type, with 0 for the unknown ones.
     messages: [Vec<IntCounter>; 2],
@@ -47,6 +49,12 @@ impl Metrics {
             "Path computations.",
             &["via", "result"],
         )?;
+        let blocked = counters(
+            &registry,
+            "pce_paths_blocked_total",
+            "Computations that found no path.",
+            &["via", "cause"],
+        )?;
         let help = "PCEP messages, other than those that open, keep and close a session.";
         let messages =
             counters(&registry, "pce_pcep_messages_total", help, &["direction", "type"])?;
@@ -67,6 +75,12 @@ impl Metrics {
             computations: ["pcep", "http", "reroute"].map(|via| {
                 ["no_path", "path"].map(|result| computations.with_label_values(&[via, result]))
             }),
+            blocked: ["pcep", "http", "reroute"].map(|via| {
+                NoPath::CAUSES
+                    .iter()
+                    .map(|cause| blocked.with_label_values(&[via, cause]))
+                    .collect()
+            }),
             messages: ["received", "sent"].map(by_type),
             duration: register(&registry, Histogram::with_opts(duration)?)?,
             sessions_closed: register(&registry, closed)?,
@@ -76,6 +90,15 @@ impl Metrics {
 
     pub(crate) fn computed(&self, via: Via, answer: &Answer, time: Duration) {
         self.count(via, answer.paths().is_ok(), time);
+        self.block(via, answer.paths().err());
+    }
+
+    /// Counts the cause of a computation's failure, if it failed.
+    pub(crate) fn block(&self, via: Via, reason: Option<NoPath>) {
+        let position = |reason: NoPath| NoPath::CAUSES.iter().position(|&it| it == reason.cause());
+        if let Some(at) = reason.and_then(position) {
+            self.blocked[via as usize][at].inc();
+        }
     }
 
     pub(crate) fn count(&self, via: Via, found: bool, time: Duration) {
@@ -174,6 +197,8 @@ impl Shared {
         gauge("pce_pcep_sessions", "Established PCEP sessions.", sessions)?;
         gauge("pce_holds", "Holds on bandwidth and channels.", holds)?;
         gauge("pce_adjacencies", "Forwarding adjacencies.", adjacencies)?;
+        let degraded = self.read(|core| core.engine.degraded().len());
+        gauge("pce_lightpaths_degraded", "Lightpaths that are below their margins.", degraded)?;
         let edges = topology.links().flat_map(|(id, _)| id.edges());
         gauge(
             "pce_channels_lit",
@@ -187,6 +212,11 @@ impl Shared {
                 counts.reroutes,
             ),
             ("pce_adjacencies_made_total", "Forwarding adjacencies made.", counts.adjacencies),
+            (
+                "pce_lightpath_degradations_total",
+                "Falls of a lightpath below its margin.",
+                counts.degradations,
+            ),
             ("pce_preemptions_total", "LSPs displaced by more important ones.", counts.preemptions),
             (
                 "pce_booking_conflicts_total",

@@ -1,6 +1,7 @@
 //! Starting the server, and stopping it.
 
 mod compute;
+mod events;
 mod logging;
 mod metrics;
 mod monitors;

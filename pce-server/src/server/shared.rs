@@ -16,7 +16,7 @@ use pcep_codec::Dialect;
 use ted_sync::files::Library;
 use tokio::sync::{Semaphore, mpsc, watch};
 
-use super::{metrics::Metrics, monitors::Monitors, sources::Sources};
+use super::{events::Events, metrics::Metrics, monitors::Monitors, sources::Sources};
 use crate::{
     config::{Config, Grid},
     pcep,
@@ -82,7 +82,9 @@ impl Core {
 
 pub(crate) struct Shared {
     pub(crate) config: Config,
+    /// That of a network with no equipment of its own. See [`Grid::of`].
     pub(crate) grid: Grid,
+    pub(crate) events: Events,
     pub(crate) metrics: Metrics,
     pub(crate) started: Instant,
     /// Whether there is a TED worth answering from.
@@ -108,9 +110,11 @@ pub(crate) struct Shared {
 impl Shared {
     pub(super) fn new(config: Config) -> anyhow::Result<Self> {
         let engine = Engine::new(config.engine());
+        let library = config.equipment.as_deref().map(Library::load).transpose()?;
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         Ok(Self {
-            grid: config.grid()?,
+            grid: library.as_ref().map_or(config.grid()?, |it| Grid::from(&**it.equipment())),
+            events: Events::default(),
             metrics: Metrics::new()?,
             started: Instant::now(),
             loaded: watch::Sender::new(false),
@@ -124,7 +128,7 @@ impl Shared {
                 .context("pcep.tls")?,
             load: pcep::Load::default(),
             departed: pcep::Departed::default(),
-            library: config.equipment.as_deref().map(Library::load).transpose()?,
+            library,
             monitors: Monitors::default(),
             sources: Sources::new(&config),
             snapshot: ArcSwap::new(engine.snapshot().clone()),
@@ -176,6 +180,9 @@ impl Shared {
         }
         for provision in engine.take_provisions() {
             tell(provision.peer, Order::Provide(provision.into()));
+        }
+        for (kind, data) in engine.take_alarms().map(|alarm| crate::api::alarm(&alarm)) {
+            self.events.publish(kind, data);
         }
         if !Arc::ptr_eq(&self.snapshot.load(), engine.snapshot()) {
             self.snapshot.store(engine.snapshot().clone());

@@ -27,6 +27,7 @@ fn reroute(shared: &Shared) {
         while let Some(job) = next.take() {
             let solution = MutexGuard::unlocked(&mut core, || job.solve(&mut solver));
             shared.metrics.count(Via::Reroute, solution.is_found(), now.elapsed());
+            shared.metrics.block(Via::Reroute, solution.reason());
             // The engine itself logs a reroute that fails, and tries it again.
             if let Ok(Outcome::Again(job)) = core.engine.commit(job, solution, Instant::now()) {
                 next = Some(*job);

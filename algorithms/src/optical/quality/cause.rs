@@ -13,6 +13,8 @@ impl NoPath {
             Self::Layer { .. }
             | Self::Disconnected
             | Self::OneLayer
+            | Self::Adaptation
+            | Self::LayerRules
             | Self::ExcludedNodes
             | Self::ExcludedLinks
             | Self::ExcludedSrlgs
@@ -28,6 +30,7 @@ impl NoPath {
             Self::Bandwidth { .. }
             | Self::ChannelRate { .. }
             | Self::Ports
+            | Self::AdaptationCapacity
             | Self::Reserved
             | Self::SharedCapacity
             | Self::Utilization => "no_capacity",

@@ -207,7 +207,12 @@ impl Snapshot {
         demands: &Demands,
         beside: &[Path],
     ) -> Vec<Quality> {
-        let parts: Vec<Part> = beside.iter().flat_map(|path| path.parts(self.topology())).collect();
+        // A signal changes nothing for itself, and without it the fibres' cached sums serve.
+        let others =
+            beside.iter().flat_map(|path| path.lightpaths.iter().map(move |it| (path, it)));
+        let others = others.filter(|(_, other)| !std::ptr::eq(*other, lightpath));
+        let parts: Vec<Part> =
+            others.flat_map(|(path, it)| it.parts(self.topology(), path)).collect();
         View::new(self, &parts, &[])
             .map_or(Vec::new(), |mut it| it.quality(path, lightpath, demands))
     }

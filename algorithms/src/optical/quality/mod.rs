@@ -24,7 +24,7 @@ pub(super) use self::{
 };
 use super::{Demands, Figure};
 use crate::{
-    Constraints, Path,
+    Constraints, Lightpath, Path,
     qot::{Estimator, Model, QTool},
 };
 
@@ -113,6 +113,14 @@ impl Demands {
         let mut tuning = Tuning::default();
         tuning.mode = choice.key;
         self.laid_over(tuning)
+    }
+}
+
+impl Lightpath {
+    /// Its transceiver mode, where the fibres have physical data.
+    pub fn mode<'a>(&self, topology: &'a Topology) -> Option<&'a Mode> {
+        let key = self.tuning?.mode;
+        topology.equipment()?.modes.iter().find(|mode| Tuning::key(&mode.name) == key)
     }
 }
 

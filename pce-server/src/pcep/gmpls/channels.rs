@@ -5,7 +5,7 @@ use engine::Intent;
 use pcep_codec::{
     ErrorCode, Hop, Subobject, Tlv,
     gmpls::{
-        Address, AssignmentMethod, LabelSet, Labels, Lambda, Links, WavelengthRestriction,
+        Address, AssignmentMethod, LabelSet, Labels, Lambda, Links, Slot, WavelengthRestriction,
         WavelengthSelection,
     },
     object::{End, GeneralizedEndPoints, Iro, WavelengthAssignment, Xro},
@@ -67,7 +67,7 @@ fn directions(intent: &Intent) -> &'static [bool] {
 }
 
 fn is_label(subobject: &Subobject) -> bool {
-    matches!(subobject.hop, Hop::LinkLabel { .. })
+    matches!(subobject.hop, Hop::LinkLabel { .. } | Hop::LinkSlot { .. })
 }
 
 /// Each subobject of a route, with the labels that follow it.
@@ -75,11 +75,21 @@ fn runs(route: &[Subobject]) -> impl Iterator<Item = (&Subobject, &[Subobject])>
     route.chunk_by(|_, next| is_label(next)).filter_map(<[_]>::split_first)
 }
 
-fn check_size<'a>(sets: impl Iterator<Item = &'a Labels>) -> Result<(), Fault> {
+/// Refuses sets that are too large, and those of 64-bit labels, whose halves would match nothing.
+fn check_sets<'a>(sets: impl Iterator<Item = &'a Labels> + Clone) -> Result<(), Fault> {
+    if sets.clone().flat_map(Labels::stated).any(|word| Slot::from_label([word, 0]).is_some()) {
+        return Err(ErrorCode::UNSUPPORTED_PARAMETER.into());
+    }
     let sizes: Vec<_> = sets.map(|set| set.stated().count()).collect();
     match sizes.len() > MAX_SETS || sizes.iter().sum::<usize>() > MAX_LABELS {
         true => Err(ErrorCode::RWA_MEMORY.into()),
         false => Ok(()),
+    }
+}
+
+impl<'a> Reader<'a> {
+    pub(in crate::pcep) fn new(usual: Grid, topology: &'a Topology) -> Self {
+        Self { grid: usual.of(topology), topology }
     }
 }
 
@@ -91,7 +101,11 @@ impl Reader<'_> {
         object: &GeneralizedEndPoints,
     ) -> Result<Limits, Fault> {
         let (ends, mut limits) = (object.ends()?, Limits::default());
-        check_size(ends.iter().flat_map(|end| end.label_sets()).map(|set| &set.labels))?;
+        check_sets(
+            Vec::from_iter(ends.iter().flat_map(|end| end.label_sets()))
+                .iter()
+                .map(|set| &set.labels),
+        )?;
         for (end, at) in ends.into_iter().zip([Stretch::First, Stretch::Last]) {
             let sets = wavelength_sets(end, intent.constraints.optics.layer)?;
             let (old, sets): (Vec<_>, Vec<_>) =
@@ -147,7 +161,7 @@ impl Reader<'_> {
             _ => None,
         });
         let mut left: Vec<_> = lists.flatten().collect();
-        check_size(left.iter().map(|restriction| &restriction.labels))?;
+        check_sets(left.iter().map(|restriction| &restriction.labels))?;
         while let Some(links) = left.first().map(|&restriction| &restriction.links) {
             let same = left.extract_if(.., |restriction| restriction.links == *links);
             let allowed = self.grid.allowed(&Vec::from_iter(same.map(|same| &same.labels)));
@@ -209,11 +223,17 @@ impl Reader<'_> {
     ) -> Option<Channels> {
         let channels = labels.filter_map(|subobject| match subobject.hop {
             Hop::LinkLabel { flags, label, .. } if (flags & Hop::UPSTREAM != 0) == upstream => {
-                Some(Lambda::from_label(label).and_then(|lambda| self.grid.channel(lambda)))
+                Some(Lambda::from_label(label).and_then(|lambda| self.grid.of_lambda(lambda)))
+            }
+            Hop::LinkSlot { flags, slot } if (flags & Hop::UPSTREAM != 0) == upstream => {
+                Some(self.grid.of_slot(slot))
             }
             _ => None,
         });
-        channels.map(Channels::from_iter).reduce(|a, b| a | b)
+        let each = |slot: Option<(u16, u16)>| {
+            slot.into_iter().flat_map(|(first, width)| first..first + width).collect::<Channels>()
+        };
+        channels.map(each).reduce(|a, b| a | b)
     }
 
     /// The places to pass. A link that labels follow must have one of them (RFC 8779, section 2.6).
@@ -311,7 +331,7 @@ pub(super) fn write_exclusions(optics: &Optics, reader: Reader) -> Vec<Subobject
     let (mut route, topology) = (Vec::new(), reader.topology);
     for rule in &optics.channels {
         let Stretch::Link(link) = rule.at else { continue };
-        let barred = Channels::first(topology.link(link).channels.unwrap_or(0)) - rule.allowed;
+        let barred = topology.spectrum(link).map_or(Channels::NONE, |[all, _]| all) - rule.allowed;
         let mut names = link.edges().into_iter().flat_map(|edge| interfaces(topology, edge));
         route.push(match names.next().filter(|_| !barred.is_empty()) {
             Some(Address::Numbered(address)) => Hop::address(address),
@@ -320,10 +340,13 @@ pub(super) fn write_exclusions(optics: &Optics, reader: Reader) -> Vec<Subobject
             }
             None => continue,
         });
-        route.extend(barred.iter().map(|channel| Hop::LinkLabel {
-            flags: 0,
-            class_type: Hop::GENERALIZED_LABEL,
-            label: reader.grid.label(channel),
+        route.extend(barred.iter().map(|channel| match reader.grid.has_slots() {
+            true => Hop::LinkSlot { flags: 0, slot: reader.grid.slot((channel, 1)) },
+            false => Hop::LinkLabel {
+                flags: 0,
+                class_type: Hop::GENERALIZED_LABEL,
+                label: reader.grid.label(channel),
+            },
         }));
     }
     route.into_iter().map(Subobject::strict).collect()

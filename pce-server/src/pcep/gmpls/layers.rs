@@ -1,6 +1,6 @@
 //! What a request says of layers: the one that its path is in, and how it may use another.
 
-use algorithms::{Request, Setup};
+use algorithms::{Request, Setup, Waypoint};
 use engine::Intent;
 use pcep_codec::{
     ErrorCode, Hop, Tlv,
@@ -31,7 +31,7 @@ pub(in crate::pcep) enum Crossing {
 
 /// The part of a request that is about layers and labels.
 pub(in crate::pcep) struct Layering {
-    pub(super) grid: Grid,
+    pub(in crate::pcep) grid: Grid,
     /// The router has announced GMPLS, so it can be told what RFC 8779 adds.
     pub(super) gmpls: bool,
     pub(in crate::pcep) layer: Layer,
@@ -263,7 +263,9 @@ impl Layering {
     }
 
     /// The channel that the LSP to be reoptimised starts with, if the request gives it.
-    pub(in crate::pcep) fn old_channel(&self) -> Option<u16> {
-        self.grid.channel(pcep_codec::gmpls::Lambda::from_label(self.limits.old?)?)
+    pub(in crate::pcep) fn old_channel(&self) -> Option<Waypoint> {
+        let (first, width) =
+            self.grid.of_lambda(pcep_codec::gmpls::Lambda::from_label(self.limits.old?)?)?;
+        Some(Waypoint::channels(first, width))
     }
 }

@@ -89,13 +89,15 @@ impl Asked {
             _ => path.waypoints(topology, ipv6)?,
         };
         if granularity == Granularity::LINK {
-            hops.retain(|hop| !matches!(hop, Waypoint::Channel(_)));
+            hops.retain(|hop| hop.slot().is_none());
         }
         let both_ways = request.constraints.bidirectional;
         let ero = hops::to_wire(&hops, self.layering.grid, both_ways).ok_or(request.to)?;
         let assignment = || Objects(&self.objects).first::<WavelengthAssignment>();
         Ok(match (path.layer == Layer::Lsc).then(assignment).flatten() {
             None => ero,
+            // An allocation is a set of 32-bit labels.
+            Some(_) if self.layering.grid.has_slots() => ero,
             Some(object) if object.is_explicit() || !self.layering.offers_sets => {
                 let sets = path.channels().map(|channel| Channels::from_iter([channel]));
                 self.allocate(ero, sets.collect(), object.is_explicit())
@@ -209,6 +211,8 @@ impl Asked {
             _ if !layering.gmpls => 0,
             NoPath::Wavelength if layering.limits.vector != 0 => layering.limits.vector,
             NoPath::Wavelength
+            | NoPath::Quality
+            | NoPath::Harm
             | NoPath::Ports
             | NoPath::OpticalHeadEnd
             | NoPath::Bandwidth { .. }

@@ -8,6 +8,7 @@ use super::Item;
 use crate::pcep::physical::{
     BOUND_NAMES, BOUNDS, CHECK, IMPAIRMENTS, MAX_AGE, MODE, WAIVE, figures,
 };
+use crate::pcep::signal::{BEST, CAUSE, SIGNAL, Signal, decode_cause};
 
 /// `None` for any other TLV, and for a malformed one.
 pub(super) fn tlv(kind: u16, value: &[u8]) -> Option<Item> {
@@ -19,14 +20,26 @@ pub(super) fn tlv(kind: u16, value: &[u8]) -> Option<Item> {
         }
         BOUNDS => {
             let (flags, bounds) = figures(value)?;
-            let item =
-                Item::new("SIGNAL-BOUNDS").flags(flags, &[(CHECK, "check"), (WAIVE, "waive")]);
+            let item = Item::new("SIGNAL-BOUNDS")
+                .flags(flags, &[(CHECK, "check"), (WAIVE, "waive"), (BEST, "best")]);
             bounds.into_iter().fold(item, |item, (kind, value)| {
                 let name = usize::from(kind).checked_sub(1).and_then(|at| BOUND_NAMES.get(at));
                 item.word(name.unwrap_or(&"unknown"), value)
             })
         }
         MODE => Item::new("TRANSCEIVER-MODE").text("name", value),
+        SIGNAL if value.is_empty() => Item::new("SIGNAL"),
+        SIGNAL => {
+            let signal = Signal::decode(value)?;
+            Item::new("SIGNAL")
+                .number("path", signal.path)
+                .number("lightpath", signal.lightpath)
+                .text("mode", signal.mode.as_bytes())
+                .word("gsnr_db", signal.gsnr_db)
+                .word("margin_db", signal.margin_db)
+                .number("regenerators", signal.regenerators)
+        }
+        CAUSE => Item::new("BLOCKING-CAUSE").word("cause", decode_cause(value)?),
         MAX_AGE => Item::new("MAX-AGE").number("ms", u32::from_be_bytes(value.try_into().ok()?)),
         _ => return None,
     })
