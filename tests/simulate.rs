@@ -275,6 +275,52 @@ fn a_bad_scenario_is_refused_with_the_key_and_the_cause() {
 }
 
 #[test]
+fn each_architecture_takes_the_attempts_and_the_time_worked_out_on_paper() {
+    // Each fibre has one channel. The second request finds `ab` taken; the third cannot be read.
+    let scenario = r#"
+        network = { text = "from,to,length_km\na,b,200\na,c,200\nc,b,200\nb,d,1100", channels = 1, equipment.margin_db = 0 }
+        traffic = { trace = "t.csv", request = { layer = "lsc", minimize = "hops" } }
+        quality.model = "q-tool"
+        signalling = { hop_delay = "5ms", computation = "80ms", lightpath_delay = "25ms", pcep_delay = "2ms" }
+    "#;
+    let trace = "time,from,to,duration\n1,a,b,100\n2,a,b,100\n3,b,d,100";
+    // A hop takes 6 ms each way, and the two lightpaths have 1.5 on average.
+    for (architecture, attempts, more_ms) in [
+        ("signalling", &[1.5][..], 0.0),
+        ("hybrid", &[1.0], 0.0),
+        ("hybrid-qot", &[1.0], 80.0),
+        ("pce", &[], 4.0),
+    ] {
+        let rows = Rows::of(
+            scenario,
+            trace,
+            &["--set", &format!("signalling.architecture={architecture:?}")],
+        );
+        rows.is("blocking_quality", 1.0 / 3.0);
+        rows.is("setup_delay_ms", 18.0 + 80.0 + 25.0 + more_ms);
+        assert_eq!(rows.all("setup_attempts"), attempts);
+    }
+    let packets =
+        ["--set", "signalling.architecture='hybrid'", "--set", "traffic.request.layer='psc'"];
+    let (status, _, errors) = simulate(scenario, trace, &packets);
+    assert!(status == 2 && errors.contains("signalling.architecture: without a PCE"), "{errors}");
+}
+
+#[test]
+fn readings_that_travel_with_requests_are_as_stale_as_two_poisson_processes_make_them() {
+    let scenario = r#"
+        network.text = "from,to\na,b"
+        traffic.loads = [1]
+        monitoring.interval = "250ms"
+    "#;
+    // Looking back, the last request comes before the last reading once in five times.
+    let rows = Rows::of(scenario, "", &["--set", "run={requests=20000, replications=2}"]);
+    rows.near("up_to_date", 0.2, 0.01);
+    rows.near("database_delay_ms", 250.0 - 1000.0, 30.0);
+    rows.near("reading_age_ms", 250.0, 10.0);
+}
+
+#[test]
 fn every_experiment_runs_and_writes_its_files() {
     let list: Value =
         serde_json::from_str(&run(pce().args(["experiment", "list", "--json"])).1).unwrap();
@@ -282,7 +328,7 @@ fn every_experiment_runs_and_writes_its_files() {
         list["items"].as_array().unwrap().iter().map(|it| it["name"].as_str().unwrap()),
     );
     assert!(
-        "imlpc vnt-policies fa-timer grooming survivability iml smls qosp"
+        "imlpc vnt-policies fa-timer grooming survivability iml smls qosp impairments staleness"
             .split(' ')
             .all(|name| names.contains(&name))
     );
@@ -293,22 +339,26 @@ fn every_experiment_runs_and_writes_its_files() {
         let (status, report, errors) =
             run(pce().args(["experiment", name]).args(small).arg("--out").arg(&out));
         assert_eq!(status, 0, "{name}: {errors}");
+        let shown = if name == "staleness" { "up_to_date" } else { "blocking" };
         let (csv, mut cases) =
             (fs::read_to_string(out.join("results.csv")).unwrap(), BTreeSet::new());
         assert_eq!(csv.lines().next(), Some("scenario,algorithm,load,metric,mean,ci95"));
         for cells in csv.lines().skip(1).map(|line| Vec::from_iter(line.split(','))) {
             assert!(
-                [2, 4, 5].iter().all(|&at| cells[at].parse::<f64>().unwrap() >= 0.0),
+                [2, 4, 5].iter().all(|&at| cells[at].parse::<f64>().unwrap() >= 0.0
+                    || cells[3] == "database_delay_ms"),
                 "{cells:?}"
             );
-            cases.extend((cells[3] == "blocking").then_some(cells[0]));
+            cases.extend((cells[3] == shown).then_some(cells[0]));
         }
         assert!(!cases.is_empty());
         if name == "smls" {
             assert!(report.contains("| 0.6 ") && report.contains("| 1.5 "), "{report}");
+        }
+        if ["smls", "staleness"].contains(&name) {
             cases = [name].into();
         }
-        for plot in cases.iter().map(|case| format!("{case}-blocking.svg")) {
+        for plot in cases.iter().map(|case| format!("{case}-{shown}.svg")) {
             assert!(fs::read_to_string(out.join(&plot)).unwrap().contains("<polyline"));
             assert!(fs::read_to_string(out.join("report.md")).unwrap().contains(&plot));
         }

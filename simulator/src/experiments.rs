@@ -29,7 +29,9 @@ impl Experiment {
         "survivability",
         "iml",
         "smls",
-        "qosp"
+        "qosp",
+        "impairments",
+        "staleness"
     ];
 
     /// The one with a name.

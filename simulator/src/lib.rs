@@ -5,9 +5,11 @@
 //! confidence interval. `docs/simulator.md` gives the format and the method.
 
 mod clock;
+mod distributed;
 mod experiments;
 mod failures;
 mod meter;
+mod monitoring;
 mod network;
 mod outages;
 mod plot;

@@ -9,12 +9,16 @@ use std::{
 };
 
 use serde::Deserialize;
-use ted::{Bandwidth, Channels, Layer, Link, Network, Node, Topology, UnknownName};
-use ted_sync::files::{self, Loaded};
+use ted::{
+    Bandwidth, Channels, Layer, Link, Network, Node, Topology, UnknownName, physical::Equipment,
+};
+use ted_sync::files::{self, Library, Loaded};
+use toml::Value;
 
-use crate::{Error, require};
+use crate::{Error, from_table, require, within};
 
-const BUILT_IN: [(&str, &str); 2] = [
+const BUILT_IN: [(&str, &str); 3] = [
+    ("deutsche-telekom", include_str!("../networks/deutsche-telekom.json")),
     ("nsfnet", include_str!("../networks/nsfnet.json")),
     ("pan-european", include_str!("../networks/pan-european.json")),
 ];
@@ -25,6 +29,7 @@ pub(crate) struct NetworkSettings {
     builtin: Option<String>,
     file: Option<PathBuf>,
     text: Option<String>,
+    equipment: Option<Value>,
     bandwidth: Option<Bandwidth>,
     channels: Option<u32>,
     channel_bandwidth: Option<Bandwidth>,
@@ -40,7 +45,24 @@ pub(crate) struct NetworkSettings {
 impl NetworkSettings {
     /// The equipped network. Files are sought in `folder`.
     pub(crate) fn build(&self, folder: &Path) -> Result<Loaded, Error> {
-        let mut loaded = self.read(folder)?;
+        let library = match &self.equipment {
+            Some(Value::String(name)) if name == Library::BUILTIN => Some(Library::default()),
+            Some(Value::String(file)) => Some(
+                Library::load(&folder.join(file))
+                    .map_err(|error| Error::new("equipment", error))?,
+            ),
+            Some(Value::Table(_)) | None => None,
+            Some(_) => return Err(Error::new("equipment", "must be a file's name or a table")),
+        };
+        let mut loaded = self.read(folder, library.as_ref())?;
+        if let Some(Value::Table(table)) = &self.equipment {
+            let equipment: Equipment =
+                from_table(table.clone()).map_err(|error| within("equipment", error))?;
+            equipment.check().map_err(|error| Error::new("equipment", error))?;
+            loaded.network.equipment = Some(equipment.into());
+        } else if let Some(library) = library {
+            loaded.network.equipment = Some(library.equipment().clone());
+        }
         self.equip_links(&mut loaded.network)?;
         self.equip_nodes(&mut loaded.network)?;
         give_router_ids(&mut loaded.network);
@@ -53,7 +75,7 @@ impl NetworkSettings {
         Ok(loaded)
     }
 
-    fn read(&self, folder: &Path) -> Result<Loaded, Error> {
+    fn read(&self, folder: &Path, library: Option<&Library>) -> Result<Loaded, Error> {
         match (&self.builtin, &self.file, &self.text) {
             (Some(name), None, None) => {
                 let names = BUILT_IN.map(|(name, _)| name);
@@ -66,9 +88,8 @@ impl NetworkSettings {
                     })?;
                 files::parse(text.as_bytes())
             }
-            (None, Some(file), None) => {
-                files::load(&folder.join(file)).map_err(|error| Error::new("file", error))
-            }
+            (None, Some(file), None) => files::load_with(&folder.join(file), library)
+                .map_err(|error| Error::new("file", error)),
             (None, None, Some(text)) => {
                 files::parse(text.as_bytes()).map_err(|error| Error::new("text", error))
             }

@@ -29,7 +29,10 @@ fn extent(values: impl Iterator<Item = f64>) -> (f64, f64) {
 pub(crate) fn svg(chart: &Chart<'_>) -> Result<String, Fault> {
     let (least, most) = extent(chart.points().map(|point| point.mean).filter(|&mean| mean > 0.0));
     let (_, top) = extent(chart.points().map(|point| point.mean + point.ci95.unwrap_or(0.0)));
-    if least < most / 30.0 {
+    if chart.points().any(|point| point.mean < 0.0) {
+        let (low, _) = extent(chart.points().map(|point| point.mean - point.ci95.unwrap_or(0.0)));
+        draw(chart, low * 1.05..top.max(0.0) - low * 0.05, low)
+    } else if least < most / 30.0 {
         let [floor, ceiling] = [least.log10().floor(), top.log10().ceil()].map(|n| 10f64.powf(n));
         draw(chart, (floor..ceiling).log_scale(), floor)
     } else {

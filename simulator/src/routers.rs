@@ -10,6 +10,7 @@ use ted::{LinkId, Metric};
 use crate::{
     Error,
     clock::{Time, time},
+    distributed::Architecture,
     failures::Faults,
     require,
 };
@@ -17,14 +18,17 @@ use crate::{
 #[derive(Clone, Copy, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields, expecting = "a table")]
 pub(crate) struct Signalling {
+    pub(crate) architecture: Architecture,
     #[serde(with = "humantime_serde")]
     pub(crate) computation: Duration,
     #[serde(with = "humantime_serde")]
     pcep_delay: Duration,
     #[serde(with = "humantime_serde")]
-    hop_delay: Duration,
+    pub(crate) hop_delay: Duration,
     #[serde(with = "humantime_serde")]
-    lightpath_delay: Duration,
+    pub(crate) lightpath_delay: Duration,
+    #[serde(with = "humantime_serde")]
+    pub(crate) check_delay: Duration,
     #[serde(with = "humantime_serde")]
     pub(crate) flooding: Duration,
 }
@@ -35,6 +39,7 @@ impl Signalling {
         for (key, delay, most) in [
             ("computation", self.computation, Duration::from_secs(5)),
             ("pcep_delay", self.pcep_delay, Duration::from_secs(5)),
+            ("check_delay", self.check_delay, Duration::from_secs(5)),
             ("hop_delay", self.hop_delay, Duration::from_millis(200)),
             ("flooding", self.flooding, Duration::from_secs(3600)),
         ] {

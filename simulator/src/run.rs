@@ -6,7 +6,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use algorithms::{NoPath, Solver};
+use algorithms::{NoPath, Request, Solver};
 use engine::{Config, Engine, Lsp, LspId, NewLsp, PlannedLink, State, VntPolicy};
 use fastrand::Rng;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -15,6 +15,7 @@ use ted::{Bandwidth, Layer, LinkId, Update};
 use crate::{
     Error,
     clock::{Calendar, Time, time},
+    distributed::{Architecture, Attempts, Nodes},
     failures::Faults,
     meter::{self, Meter},
     outages::Outages,
@@ -60,6 +61,8 @@ pub(crate) struct Run<'a> {
     openings: FxHashMap<LspId, Opening>,
     /// Without restoration, the links that are known to be down.
     shunned: BTreeSet<LinkId>,
+    /// For the nodes' choice of wavelength, where there is no PCE.
+    rng: Rng,
     base: Instant,
     now: Time,
 }
@@ -132,18 +135,20 @@ impl<'a> Run<'a> {
         let (faults, base) = (setup.failures.start(rng.fork()), Instant::now());
         let mut config = Config::default();
         (config.vnt, config.recovery) = (setup.vnt.clone(), setup.protection);
+        config.quality = setup.quality;
+        let head_ends = setup.signalling.filter(|it| it.architecture == Architecture::Pce);
         config.vnt.seed ^= rng.u64(..);
         if config.vnt.policy != VntPolicy::Dynamic {
             config.vnt.links.extend(planned_links(setup, &mut rng));
         }
-        config.vnt.links.iter_mut().for_each(|link| link.install = setup.signalling.is_some());
+        config.vnt.links.iter_mut().for_each(|link| link.install = head_ends.is_some());
         let mut engine = Engine::new(config);
         let updates = engine.topology().updates_to(setup.topology.to_network());
         engine.update(updates, base).map_err(|error| Error::new("network", error))?;
         let can_fail = !setup.failures.is_empty();
         let mut run = Self {
             setup,
-            routers: setup.signalling.map(|delays| Routers::connect(&mut engine, delays, can_fail)),
+            routers: head_ends.map(|delays| Routers::connect(&mut engine, delays, can_fail)),
             engine,
             solver: Solver::default(),
             faults,
@@ -153,6 +158,7 @@ impl<'a> Run<'a> {
             present: FxHashSet::default(),
             openings: FxHashMap::default(),
             shunned: BTreeSet::new(),
+            rng,
             base,
             now: 0,
         };
@@ -251,14 +257,25 @@ impl<'a> Run<'a> {
         new.request.constraints.exclude.links.extend(&self.shunned);
         self.meter.offer(bandwidth);
         let (before, mut sent) = (self.engine.counters().adjacencies, self.now);
-        let planned = self.engine.plan_creation(new);
+        let attempts = self.signal(&new.request);
+        let planned = match attempts.as_ref().map(|attempts| attempts.found.clone()) {
+            None => self.engine.plan_creation(new),
+            Some(Err(reason)) => Err(engine::Error::NoPath(reason)),
+            Some(Ok(request)) => {
+                new.request = request;
+                self.engine.plan_creation(new)
+            }
+        };
         let booked = planned.and_then(|job| self.engine.book(job, &mut self.solver, instant));
         match &booked {
             &Ok(id) => {
                 self.present.insert(id);
                 self.calendar.add(self.now.saturating_add(arrival.holding), Event::Departure(id));
                 self.engine.lsp(id).into_iter().for_each(|lsp| self.meter.accept(lsp));
-                if let Some(delays) = &self.setup.signalling {
+                if let Some(attempts) = attempts {
+                    self.meter.set_up(time(attempts.time));
+                    self.meter.attempts.add(attempts.count.into(), 1.0);
+                } else if let Some(delays) = &self.setup.signalling {
                     if !self.needed_no_search(id, before) {
                         sent = sent.saturating_add(time(delays.computation));
                     }
@@ -279,6 +296,13 @@ impl<'a> Run<'a> {
         }
         self.work(sent);
         Ok(booked.ok())
+    }
+
+    /// What the nodes make of a request by themselves, if there is no PCE.
+    fn signal(&mut self, request: &Request) -> Option<Attempts> {
+        let delays =
+            self.setup.signalling.as_ref().filter(|it| it.architecture != Architecture::Pce)?;
+        Some(Nodes { engine: &self.engine, delays, rng: &mut self.rng }.signal(request))
     }
 
     /// Whether an LSP takes one adjacency or virtual link that was in the TED when it came.

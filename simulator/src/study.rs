@@ -10,6 +10,22 @@ use engine::Engine;
 
 use crate::{Error, Results, Scenario, results::summarise, run::Run, scenario::Setup};
 
+impl Setup {
+    /// The metrics of one run.
+    fn measure(
+        &self,
+        run: (f64, u64),
+        progress: &dyn Fn(u64) -> bool,
+    ) -> Result<Vec<(&'static str, f64)>, Error> {
+        let Some(monitoring) = &self.monitoring else {
+            return Run::play(self, run, progress).map(|run| run.metrics());
+        };
+        let metrics = monitoring.play(self, run);
+        progress(self.warm_up(run.0) + self.requests);
+        Ok(metrics)
+    }
+}
+
 impl Scenario {
     fn points(&self) -> impl Iterator<Item = (&Setup, f64)> {
         self.setups
@@ -69,7 +85,7 @@ impl Scenario {
             while go_on(0) {
                 let index = next.fetch_add(1, Ordering::Relaxed);
                 let Some(&(setup, load, seed)) = runs.get(index) else { break };
-                let metrics = Run::play(setup, (load, seed), &go_on).map(|run| run.metrics());
+                let metrics = setup.measure((load, seed), &go_on);
                 failed.fetch_or(metrics.is_err(), Ordering::Relaxed);
                 done.push((index, metrics));
             }

@@ -257,6 +257,11 @@ impl Traffic {
         Some(trace.entries.len() as u64)
     }
 
+    /// The kinds of request.
+    pub(crate) fn classes(&self) -> impl Iterator<Item = &Constraints> {
+        self.classes.items.iter()
+    }
+
     /// Whether any request asks for protection.
     pub(crate) fn is_protected(&self) -> bool {
         self.classes

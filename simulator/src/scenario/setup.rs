@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use algorithms::recovery::RecoveryPolicy;
+use algorithms::{QualityPolicy, recovery::RecoveryPolicy};
 use engine::VntConfig;
 use serde::Deserialize;
 use ted::Topology;
@@ -13,6 +13,7 @@ use crate::{
     Error,
     clock::HORIZON,
     failures::{FailureSettings, Failures},
+    monitoring::Monitoring,
     network::NetworkSettings,
     require,
     routers::Signalling,
@@ -21,11 +22,20 @@ use crate::{
 };
 
 const MAX_REQUESTS: u64 = 1_000_000_000;
-/// The most random failures, and the most timed reoptimisations, in one run.
+/// The most random failures, timed reoptimisations and readings in one run, of each kind.
 const MAX_EVENTS: f64 = 1e7;
 
-pub(super) const KEYS: [&str; 7] =
-    ["network", "traffic", "run", "vnt", "protection", "signalling", "failures"];
+pub(super) const KEYS: [&str; 9] = [
+    "network",
+    "traffic",
+    "run",
+    "vnt",
+    "protection",
+    "signalling",
+    "failures",
+    "quality",
+    "monitoring",
+];
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -37,6 +47,8 @@ struct Settings {
     protection: RecoveryPolicy,
     signalling: Option<Signalling>,
     failures: FailureSettings,
+    quality: QualityPolicy,
+    monitoring: Option<Monitoring>,
 }
 
 #[derive(Default, Deserialize)]
@@ -60,6 +72,9 @@ pub(crate) struct Setup {
     /// Without it, LSPs are only booked.
     pub(crate) signalling: Option<Signalling>,
     pub(crate) failures: Failures,
+    pub(crate) quality: QualityPolicy,
+    /// With it, only the freshness of one router's readings is simulated.
+    pub(crate) monitoring: Option<Monitoring>,
     /// The number that is measured in each run.
     pub(crate) requests: u64,
     warm_up: Option<u64>,
@@ -76,8 +91,17 @@ impl Setup {
         folder: &Path,
         options: &Options,
     ) -> Result<(Self, Vec<String>), Error> {
-        let Settings { network, traffic, run, vnt, protection, signalling, failures } =
-            from_table(table)?;
+        let Settings {
+            network,
+            traffic,
+            run,
+            vnt,
+            protection,
+            signalling,
+            failures,
+            quality,
+            monitoring,
+        } = from_table(table)?;
         let loaded = network.build(folder).map_err(|error| within("network", error))?;
         let topology =
             Topology::new(loaded.network).map_err(|error| Error::new("network", error))?;
@@ -92,7 +116,17 @@ impl Setup {
             .map_err(|(key, cause)| Error::new(format!("protection.{key}"), cause))?;
         if let Some(delays) = &signalling {
             delays.check(vnt.setup_timeout).map_err(|error| within("signalling", error))?;
+            delays
+                .architecture
+                .check(&topology, &traffic)
+                .map_err(|error| within("signalling", error))?;
         }
+        topology.check_physical().map_err(|error| Error::new("network", error))?;
+        quality.check().map_err(|cause| Error::new("quality", cause))?;
+        monitoring
+            .iter()
+            .try_for_each(Monitoring::check)
+            .map_err(|error| within("monitoring", error))?;
         for name in vnt.links.iter().flat_map(|link| [&link.from, &link.to]) {
             topology.find_node(name).map_err(|error| Error::new("vnt.link", error))?;
         }
@@ -117,6 +151,8 @@ impl Setup {
             protection,
             signalling,
             failures,
+            quality,
+            monitoring,
         };
         setup.check_size().map(|()| (setup, loaded.notes))
     }
@@ -146,9 +182,13 @@ impl Setup {
             let cause = format_args!("at {load} Erlang they would take over 100 years to come");
             require(seconds <= HORIZON.as_secs_f64(), "run.requests", cause)?;
             let timer = self.vnt.reoptimize.interval.map_or(0.0, |every| 1.0 / every.as_secs_f64());
-            for (key, rate) in
-                [("failures.random", self.failures.rate()), ("vnt.reoptimize.interval", timer)]
-            {
+            let readings =
+                self.monitoring.map_or(0.0, |it| 1.0 / it.interval.as_secs_f64().min(1.0));
+            for (key, rate) in [
+                ("failures.random", self.failures.rate()),
+                ("vnt.reoptimize.interval", timer),
+                ("monitoring.interval", readings),
+            ] {
                 let cause =
                     format_args!("at {load} Erlang a run would have over {MAX_EVENTS} of these");
                 require(rate * seconds <= MAX_EVENTS, key, cause)?;
