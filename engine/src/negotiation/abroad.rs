@@ -168,7 +168,8 @@ impl Engine {
         for (lsp, path) in leads.iter().zip(&paths) {
             let mut request = self.request_to(lsp, None)?;
             request.replaces = path.loads(request.constraints.bandwidth).collect();
-            if lsp.doomed || !forced && !(self.may_act(lsp) && request.admits(&self.snapshot, path))
+            let may_move = forced || self.may_act(lsp) && request.admits(&self.snapshot, path);
+            if lsp.doomed || !may_move
             {
                 return Err(Error::Busy);
             }

@@ -41,6 +41,8 @@ pub struct Errand {
     pub(super) exits: BTreeMap<NodeId, Onward>,
     /// The head end and the tail end, where they are in this domain.
     pub(super) ends: [Option<NodeId>; 2],
+    /// The tail end, if it is in the TED at all.
+    pub(super) destination: Option<NodeId>,
     pub(super) disjoint: Option<algorithms::Disjoint>,
     /// Makes the marks of this request at this PCE unlike any others.
     pub(super) salt: u64,
@@ -292,6 +294,7 @@ impl Engine {
             entries: self.entries(deal, &borders),
             exits,
             ends: [deal.head, last],
+            destination: topology.node_by_address(deal.ask.ends[1]),
             disjoint: deal.ask.constraints().protection.filter(|_| !deal.ask.connection),
             salt: self.config.negotiation.derive(deal.trace),
             borders: (!deal.ask.connection).then_some(borders),

@@ -40,7 +40,7 @@ impl Variants {
         });
         let others = inner.iter().flat_map(|&from| outer.iter().map(move |&to| [from, to]));
         let (snapshot, shares_end) = (&errand.snapshot, |other: [NodeId; 2], side: usize| {
-            other[side] == ends[side] && errand.ends[side].is_none()
+            other[side] == ends[side] && [errand.ends[0], errand.destination][side] != Some(ends[side])
         });
         for other in others.filter(|other| other[0] != other[1] && ends[0] != ends[1]) {
             if rule.node && (shares_end(other, 0) || shares_end(other, 1)) {
@@ -108,26 +108,34 @@ pub(super) fn join_marks(route: &mut Route, [marks, srlgs]: &[Vec<u32>; 2], onwa
     }
 }
 
-fn are_disjoint(a: &Route, b: &Route) -> bool {
+fn share_nothing(a: &Route, b: &Route) -> bool {
     let meet = |a: &[u32], b: &[u32]| a.iter().any(|it| b.binary_search(it).is_ok());
-    // Each direction of a link between two domains has the mark of the one that it leaves.
-    let opposed = |step: &[u32]| b.domains.windows(2).any(|back| back == [step[1], step[0]]);
-    !meet(&a.marks, &b.marks) && !meet(&a.srlgs, &b.srlgs) && !a.domains.windows(2).any(opposed)
+    !meet(&a.marks, &b.marks) && !meet(&a.srlgs, &b.srlgs)
 }
 
-/// Among branches in the order of their cost, the disjoint two with the least total. A pair that
-/// has one that `is_kept` comes before any that has none.
+/// Each direction of a link between two domains has the mark of the one that it leaves. So two
+/// routes that cross one border in opposite directions may or may not share a link.
+fn are_disjoint(a: &Route, b: &Route) -> bool {
+    let opposed = |step: &[u32]| b.domains.windows(2).any(|back| back == [step[1], step[0]]);
+    share_nothing(a, b) && !a.domains.windows(2).any(opposed)
+}
+
+/// Among branches in the order of their cost, the disjoint two with the least total, and whether no
+/// others could be better. A pair that has one that `is_kept` comes before any that has none.
 pub(super) fn best(
     branches: &[Branch],
     cost: impl Fn(&Branch) -> u64,
     is_kept: impl Fn(&Branch) -> bool,
-) -> Option<[usize; 2]> {
-    let partner = |(at, branch): (usize, &Branch)| {
-        let mut others = branches.iter().enumerate().filter(|(other, _)| *other != at);
-        let (other, found) = others.find(|(_, it)| are_disjoint(&branch.route, &it.route))?;
-        Some((!is_kept(branch), cost(branch) + cost(found), [at.min(other), at.max(other)]))
-    };
-    branches.iter().enumerate().filter_map(partner).min().map(|(.., pair)| pair)
+) -> (Option<[usize; 2]>, bool) {
+    let [sure, possible] = [are_disjoint, share_nothing].map(|are_apart| {
+        let partner = |(at, branch): (usize, &Branch)| {
+            let mut others = branches.iter().enumerate().filter(|(other, _)| *other != at);
+            let (other, found) = others.find(|(_, it)| are_apart(&branch.route, &it.route))?;
+            Some(((!is_kept(branch), cost(branch) + cost(found)), [at.min(other), at.max(other)]))
+        };
+        branches.iter().enumerate().filter_map(partner).min().unzip()
+    });
+    (sure.1, sure.0 == possible.0)
 }
 
 /// Orders branches so that cutting the list short keeps the cheapest from each entry, and the

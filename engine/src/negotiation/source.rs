@@ -195,7 +195,7 @@ impl Engine {
     /// Which of the branches that were found, cheapest first, a deal goes on with.
     pub(super) fn choose(
         &self,
-        deal: &Deal,
+        deal: &mut Deal,
         mut found: Vec<Branch>,
     ) -> Result<Vec<Branch>, NoPath> {
         let constraints = deal.ask.constraints();
@@ -211,8 +211,9 @@ impl Engine {
             working.iter().any(|path| self.whole_path(deal, 0, branch).is_same_route(path))
         };
         let cost = |branch: &Branch| branch.route.totals.metric(constraints.minimize);
-        let pair = super::pair::best(&found, cost, is_kept).ok_or(NoPath::Disjoint(rule))?;
-        Ok(pair.map(|at| found[at].clone()).into())
+        let (pair, exact) = super::pair::best(&found, cost, is_kept);
+        deal.exact &= exact;
+        Ok(pair.ok_or(NoPath::Disjoint(rule))?.map(|at| found[at].clone()).into())
     }
 
     /// A branch of the source's as one path, end to end.
