@@ -31,7 +31,8 @@ impl Experiment {
         "smls",
         "qosp",
         "impairments",
-        "staleness"
+        "staleness",
+        "inter-domain"
     ];
 
     /// The one with a name.

@@ -12,6 +12,7 @@ mod meter;
 mod monitoring;
 mod network;
 mod outages;
+mod peers;
 mod plot;
 mod protection;
 mod report;

@@ -53,6 +53,11 @@ pub(crate) const METRICS: &[(&str, &str)] = &[
     ("activation_ms", "Backup activation time (ms)"),
     ("switchover_ms", "Time until the switchover (ms)"),
     ("messages", "Messages for one failure"),
+    ("answered", "Share of requests that get a path"),
+    ("deployment_success", "Share of paths that fit when signalled"),
+    ("reply_ms", "Time until a path is given (ms)"),
+    ("asks", "Asks between PCEs per request"),
+    ("pce_messages", "Messages between PCEs per request"),
 ];
 
 /// A mean in the making.

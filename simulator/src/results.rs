@@ -3,7 +3,7 @@
 use distrs::StudentsT;
 use serde::Serialize;
 
-use crate::{meter::METRICS, scenario::Setup};
+use crate::meter::METRICS;
 
 /// One metric of one series at one load.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -13,7 +13,7 @@ pub struct Row {
     pub scenario: String,
     /// The name of the series.
     pub algorithm: String,
-    /// The offered load in Erlang.
+    /// The offered load in Erlang or, with several PCEs, what the scenario varies in its place.
     pub load: f64,
     /// What was measured.
     pub metric: &'static str,
@@ -38,6 +38,9 @@ pub struct Results {
     pub(crate) show: Option<Vec<String>>,
     #[serde(skip)]
     pub(crate) axis: Option<Axis>,
+    /// What stands in the place of the load.
+    #[serde(skip)]
+    pub(crate) unit: Option<&'static str>,
     /// By case, series and load.
     pub rows: Vec<Row>,
 }
@@ -108,7 +111,7 @@ impl Results {
         }
         series.iter_mut().for_each(|(_, points)| points.sort_by(|a, b| a.x.total_cmp(&b.x)));
         let name = axis.map_or(&rows[0].scenario, |axis| &axis.name);
-        Chart { name, metric, label, axis: axis.map(|axis| &*axis.label), series }
+        Chart { name, metric, label, axis: axis.map(|axis| &*axis.label).or(self.unit), series }
     }
 }
 
@@ -126,7 +129,7 @@ fn estimate(values: &[f64]) -> (f64, Option<f64>) {
 }
 
 /// The rows for the replications of one point.
-pub(crate) fn summarise(setup: &Setup, load: f64, runs: &[Vec<(&'static str, f64)>]) -> Vec<Row> {
+pub(crate) fn summarise([case, series]: [&str; 2], load: f64, runs: &[Vec<(&'static str, f64)>]) -> Vec<Row> {
     debug_assert!(runs.iter().flatten().all(|(name, _)| METRICS.iter().any(|(it, _)| it == name)));
     let row = |&(metric, _): &(&'static str, _)| {
         let value = |run: &Vec<(_, f64)>| Some(run.iter().find(|(name, _)| *name == metric)?.1);
@@ -137,7 +140,7 @@ pub(crate) fn summarise(setup: &Setup, load: f64, runs: &[Vec<(&'static str, f64
             values.resize(runs.len(), 0.0);
         }
         let (mean, ci95) = estimate(&values);
-        let (scenario, algorithm) = (setup.case.clone(), setup.series.clone());
+        let (scenario, algorithm) = (case.to_owned(), series.to_owned());
         Some(Row { scenario, algorithm, load, metric, mean, ci95 })
     };
     METRICS.iter().filter_map(row).collect()

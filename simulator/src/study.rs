@@ -8,7 +8,7 @@ use std::{
 
 use engine::Engine;
 
-use crate::{Error, Results, Scenario, results::summarise, run::Run, scenario::Setup};
+use crate::{Error, Results, Row, Scenario, peers::Trial, results::summarise, run::Run, scenario::Setup};
 
 impl Setup {
     /// The metrics of one run.
@@ -46,7 +46,8 @@ impl Scenario {
         let size = |(setup, load): (&Setup, _)| {
             (setup.warm_up(load) + setup.requests) * setup.replications
         };
-        self.points().map(size).fold(0, u64::saturating_add)
+        let trials = self.trials.iter().map(|trial| trial.requests() * trial.runs().count() as u64);
+        self.points().map(size).chain(trials).fold(0, u64::saturating_add)
     }
 
     fn sizes(&self) -> Vec<String> {
@@ -56,7 +57,7 @@ impl Scenario {
                 "{case}: {replications} × {requests} requests at each load, with seeds from {seed}"
             )
         };
-        let mut sizes = Vec::from_iter(self.setups.iter().map(size));
+        let mut sizes = Vec::from_iter(self.setups.iter().map(size).chain(self.trials.iter().map(Trial::size)));
         sizes.dedup();
         sizes
     }
@@ -75,6 +76,53 @@ impl Scenario {
         progress: &(dyn Fn(u64) + Sync),
     ) -> Result<Results, Error> {
         let runs = Vec::from_iter(self.runs());
+        let all = in_parallel(&runs, (threads, progress), |&(setup, load, seed), go_on| {
+            setup.measure((load, seed), go_on)
+        })?;
+        let (mut rows, mut rest) = (Vec::new(), &all[..]);
+        for (setup, load) in self.points() {
+            let (own, others) = rest.split_at(setup.replications as usize);
+            rows.extend(summarise([&setup.case, &setup.series], load, own));
+            rest = others;
+        }
+        rows.extend(self.run_trials(threads, progress)?);
+        let (title, description) = (self.title.clone(), self.description.clone());
+        Ok(Results {
+            title,
+            description,
+            sizes: self.sizes(),
+            show: self.show.clone(),
+            axis: self.axis.clone(),
+            unit: self.trials.first().map(Trial::axis),
+            rows,
+        })
+    }
+
+    fn run_trials(&self, threads: NonZeroUsize, progress: &(dyn Fn(u64) + Sync)) -> Result<Vec<Row>, Error> {
+        let runs = self.trials.iter().flat_map(|trial| trial.runs().map(move |run| (trial, run)));
+        let all = in_parallel(&Vec::from_iter(runs), (threads, progress), |&(trial, run), go_on| {
+            trial.play(run).inspect(|_| _ = go_on(trial.requests()))
+        })?;
+        let (mut rows, mut all) = (Vec::new(), all.into_iter());
+        for trial in &self.trials {
+            let mut points = Vec::from_iter(all.by_ref().take(trial.runs().count()).flatten());
+            points.sort_by(|a, b| a.0.total_cmp(&b.0));
+            for same in points.chunk_by(|a, b| a.0 == b.0) {
+                let runs = Vec::from_iter(same.iter().map(|(_, metrics)| metrics.clone()));
+                rows.extend(summarise([&trial.case, &trial.series], same[0].0, &runs));
+            }
+        }
+        Ok(rows)
+    }
+}
+
+/// Plays each run on one of the threads, and returns the results in order. A run tells its progress
+/// to a function that returns whether to go on.
+fn in_parallel<R: Sync, T: Send>(
+    runs: &[R],
+    (threads, progress): (NonZeroUsize, &(dyn Fn(u64) + Sync)),
+    play: impl Fn(&R, &dyn Fn(u64) -> bool) -> Result<T, Error> + Sync,
+) -> Result<Vec<T>, Error> {
         let (next, failed) = (AtomicUsize::new(0), AtomicBool::new(false));
         let go_on = |done| {
             progress(done);
@@ -84,8 +132,8 @@ impl Scenario {
             let mut done = Vec::new();
             while go_on(0) {
                 let index = next.fetch_add(1, Ordering::Relaxed);
-                let Some(&(setup, load, seed)) = runs.get(index) else { break };
-                let metrics = setup.measure((load, seed), &go_on);
+                let Some(run) = runs.get(index) else { break };
+                let metrics = play(run, &go_on);
                 failed.fetch_or(metrics.is_err(), Ordering::Relaxed);
                 done.push((index, metrics));
             }
@@ -102,21 +150,5 @@ impl Scenario {
             done
         });
         done.sort_by_key(|(index, _)| *index);
-        let all = done.into_iter().map(|(_, metrics)| metrics).collect::<Result<Vec<_>, _>>()?;
-        let (mut rows, mut rest) = (Vec::new(), &all[..]);
-        for (setup, load) in self.points() {
-            let (own, others) = rest.split_at(setup.replications as usize);
-            rows.extend(summarise(setup, load, own));
-            rest = others;
-        }
-        let (title, description) = (self.title.clone(), self.description.clone());
-        Ok(Results {
-            title,
-            description,
-            sizes: self.sizes(),
-            show: self.show.clone(),
-            axis: self.axis.clone(),
-            rows,
-        })
-    }
+        done.into_iter().map(|(_, metrics)| metrics).collect()
 }

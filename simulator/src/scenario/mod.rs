@@ -11,7 +11,7 @@ use ted_sync::strict;
 use toml::{Table, Value};
 
 pub(crate) use self::setup::Setup;
-use crate::{Error, meter::METRICS, require, results::Axis};
+use crate::{Error, meter::METRICS, peers::{self, Trial}, require, results::Axis};
 
 const MAX_FILE_SIZE: u64 = 64 << 20;
 const MAX_SETUPS: usize = 256;
@@ -49,6 +49,8 @@ pub struct Scenario {
     pub(crate) show: Option<Vec<String>>,
     pub(crate) axis: Option<Axis>,
     pub(crate) setups: Vec<Setup>,
+    /// In the place of setups, where there are several PCEs.
+    pub(crate) trials: Vec<Trial>,
     notes: Vec<String>,
 }
 
@@ -197,7 +199,7 @@ impl Scenario {
             let table = parse_table(line).map_err(|error| Error::new(line, error.cause))?;
             overrides = merge(overrides, table);
         }
-        let known = || HEAD_KEYS.into_iter().chain(VARIANT_KEYS).chain(setup::KEYS);
+        let known = || HEAD_KEYS.into_iter().chain(VARIANT_KEYS).chain(setup::KEYS).chain(peers::KEYS);
         if let Some(wrong) = common.keys().find(|key| !known().any(|it| it == *key)) {
             return Err(Error::new("", UnknownName::new("key", wrong, known())));
         }
@@ -238,6 +240,7 @@ impl Scenario {
             show: head.show,
             axis,
             setups: Vec::new(),
+            trials: Vec::new(),
             notes: Vec::new(),
         };
         for (case, own) in cases {
@@ -249,6 +252,10 @@ impl Scenario {
                 },
             )?;
         }
+        let is_alike = scenario.trials.iter().all(|trial| {
+            scenario.setups.is_empty() && scenario.axis.is_none() && trial.axis() == scenario.trials[0].axis()
+        });
+        require(is_alike, "case", "with several PCEs, all cases are of one kind and have no axis")?;
         let is_single = |setup: &Setup| setup.traffic.loads.len() == 1;
         let fits = scenario.axis.is_none() || scenario.setups.iter().all(is_single);
         require(fits, "traffic.loads", "with an axis, each case has one load")?;
@@ -276,8 +283,12 @@ impl Scenario {
         }
         for (series, own) in variants.series()? {
             let cause = format_args!("cases times series must be at most {MAX_SETUPS}");
-            require(self.setups.len() < MAX_SETUPS, "series", cause)?;
+            require(self.setups.len() + self.trials.len() < MAX_SETUPS, "series", cause)?;
             let table = merge(merge(table.clone(), own), overrides.clone());
+            if peers::KEYS.iter().any(|&key| table.contains_key(key)) {
+                self.trials.push(Trial::build([case, &series], table, folder, options)?);
+                continue;
+            }
             let built = Setup::build([case, &series], table, folder, options);
             let (setup, notes) = built.map_err(|mut error| {
                 error
