@@ -5,6 +5,7 @@ mod api;
 mod cli;
 mod constraints;
 mod decode;
+mod domains;
 mod feeds;
 mod frr;
 mod gmpls;

@@ -3,8 +3,10 @@
 mod clients;
 mod grid;
 mod measurements;
+mod peers;
 
 use std::{
+    hash::{BuildHasher, RandomState},
     net::{Ipv4Addr, SocketAddr},
     path::{Path, PathBuf},
     time::Duration,
@@ -32,6 +34,11 @@ pub(crate) struct Config {
     pub(crate) overlay: Option<PathBuf>,
     pub(crate) equipment: Option<PathBuf>,
     pub(crate) measurements: Measurements,
+    domain: Option<u32>,
+    #[serde(rename = "peer")]
+    peers: Vec<peers::Peer>,
+    /// The `[negotiation]` table, with the domain, the peers and the hold time put in.
+    pub(crate) negotiation: engine::negotiation::Config,
     pub(crate) pcep: Pcep,
     pub(crate) http: Http,
     pub(crate) holds: Holds,
@@ -144,14 +151,15 @@ impl Default for Http {
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Holds {
     #[serde(with = "humantime_serde")]
-    time: Duration,
+    time: Option<Duration>,
     pub(crate) packet: bool,
     pub(crate) optical: bool,
+    negotiated: bool,
 }
 
 impl Default for Holds {
     fn default() -> Self {
-        Self { time: engine::Config::default().hold_time, packet: false, optical: true }
+        Self { time: None, packet: false, optical: true, negotiated: true }
     }
 }
 
@@ -218,7 +226,7 @@ impl Config {
     }
 
     fn parse(text: &str) -> Result<Self> {
-        let config: Self = toml::from_str(text).map_err(|error| {
+        let mut config: Self = toml::from_str(text).map_err(|error| {
             let start = error.span().map_or(0, |span| span.start);
             let before = text.get(..start).unwrap_or_default();
             let line = before.matches('\n').count() + 1;
@@ -230,6 +238,10 @@ impl Config {
             let key = key.map(|key| format!("{key}: ")).unwrap_or_default();
             anyhow!("line {line}, column {column}: {key}{}", strict::suggest(error.message()))
         })?;
+        let settings = &mut config.negotiation;
+        settings.neighbors = peers::read(&config.peers, config.domain)?;
+        (settings.domain, settings.hold_time) = (config.domain, config.holds.time);
+        settings.holds = config.holds.negotiated;
         config.check().map(|()| config)
     }
 
@@ -257,7 +269,7 @@ impl Config {
             ("pcep.write_timeout", pcep.write_timeout, 10),
             ("pcep.overload.after", pcep.overload.after, 0),
             ("pcep.tls.start_wait", pcep.tls.as_ref().map_or(YEAR, |tls| tls.start_wait), 10),
-            ("holds.time", self.holds.time, 10),
+            ("holds.time", self.holds.time.unwrap_or(YEAR), 10),
             ("measurements.max_age", self.measurements.max_age, Measurements::LEAST_AGE_MS),
             ("measurements.wait", self.measurements.wait, 0),
             ("reroute.revert_after", self.reroute.revert_after, 0),
@@ -282,6 +294,7 @@ impl Config {
         self.routing.check().map_err(|(key, cause)| anyhow!("routing.{key}: {cause}"))?;
         self.protection.check().map_err(|(key, cause)| anyhow!("protection.{key}: {cause}"))?;
         self.quality.check().map_err(|cause| anyhow!("quality.{cause}"))?;
+        self.negotiation.check().map_err(|(key, cause)| anyhow!("negotiation.{key}: {cause}"))?;
         self.grid()?;
         self.vnt.check().map_err(|(key, cause)| anyhow!("vnt.{key}: {cause}"))?;
         if let Some(bgp) = &self.bgp_ls {
@@ -305,7 +318,10 @@ impl Config {
         engine.srp_timeout = self.pcep.srp_timeout;
         engine.max_lsps_per_peer = self.pcep.max_lsps_per_peer;
         engine.routing = self.routing.clone();
-        engine.hold_time = self.holds.time;
+        engine.hold_time = self.holds.time.unwrap_or(engine.hold_time);
+        engine.negotiation = self.negotiation.clone();
+        // The standard library seeds this from the operating system.
+        engine.negotiation.seed = RandomState::new().hash_one(0);
         engine.vnt = self.vnt.clone();
         engine.recovery = self.protection;
         engine.quality = self.quality;

@@ -129,7 +129,11 @@ fn estimate(values: &[f64]) -> (f64, Option<f64>) {
 }
 
 /// The rows for the replications of one point.
-pub(crate) fn summarise([case, series]: [&str; 2], load: f64, runs: &[Vec<(&'static str, f64)>]) -> Vec<Row> {
+pub(crate) fn summarise(
+    [case, series]: [&str; 2],
+    load: f64,
+    runs: &[Vec<(&'static str, f64)>],
+) -> Vec<Row> {
     debug_assert!(runs.iter().flatten().all(|(name, _)| METRICS.iter().any(|(it, _)| it == name)));
     let row = |&(metric, _): &(&'static str, _)| {
         let value = |run: &Vec<(_, f64)>| Some(run.iter().find(|(name, _)| *name == metric)?.1);

@@ -8,7 +8,9 @@ use std::{
 
 use engine::Engine;
 
-use crate::{Error, Results, Row, Scenario, peers::Trial, results::summarise, run::Run, scenario::Setup};
+use crate::{
+    Error, Results, Row, Scenario, peers::Trial, results::summarise, run::Run, scenario::Setup,
+};
 
 impl Setup {
     /// The metrics of one run.
@@ -57,7 +59,8 @@ impl Scenario {
                 "{case}: {replications} × {requests} requests at each load, with seeds from {seed}"
             )
         };
-        let mut sizes = Vec::from_iter(self.setups.iter().map(size).chain(self.trials.iter().map(Trial::size)));
+        let mut sizes =
+            Vec::from_iter(self.setups.iter().map(size).chain(self.trials.iter().map(Trial::size)));
         sizes.dedup();
         sizes
     }
@@ -98,11 +101,16 @@ impl Scenario {
         })
     }
 
-    fn run_trials(&self, threads: NonZeroUsize, progress: &(dyn Fn(u64) + Sync)) -> Result<Vec<Row>, Error> {
+    fn run_trials(
+        &self,
+        threads: NonZeroUsize,
+        progress: &(dyn Fn(u64) + Sync),
+    ) -> Result<Vec<Row>, Error> {
         let runs = self.trials.iter().flat_map(|trial| trial.runs().map(move |run| (trial, run)));
-        let all = in_parallel(&Vec::from_iter(runs), (threads, progress), |&(trial, run), go_on| {
-            trial.play(run).inspect(|_| _ = go_on(trial.requests()))
-        })?;
+        let all =
+            in_parallel(&Vec::from_iter(runs), (threads, progress), |&(trial, run), go_on| {
+                trial.play(run).inspect(|_| _ = go_on(trial.requests()))
+            })?;
         let (mut rows, mut all) = (Vec::new(), all.into_iter());
         for trial in &self.trials {
             let mut points = Vec::from_iter(all.by_ref().take(trial.runs().count()).flatten());
@@ -123,32 +131,32 @@ fn in_parallel<R: Sync, T: Send>(
     (threads, progress): (NonZeroUsize, &(dyn Fn(u64) + Sync)),
     play: impl Fn(&R, &dyn Fn(u64) -> bool) -> Result<T, Error> + Sync,
 ) -> Result<Vec<T>, Error> {
-        let (next, failed) = (AtomicUsize::new(0), AtomicBool::new(false));
-        let go_on = |done| {
-            progress(done);
-            !failed.load(Ordering::Relaxed)
-        };
-        let work = || {
-            let mut done = Vec::new();
-            while go_on(0) {
-                let index = next.fetch_add(1, Ordering::Relaxed);
-                let Some(run) = runs.get(index) else { break };
-                let metrics = play(run, &go_on);
-                failed.fetch_or(metrics.is_err(), Ordering::Relaxed);
-                done.push((index, metrics));
-            }
-            done
-        };
-        let mut done = thread::scope(|scope| {
-            // A thread that cannot be started leaves its share to the others.
-            let spawn = |_| thread::Builder::new().spawn_scoped(scope, work).ok();
-            let others = Vec::from_iter((1..threads.get().min(runs.len())).filter_map(spawn));
-            let mut done = work();
-            for other in others {
-                done.extend(other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
-            }
-            done
-        });
-        done.sort_by_key(|(index, _)| *index);
-        done.into_iter().map(|(_, metrics)| metrics).collect()
+    let (next, failed) = (AtomicUsize::new(0), AtomicBool::new(false));
+    let go_on = |done| {
+        progress(done);
+        !failed.load(Ordering::Relaxed)
+    };
+    let work = || {
+        let mut done = Vec::new();
+        while go_on(0) {
+            let index = next.fetch_add(1, Ordering::Relaxed);
+            let Some(run) = runs.get(index) else { break };
+            let metrics = play(run, &go_on);
+            failed.fetch_or(metrics.is_err(), Ordering::Relaxed);
+            done.push((index, metrics));
+        }
+        done
+    };
+    let mut done = thread::scope(|scope| {
+        // A thread that cannot be started leaves its share to the others.
+        let spawn = |_| thread::Builder::new().spawn_scoped(scope, work).ok();
+        let others = Vec::from_iter((1..threads.get().min(runs.len())).filter_map(spawn));
+        let mut done = work();
+        for other in others {
+            done.extend(other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+        }
+        done
+    });
+    done.sort_by_key(|(index, _)| *index);
+    done.into_iter().map(|(_, metrics)| metrics).collect()
 }

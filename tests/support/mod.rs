@@ -1,6 +1,7 @@
 //! What the tests share: a server, an emulated router, and the network that most of them use.
 
 pub(crate) mod light;
+pub(crate) mod peers;
 mod router;
 mod server;
 pub(crate) mod tshark;

@@ -169,8 +169,7 @@ impl Engine {
             let mut request = self.request_to(lsp, None)?;
             request.replaces = path.loads(request.constraints.bandwidth).collect();
             let may_move = forced || self.may_act(lsp) && request.admits(&self.snapshot, path);
-            if lsp.doomed || !may_move
-            {
+            if lsp.doomed || !may_move {
                 return Err(Error::Busy);
             }
             self.hops_for(lsp, path)?;

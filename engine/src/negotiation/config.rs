@@ -131,7 +131,7 @@ impl Config {
             (self.max_depth > 0, "max_depth", count),
             (self.max_fan_out > 0, "max_fan_out", count),
             (self.max_asks > 0, "max_asks", count),
-            (self.max_open > 0, "max_open", count),
+            ((1..=1 << 24).contains(&self.max_open), "max_open", "must be from 1 to 16777216"),
         ];
         rules
             .into_iter()

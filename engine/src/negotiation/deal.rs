@@ -3,7 +3,7 @@
 use std::{collections::BTreeMap, fmt, time::Instant};
 
 use algorithms::Path;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use ted::{Bandwidth, EdgeId, NodeId};
 
 use super::{Ask, Content, Health, NeighborId, Offer, Refusal, Route, Totals, Trace};
@@ -20,7 +20,7 @@ impl fmt::Display for DealId {
 }
 
 /// How far a deal has come.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Stage {

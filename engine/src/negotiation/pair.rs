@@ -40,7 +40,8 @@ impl Variants {
         });
         let others = inner.iter().flat_map(|&from| outer.iter().map(move |&to| [from, to]));
         let (snapshot, shares_end) = (&errand.snapshot, |other: [NodeId; 2], side: usize| {
-            other[side] == ends[side] && [errand.ends[0], errand.destination][side] != Some(ends[side])
+            other[side] == ends[side]
+                && [errand.ends[0], errand.destination][side] != Some(ends[side])
         });
         for other in others.filter(|other| other[0] != other[1] && ends[0] != ends[1]) {
             if rule.node && (shares_end(other, 0) || shares_end(other, 1)) {

@@ -113,6 +113,7 @@ impl Serialize for PathJson<'_> {
             };
             map.serialize_entry("fibres", &Items(|| beneath().map(link)))?;
         }
+        self.write_beyond(&mut map)?;
         if !path.branches.is_empty() {
             map.serialize_entry("ecmp_links", &Items(|| path.branches.iter().map(link)))?;
         }

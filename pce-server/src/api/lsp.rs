@@ -17,8 +17,16 @@ pub(crate) struct PathsJson {
 }
 
 impl PathsJson {
-    pub(crate) fn new(engine: &Engine, path: Option<&Path>, minimize: Metric) -> Self {
-        Self { snapshot: engine.snapshot().clone(), paths: Vec::from_iter(path.cloned()), minimize }
+    pub(crate) fn new<'a>(
+        engine: &Engine,
+        paths: impl IntoIterator<Item = &'a Path>,
+        minimize: Metric,
+    ) -> Self {
+        Self {
+            snapshot: engine.snapshot().clone(),
+            paths: paths.into_iter().cloned().collect(),
+            minimize,
+        }
     }
 }
 
@@ -125,6 +133,9 @@ pub(crate) struct LspJson {
     plsp_id: Option<u32>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     ero: Vec<String>,
+    /// Names the negotiation of its path in the log of every PCE.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    trace: Option<engine::negotiation::Trace>,
     stale: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     pending: Option<PendingJson>,
@@ -142,7 +153,7 @@ impl LspJson {
     pub(crate) fn new(engine: &Engine, lsp: &Lsp) -> Self {
         let topology = engine.topology();
         let constraints = lsp.intent().resolve(topology);
-        let paths = |path| PathsJson::new(engine, path, constraints.minimize);
+        let paths = |path: Option<&Path>| PathsJson::new(engine, path, constraints.minimize);
         let companion = engine.companion(lsp);
         // The working path comes first, and the protecting one stands alone when that has failed.
         let protecting = companion.filter(|_| constraints.protection.is_some());
@@ -195,6 +206,7 @@ impl LspJson {
             pcc: lsp.peer().and_then(|peer| Some(engine.peer(peer)?.identity().address)),
             plsp_id: lsp.plsp_id(),
             ero: lsp.hops().iter().map(Waypoint::to_string).collect(),
+            trace: engine.working_path(lsp).and_then(|path| Some(engine.deal_of(path)?.trace())),
             stale: lsp.is_stale(),
             pending: lsp.operation().map(|operation| PendingJson {
                 operation,

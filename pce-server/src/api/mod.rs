@@ -1,5 +1,6 @@
 //! The JSON that REST and the command line share.
 
+mod abroad;
 mod answer;
 mod lsp;
 mod measurement;
@@ -19,6 +20,7 @@ pub(crate) use self::{
     spec::word,
     terms::find_link,
 };
+pub(crate) use abroad::VerdictJson;
 pub(crate) use answer::{AnswerJson, SetAnswerJson};
 pub(crate) use lsp::{LspJson, PathsJson, end_name};
 pub(crate) use measurement::MeasurementSpec;

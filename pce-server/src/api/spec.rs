@@ -194,6 +194,10 @@ pub(crate) struct Spec {
     /// Shared risk link groups to stay away from where possible
     #[arg(long, alias = "avoid-srlg", value_name = "SRLGS", value_delimiter = ',')]
     avoid_srlgs: Option<Vec<u32>>,
+    /// For a destination in another domain: the domains to cross, in order
+    #[arg(long, value_name = "NUMBERS", value_delimiter = ',')]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) domains: Option<Vec<u32>>,
     /// How the path is set up: rsvp (default), sr or srv6
     #[arg(long, value_name = "TYPE", value_parser = word::<Setup>)]
     setup: Option<Setup>,
@@ -352,6 +356,10 @@ impl Spec {
         constraints: &mut Constraints,
         topology: &Topology,
     ) -> Result<(), Error> {
+        if self.domains.is_some() {
+            let cause = "applies only to a new request for a destination in another domain";
+            return Err(Error::new("domains", cause));
+        }
         self.apply_unnamed(constraints)?;
         let Constraints { exclude, avoid, via, .. } = constraints;
         for (key, names, nodes) in [

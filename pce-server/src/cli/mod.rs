@@ -11,6 +11,7 @@ mod operate;
 pub(crate) mod output;
 mod p_cycles;
 mod path;
+mod peers;
 mod qot;
 mod reply;
 mod request;
@@ -82,6 +83,10 @@ enum Command {
     Holds(client::Server),
     /// Print a server's events as they happen
     Events(client::Server),
+    /// List the other PCEs
+    Peers(client::Server),
+    /// List the negotiations with other PCEs
+    Negotiations(peers::Negotiations),
     /// Show the state of the BGP-LS and OSPF feeds
     Feeds(client::Server),
     /// Run a scenario file: traffic and failures against the real engine, on a virtual clock
@@ -115,6 +120,8 @@ impl Cli {
             Command::Decode(args) => args.run(json),
             Command::Holds(server) => operate::holds(&server, json),
             Command::Events(server) => events::follow(&server, json),
+            Command::Peers(server) => peers::peers(&server, json),
+            Command::Negotiations(args) => args.run(json),
             Command::Feeds(server) => operate::feeds(&server, json),
             Command::Simulate(args) => args.run(json),
             Command::Experiment(args) => args.run(json),

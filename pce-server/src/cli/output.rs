@@ -184,6 +184,8 @@ pub(super) fn describe(answer: &Value) -> String {
         lines.extend((!figures.is_empty()).then(|| format!("  {}", figures.join(", "))));
         for (key, label) in [
             ("links", "links"),
+            ("domains", "domains"),
+            ("onward", "then"),
             ("sids", "SIDs"),
             ("ecmp_links", "also over"),
             ("fibres", "fibres"),
@@ -209,11 +211,13 @@ pub(super) fn describe(answer: &Value) -> String {
         let member = answer.get("request").map(|position| format!(" for requests[{position}]"));
         lines.push(format!("no path{}: {}", member.unwrap_or_default(), cell(&answer["reason"])));
     } else if answer["optimal"] == false {
-        lines.push(
-            "  not proven to be the best: the search was heuristic or reached its work limit"
-                .into(),
-        );
+        let cause = match answer.get("trace") {
+            Some(_) => "a PCE did not answer, or a limit was reached",
+            None => "the search was heuristic or reached its work limit",
+        };
+        lines.push(format!("  not proven to be the best: {cause}"));
     }
+    lines.extend(answer.get("trace").map(|trace| format!("  trace {}", cell(trace))));
     lines.join("\n")
 }
 

@@ -25,7 +25,7 @@ use super::{Outcome, batch, block_on, output, reply, security, socket_address, t
 use crate::{
     api::{Name, Spec},
     config::{Grid, GridSettings, PCEP_PORT},
-    pcep::{Client, attributes, gmpls, physical, signal},
+    pcep::{Client, attributes, domain_hop, gmpls, physical, signal},
 };
 
 #[derive(clap::Args)]
@@ -117,6 +117,7 @@ fn target(name: &str, scope: Scope, topology: Option<&Topology>) -> Result<Targe
 struct Question {
     ends: EndPoints,
     intent: Intent,
+    domains: Vec<u32>,
 }
 
 impl Question {
@@ -164,7 +165,7 @@ impl Question {
             ends.source.is_ipv4() == ends.destination.is_ipv4(),
             "one end is IPv4 and the other IPv6"
         );
-        Ok(Self { ends, intent })
+        Ok(Self { ends, intent, domains: spec.domains.clone().unwrap_or_default() })
     }
 
     fn setup_type(&self) -> SetupType {
@@ -236,7 +237,9 @@ impl Question {
         if constraints.objective != Objective::Cost {
             bodies.push(attributes::write_objective(constraints).into());
         }
-        bodies.extend(attributes::write_iro(intent).map(Body::from));
+        let mut iro = attributes::write_iro(intent).unwrap_or_default();
+        iro.0.extend(self.domains.iter().map(|&it| pcep_codec::Subobject::strict(domain_hop(it))));
+        bodies.extend((!iro.0.is_empty()).then(|| iro.into()));
         bodies.extend(constraints.split.map(|split| {
             LoadBalancing {
                 max_lsps: split.max_paths,

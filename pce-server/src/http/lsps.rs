@@ -7,7 +7,10 @@ use axum::{
     http::{StatusCode, header::LOCATION},
     response::{IntoResponse, Response},
 };
-use engine::{End, Engine, Error, Lsp, LspId, NewLsp, Origin, Settings};
+use engine::{
+    End, Engine, Error, Lsp, LspId, NewLsp, Origin, Settings,
+    negotiation::{Award, Verdict},
+};
 use serde::Deserialize;
 use ted_sync::strict;
 
@@ -16,7 +19,10 @@ use super::{
     extract::{Body, Id, Params},
     page::{Page, Paging},
 };
-use crate::api::{GroupSpec, LspJson, Spec, end_name};
+use crate::{
+    api::{GroupSpec, LspJson, Spec, end_name},
+    server::Shared,
+};
 
 /// RSVP carries a name's length in one byte.
 const MAX_NAME: usize = 255;
@@ -122,6 +128,14 @@ fn view(engine: &Engine, id: LspId) -> Result<LspJson> {
     Ok(LspJson::new(engine, find(engine, id)?))
 }
 
+/// The LSP that a negotiation has given its path.
+fn awarded(shared: &Shared, verdict: Verdict) -> Result<LspJson> {
+    match verdict.result? {
+        Award::Lsp(id) => shared.read(|core| view(&core.engine, id)),
+        _ => Err(Error::Conflict.into()),
+    }
+}
+
 pub(super) async fn show(State(shared): App, id: Id) -> Result<Json<LspJson>> {
     let id = parse_id(id)?;
     shared.read(|core| view(&core.engine, id)).map(Json)
@@ -153,20 +167,34 @@ pub(super) async fn create(State(shared): App, Body(spec): Body<Spec>) -> Result
     let name = spec.name.as_deref().ok_or_else(|| strict::Error::new("name", "missing"))?;
     check_name("name", name)?;
     spec.policy_name.iter().try_for_each(|name| check_name("policy_name", name))?;
-    let mut new = NewLsp::new(name, spec.to_request(shared.snapshot().topology())?);
+    let snapshot = shared.snapshot();
+    let (request, destination) =
+        match spec.to_abroad(snapshot.topology(), &shared.config.negotiation)? {
+            Some((request, destination)) => (request, Some(destination)),
+            None => (spec.to_request(snapshot.topology())?, None),
+        };
+    let mut new = NewLsp::new(name, request);
+    new.destination = destination;
     new.settings = spec.to_settings(new.request.constraints.setup, None)?;
     new.membership = spec.group.as_ref().map(GroupSpec::to_membership).transpose()?;
     new.install = spec.install.unwrap_or(true);
     (new.color, new.policy_name) = (spec.color, spec.policy_name.as_deref().map(Into::into));
     new.addresses = [&spec.from, &spec.to].map(|end| end.as_ref()?.parse().ok());
-    let job = shared.read(|core| core.engine.plan_creation(new)).map_err(|error| match error {
+    let explain = |error| match error {
         Error::NoSession(_) => Problem::new(
             StatusCode::CONFLICT,
             format!("{error}; with \"install\": false (--no-install) the path is only booked"),
         ),
         other => other.into(),
-    })?;
-    let lsp = shared.book(job, view).await?;
+    };
+    let lsp = if new.destination.is_some() {
+        let ruling = shared.negotiate(|engine, now| engine.negotiate_creation(new, now)).await;
+        awarded(&shared, ruling.map_err(explain)?.0)?
+    } else {
+        shared
+            .book(shared.read(|core| core.engine.plan_creation(new)).map_err(explain)?, view)
+            .await?
+    };
     tracing::info!(lsp = lsp.id.0, name, "LSP created");
     if spec.setup_priority.is_some() {
         shared.settle().await;
@@ -201,6 +229,13 @@ pub(super) async fn change(
             core.engine.return_delegation(id, now)?;
             view(&core.engine, id)
         })?,
+        _ if shared
+            .read(|core| core.engine.lsp(id).is_some_and(|it| it.destination().is_some())) =>
+        {
+            let change =
+                |engine: &mut Engine, now| engine.negotiate_change(id, (wanted, settings), now);
+            awarded(&shared, shared.negotiate(change).await?.0)?
+        }
         _ => {
             shared
                 .book(shared.read(|core| core.engine.plan_change(id, wanted, settings))?, view)

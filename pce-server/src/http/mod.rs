@@ -7,6 +7,7 @@ mod lsps;
 mod p_cycles;
 mod page;
 mod paths;
+mod peers;
 mod physical;
 mod plans;
 mod problem;
@@ -63,6 +64,9 @@ pub(crate) async fn serve(listener: TcpListener, shared: Arc<Shared>) {
         .route("/api/v1/sessions/{id}/resync", post(session::resync))
         .route("/api/v1/audit", get(audit::list).post(audit::fail))
         .route("/api/v1/holds", get(sessions::holds))
+        .route("/api/v1/peers", get(peers::list))
+        .route("/api/v1/negotiations", get(peers::negotiations))
+        .route("/api/v1/segments", get(peers::segments))
         .route("/api/v1/vnt", get(vnt::show))
         .route("/api/v1/vnt/plans", get(plans::list).post(plans::create))
         .route("/api/v1/vnt/plans/{id}", get(plans::show))

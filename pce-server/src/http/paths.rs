@@ -6,17 +6,25 @@ use axum::{
     extract::State,
     response::{IntoResponse, Response},
 };
+use engine::{Error, Signalling, negotiation::Destination};
 
 use super::{App, Result, extract::Body};
 use crate::{
-    api::{AnswerJson, SetAnswerJson, SetSpec, Spec},
+    api::{AnswerJson, SetAnswerJson, SetSpec, Spec, VerdictJson},
     server::{Shared, Via},
 };
 
 pub(super) async fn compute(State(shared): App, Body(spec): Body<Spec>) -> Result<Response> {
     let snapshot = shared.snapshot();
     let topology = snapshot.topology();
-    let mut request = spec.to_query(topology)?;
+    spec.allow_only(&["from", "to"])?;
+    if let Some((mut request, destination)) =
+        spec.to_abroad(topology, &shared.config.negotiation)?
+    {
+        keep_to_msd(&shared, &mut request);
+        return seek(&shared, (&request, &destination), spec.signalling(None)?).await;
+    }
+    let mut request = spec.to_request(topology)?;
     keep_to_msd(&shared, &mut request);
     let priority = spec.signalling(None)?.map(|given| given.setup_priority);
     let (mut answer, mut snapshot) =
@@ -29,6 +37,27 @@ pub(super) async fn compute(State(shared): App, Body(spec): Body<Spec>) -> Resul
     }
     Ok(Json(AnswerJson { snapshot: &snapshot, answer: &answer, constraints: &request.constraints })
         .into_response())
+}
+
+/// Asks the PCEs of other domains, which hold nothing for it.
+async fn seek(
+    shared: &Shared,
+    wanted: (&Request, &Destination),
+    signalling: Option<Signalling>,
+) -> Result<Response> {
+    let ruling = shared.negotiate(|engine, now| engine.negotiate(wanted, signalling, None, now));
+    let constraints = &wanted.0.constraints;
+    Ok(match ruling.await {
+        Ok((verdict, snapshot)) => {
+            let (snapshot, minimize) = (&snapshot, constraints.minimize);
+            Json(VerdictJson { snapshot, verdict: &verdict, minimize }).into_response()
+        }
+        Err(Error::NoPath(reason)) => {
+            let (snapshot, answer) = (&shared.snapshot(), &reason.into());
+            Json(AnswerJson { snapshot, answer, constraints }).into_response()
+        }
+        Err(error) => return Err(error.into()),
+    })
 }
 
 pub(super) async fn compute_set(State(shared): App, Body(spec): Body<SetSpec>) -> Result<Response> {

@@ -51,6 +51,9 @@ impl From<engine::Error> for Problem {
             engine::Error::NoPath(reason) => {
                 (StatusCode::CONFLICT, Some(("reason", reason.to_string())))
             }
+            engine::Error::Negotiation(cause) => {
+                (StatusCode::CONFLICT, Some(("reason", cause.to_string())))
+            }
             _ => (StatusCode::CONFLICT, None),
         };
         Self { extra, cause: error.no_path().map(NoPath::cause), ..Self::new(status, error) }

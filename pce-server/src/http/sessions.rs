@@ -7,7 +7,10 @@ use std::{
 };
 
 use axum::{Json, extract::State};
-use engine::{Abilities, PeerId};
+use engine::{
+    Abilities, PeerId,
+    negotiation::{Deal, Trace},
+};
 use serde::Serialize;
 use ted::{Bandwidth, Metric};
 
@@ -16,7 +19,7 @@ use super::{
     extract::Params,
     page::{Page, Paging},
 };
-use crate::{api::PathsJson, config::Client, pcep::TlsInfo};
+use crate::{api::PathsJson, config::Client, pcep::TlsInfo, server::Core};
 
 #[derive(Serialize)]
 pub(super) struct Session {
@@ -76,13 +79,54 @@ pub(super) async fn list(
 #[derive(Serialize)]
 pub(super) struct Hold {
     id: u64,
-    session: PeerId,
-    request_id: u32,
+    /// The router or the PCE that asked, and a router's number for its request.
+    session: Option<PeerId>,
+    request_id: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    trace: Option<Trace>,
     from: Arc<str>,
     to: Arc<str>,
     bandwidth: Bandwidth,
     paths: PathsJson,
     remaining_ms: u128,
+}
+
+impl Hold {
+    fn of_answer(core: &Core, hold: &engine::Hold, now: Instant) -> Self {
+        let [from, to] = hold.ends.map(|node| core.engine.topology().node(node).name.clone());
+        Self {
+            id: hold.id,
+            session: Some(hold.peer),
+            request_id: Some(hold.request_id),
+            trace: None,
+            from,
+            to,
+            bandwidth: hold.bandwidth,
+            paths: PathsJson::new(&core.engine, Some(&hold.path), Metric::Te),
+            remaining_ms: hold.expires.saturating_duration_since(now).as_millis(),
+        }
+    }
+
+    fn of_deal(core: &Core, deal: &Deal, now: Instant) -> Self {
+        let (topology, ask) = (core.engine.topology(), deal.ask());
+        let [from, to] = ask.ends.map(|end| match topology.node_by_address(end) {
+            Some(node) => topology.node(node).name.clone(),
+            None => end.to_string().into(),
+        });
+        let peer = deal.asker().and_then(|id| Some(core.links.get(&id)?.session));
+        let left = deal.held_until().map(|end| end.saturating_duration_since(now));
+        Self {
+            id: deal.id().0,
+            session: deal.router().map(|(router, _)| router).or(peer),
+            request_id: deal.router().map(|(_, request)| request),
+            trace: Some(deal.trace()),
+            from,
+            to,
+            bandwidth: ask.intent.constraints.bandwidth,
+            paths: PathsJson::new(&core.engine, deal.legs(), Metric::Te),
+            remaining_ms: left.unwrap_or_default().as_millis(),
+        }
+    }
 }
 
 pub(super) async fn holds(
@@ -91,21 +135,15 @@ pub(super) async fn holds(
 ) -> Result<Json<Page<Hold>>> {
     let (mut page, now) = (Page::new(paging)?, Instant::now());
     shared.read(|core| {
-        for hold in core.engine.holds() {
-            page.offer(hold.id, || {
-                let [from, to] =
-                    hold.ends.map(|node| core.engine.topology().node(node).name.clone());
-                Hold {
-                    id: hold.id,
-                    session: hold.peer,
-                    request_id: hold.request_id,
-                    from,
-                    to,
-                    bandwidth: hold.bandwidth,
-                    paths: PathsJson::new(&core.engine, Some(&hold.path), Metric::Te),
-                    remaining_ms: hold.expires.saturating_duration_since(now).as_millis(),
-                }
-            });
+        // Both kinds are numbered from one count.
+        let mut deals = core.engine.held_deals().peekable();
+        for hold in core.engine.holds().map(Some).chain([None]) {
+            while let Some(deal) = deals.next_if(|it| hold.is_none_or(|hold| it.id().0 < hold.id)) {
+                page.offer(deal.id().0, || Hold::of_deal(core, deal, now));
+            }
+            if let Some(hold) = hold {
+                page.offer(hold.id, || Hold::of_answer(core, hold, now));
+            }
         }
     });
     Ok(Json(page))

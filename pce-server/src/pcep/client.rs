@@ -23,6 +23,29 @@ pub(crate) struct Security {
     pub(crate) md5: Option<Key>,
 }
 
+/// A connection that is ready for its Open.
+pub(super) async fn open(
+    pce: SocketAddr,
+    source: Option<IpAddr>,
+    security: Security,
+) -> Result<Transport> {
+    let socket = if pce.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    if let Some(source) = source {
+        socket
+            .bind((source, 0).into())
+            .with_context(|| format!("cannot use the source address {source}"))?;
+    }
+    if let Some(key) = &security.md5 {
+        key.protect((&socket).into(), pce.ip(), None)?;
+    }
+    let stream = socket.connect(pce).await.with_context(|| format!("cannot connect to {pce}"))?;
+    let mut transport = Transport::new(stream)?;
+    if let Some(tls) = security.tls {
+        start_tls::connect(&mut transport, tls).await?;
+    }
+    Ok(transport)
+}
+
 pub(crate) struct Client {
     transport: Transport,
     session: Session,
@@ -46,21 +69,7 @@ impl Client {
         ours: &Capabilities,
         security: Security,
     ) -> Result<Self> {
-        let socket = if pce.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
-        if let Some(source) = source {
-            socket
-                .bind((source, 0).into())
-                .with_context(|| format!("cannot use the source address {source}"))?;
-        }
-        if let Some(key) = &security.md5 {
-            key.protect((&socket).into(), pce.ip(), None)?;
-        }
-        let stream =
-            socket.connect(pce).await.with_context(|| format!("cannot connect to {pce}"))?;
-        let mut transport = Transport::new(stream)?;
-        if let Some(tls) = security.tls {
-            start_tls::connect(&mut transport, tls).await?;
-        }
+        let transport = open(pce, source, security).await?;
         let open = Open {
             version: 1,
             keepalive: 30,

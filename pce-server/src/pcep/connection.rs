@@ -4,7 +4,7 @@
 //! nothing more is taken from it, and TCP makes it wait in turn.
 
 use std::{
-    collections::VecDeque,
+    collections::{BTreeMap, VecDeque},
     io::{self, ErrorKind},
     net::SocketAddr,
     pin::{Pin, pin},
@@ -13,7 +13,7 @@ use std::{
 };
 
 use algorithms::Answer;
-use engine::{Abilities, PeerId};
+use engine::{Abilities, PeerId, negotiation::DealId};
 use pcep_codec::{
     Capabilities, Dialect, Message, MessageType,
     object::{CloseReason, Object},
@@ -27,6 +27,7 @@ use super::{
     holding::Waiting,
     notify::{Backlog, notification},
     open,
+    peering::{self, Awaited, Ends, Peering},
     physical::{self, Refresh},
     query::Query,
     signal,
@@ -72,6 +73,11 @@ pub(super) struct Connection {
     pub(super) sets: Sets,
     pub(super) refresh: Refresh,
     pub(super) backlog: Backlog,
+    pub(super) ends: Ends,
+    /// The other end, if it is a PCE.
+    pub(super) peering: Option<Peering>,
+    /// The requests whose answers are being negotiated.
+    pub(super) awaited: BTreeMap<DealId, Awaited>,
 }
 
 impl Drop for Connection {
@@ -81,6 +87,7 @@ impl Drop for Connection {
         if let Some(peer) = self.peer {
             self.shared.write(|core, now| {
                 core.sessions.remove(&peer);
+                self.announce(core, false, now);
                 if let Some(version) = self.sync.reliable_version() {
                     core.engine.keep_version(peer, version);
                 }
@@ -101,16 +108,21 @@ async fn maybe<F: Future>(future: Option<F>) -> F::Output {
 impl Connection {
     pub(super) fn new(
         shared: Arc<Shared>,
-        (remote, session_id): (SocketAddr, u8),
+        (ends, session_id): (Ends, u8),
         stats: Arc<SessionStats>,
         now: Instant,
     ) -> Self {
-        let settings = &shared.config.pcep;
+        let (settings, remote) = (&shared.config.pcep, ends.remote);
         let optimised = settings.client(remote.ip()).and_then(|client| client.optimised_sync);
         let version = shared.read(|core| core.engine.kept_version(remote.ip()));
-        let ours = open::capabilities(optimised.unwrap_or(settings.optimised_sync), version);
+        let ours = match ends.dialled {
+            Some(_) => peering::capabilities(),
+            None => open::capabilities(optimised.unwrap_or(settings.optimised_sync), version),
+        };
+        let mut proposal = open::proposal(settings, &ours, session_id);
+        proposal.open.tlvs.extend(peering::announcement(&shared, ends));
         Self {
-            session: Session::new(open::proposal(settings, &ours, session_id), now),
+            session: Session::new(proposal, now),
             shared,
             remote,
             now,
@@ -130,6 +142,9 @@ impl Connection {
             sets: Sets::default(),
             refresh: Refresh::default(),
             backlog: Backlog::default(),
+            ends,
+            peering: None,
+            awaited: BTreeMap::new(),
         }
     }
 
@@ -206,7 +221,9 @@ impl Connection {
                 timer.as_mut().reset(deadline.into());
             }
             let (room, more) = (self.has_room(), can_answer(self));
-            reading = room && self.queue.len() < MAX_QUEUE;
+            // Two PCEs that both waited for room before they read would wait for each other.
+            let is_owed = self.peering.is_some() && self.session.output().len() < 4 * MAX_OUTPUT;
+            reading = (room || is_owed) && self.queue.len() < MAX_QUEUE;
             // A peer that is only ever readable must not keep the thread.
             tokio::task::consume_budget().await;
             tokio::select! {
@@ -276,6 +293,9 @@ impl Connection {
                 }
                 Order::Provide(provision) => self.take_provision(&provision),
                 Order::Inquire => self.send(&notification(physical::REQUEST, &[])),
+                Order::Post(letter) => self.post(&letter),
+                Order::Answer(ruling) => self.take_verdict(&ruling.0, &ruling.1),
+                Order::Yield => self.session.close(CloseReason::UNEXPLAINED, self.now),
                 Order::Resynchronise(lsp) => self.resynchronise(lsp),
             }
             let room = self.has_room();

@@ -150,7 +150,9 @@ impl Connection {
 
     /// Whether a request is one that waits, sent again (RFC 5440, section 7.4.1).
     pub(super) fn is_repeated(&self, objects: &[Object]) -> bool {
-        !self.waiting.is_empty() && request_ids(objects).any(|id| self.waiting_for(id).is_some())
+        let waits =
+            |id| self.waiting_for(id).is_some() || self.awaited.values().any(|it| it.has(id));
+        !(self.waiting.is_empty() && self.awaited.is_empty()) && request_ids(objects).any(waits)
     }
 
     fn waiting_for(&self, request_id: u32) -> Option<usize> {
@@ -166,10 +168,11 @@ impl Connection {
 
     /// The same, for all that wait.
     pub(super) fn forsake_all(&mut self) -> Vec<Vec<Object>> {
-        let all = std::mem::take(&mut self.waiting);
+        let (all, abroad) = (std::mem::take(&mut self.waiting), self.abandon(None));
         all.iter()
             .inspect(|waiting| self.release(waiting))
             .map(|waiting| waiting.subject.objects())
+            .chain(abroad)
             .collect()
     }
 

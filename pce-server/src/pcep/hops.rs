@@ -44,6 +44,7 @@ pub(crate) fn from_wire(route: &[Subobject], grid: Grid) -> Vec<Waypoint> {
             Hop::Srv6(Srv6Hop { sid, behavior, nai, .. }) => {
                 Waypoint::Srv6(sid, behavior, nai.and_then(segment_id))
             }
+            Hop::PathKey { key, pce } => Waypoint::PathKey(key, pce),
             _ => Waypoint::Opaque,
         })
     };
@@ -75,6 +76,7 @@ pub(crate) fn to_wire(hops: &[Waypoint], grid: Grid, both_ways: bool) -> Option<
                 Hop::Sr(SrHop { sid: label.map(Sid::Label), nai: id.and_then(nai) })
             }
             Waypoint::Channel(_) | Waypoint::Slot(..) => label(0, waypoint.slot()?),
+            Waypoint::PathKey(key, pce) => Hop::PathKey { key, pce },
             Waypoint::SidIndex(index) => Hop::Sr(SrHop { sid: Some(Sid::Index(index)), nai: None }),
             Waypoint::Srv6(sid, behavior, id) => Hop::Srv6(Srv6Hop {
                 sid,
@@ -105,6 +107,7 @@ pub(crate) fn exclusion(subobject: &Subobject) -> Option<Exclusion> {
             (Target::Interface(router_id.into(), interface), flags as u8)
         }
         Hop::As(number) => (Target::Domain(number.into()), 1),
+        Hop::As4(number) => (Target::Domain(number), 1),
         Hop::Srlg(group) => (Target::Srlg(group), 2),
         _ => return None,
     };
@@ -144,7 +147,7 @@ pub(super) fn hop_of(target: Target, scope: Scope) -> Option<Hop> {
         Target::Interface(IpAddr::V4(router_id), interface) => {
             Hop::Unnumbered { router_id, interface, flags: flags.into() }
         }
-        Target::Domain(number) => Hop::As(number.try_into().ok()?),
+        Target::Domain(number) => super::domain_hop(number),
         Target::Srlg(group) => Hop::Srlg(group),
         _ => return None,
     })

@@ -17,8 +17,10 @@ impl Connection {
         match (event, self.peer) {
             (Event::Opening(capabilities), _) => self.admit(&capabilities),
             (Event::Up, Some(peer)) => {
+                self.greet();
                 let node = self.shared.write(|core, now| {
                     core.sessions.get_mut(&peer)?.since = Some(now);
+                    self.announce(core, true, now);
                     core.node_name(peer)
                 });
                 let Abilities { stateful, sr, msd, .. } = self.abilities;
@@ -40,6 +42,7 @@ impl Connection {
                 self.stats.received.fetch_add(1, Ordering::Relaxed);
                 self.shared.metrics.message(false, message.kind);
                 match message.kind {
+                    _ if self.take_letters(&message) => {}
                     MessageType::REQUEST => self.enqueue(&message),
                     MessageType::REPORT => self.take_reports(peer, &message),
                     MessageType::ERROR => self.take_errors(peer, &message),
@@ -92,6 +95,7 @@ impl Connection {
                 Err(refusal) => (refusal.objects, Some(refusal.code)),
             };
             match (refusal, objects.first::<Rp>()) {
+                _ if self.expand_key(objects) => continue,
                 (None, _) if self.join_set(objects, false) => continue,
                 (None, _) => self.queue.push_back(objects.0.to_vec()),
                 (Some(ErrorCode::UNKNOWN_REQUEST), Some(rp)) => {

@@ -9,13 +9,13 @@ use std::{
 };
 
 use anyhow::{Result, anyhow};
-use engine::PeerId;
+use engine::{PeerId, negotiation::NeighborId};
 use parking_lot::Mutex;
 use pcep_codec::session::Cause;
 use serde::Serialize;
 use tokio::net::TcpStream;
 
-use super::{connection::Connection, start_tls, tls, transport::Transport};
+use super::{connection::Connection, peering::Ends, start_tls, tls, transport::Transport};
 use crate::{
     config::TlsMode,
     server::{SessionStats, Shared},
@@ -79,10 +79,19 @@ impl Departed {
 /// Starts TLS if the router is to have it. Returns any bytes of the session that were read.
 async fn secure(
     transport: &mut Transport,
-    remote: SocketAddr,
+    Ends { remote, dialled, .. }: Ends,
     shared: &Shared,
     stats: &SessionStats,
 ) -> Result<Vec<u8>> {
+    let note = |transport: &Transport| {
+        if let Some(info) = transport.tls().and_then(TlsInfo::of) {
+            stats.tls.get_or_init(|| info);
+        }
+    };
+    if dialled.is_some() {
+        note(transport);
+        return Ok(Vec::new());
+    }
     let settings = &shared.config.pcep;
     let client = settings.client(remote.ip());
     let mode = settings.tls_mode(client);
@@ -97,9 +106,7 @@ async fn secure(
         read = start_tls::accept(transport, tls, rules, &stats.log) => read?,
         () = shared.stopped() => return Err(anyhow!("the server is shutting down")),
     };
-    if let Some(info) = transport.tls().and_then(TlsInfo::of) {
-        stats.tls.get_or_init(|| info);
-    }
+    note(transport);
     Ok(read)
 }
 
@@ -109,7 +116,19 @@ pub(super) async fn run(
     session_id: u8,
     shared: Arc<Shared>,
 ) {
-    let Ok(mut transport) = Transport::new(stream) else { return };
+    let Ok(transport) = Transport::new(stream) else { return };
+    run_session(transport, (None, remote), session_id, shared).await;
+}
+
+/// Runs a session over a connection that this PCE has opened or, with no peer named, accepted.
+pub(super) async fn run_session(
+    mut transport: Transport,
+    (dialled, remote): (Option<NeighborId>, SocketAddr),
+    session_id: u8,
+    shared: Arc<Shared>,
+) {
+    let Ok(local) = transport.socket().local_addr() else { return };
+    let ends = Ends { local: (local.ip().to_canonical(), local.port()).into(), remote, dialled };
     let stats = Arc::<SessionStats>::default();
     let remember = |peer: Option<PeerId>, cause| {
         let node = peer.and_then(|peer| shared.read(|core| core.node_name(peer)));
@@ -118,7 +137,7 @@ pub(super) async fn run(
         shared.metrics.sessions_closed.inc();
     };
     // Boxed, so that an established session does not carry the handshake's state.
-    let last_words = match Box::pin(secure(&mut transport, remote, &shared, &stats)).await {
+    let last_words = match Box::pin(secure(&mut transport, ends, &shared, &stats)).await {
         Err(error) => {
             let cause = format!("{error:#}");
             tracing::warn!(cause, "connection refused");
@@ -126,12 +145,8 @@ pub(super) async fn run(
             Vec::new()
         }
         Ok(read) => {
-            let mut connection = Connection::new(
-                shared.clone(),
-                (remote, session_id),
-                stats.clone(),
-                Instant::now(),
-            );
+            let mut connection =
+                Connection::new(shared.clone(), (ends, session_id), stats.clone(), Instant::now());
             connection.session.receive(&read);
             let ended = connection.serve(&mut transport).await;
             let cause = ended.as_ref().map_or_else(ToString::to_string, Cause::to_string);

@@ -14,6 +14,7 @@ mod lifecycle;
 mod member;
 mod notify;
 mod open;
+mod peering;
 pub(crate) mod physical;
 mod query;
 mod readable;
@@ -42,6 +43,7 @@ pub(crate) use self::{
     history::{Log, Splitter},
     lifecycle::{Departed, TlsInfo},
     notify::Load,
+    peering::{Link, dial_all, domain_hop},
     readable::Readable,
 };
 use crate::server::Shared;

@@ -110,6 +110,9 @@ impl Connection {
             if let Some(objects) = self.forsake(cancelled.request_id) {
                 self.queue.push_front(objects);
             }
+            // The other request of a pair is then answered alone.
+            let abandoned = self.abandon(Some(cancelled.request_id));
+            self.queue.extend(abandoned);
             self.leave_set(cancelled.request_id);
             self.queue.retain(|request| !Objects(request).first().is_some_and(is_it));
             self.shared.write(|core, _| core.engine.cancel_hold(peer, cancelled.request_id));

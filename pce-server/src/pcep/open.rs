@@ -10,7 +10,7 @@ use pcep_codec::{
 };
 use tokio::sync::mpsc;
 
-use super::{attributes, connection::Connection, sync::Synchronisation};
+use super::{attributes, connection::Connection, peering::MAX_AWAITED, sync::Synchronisation};
 use crate::{
     config::Pcep,
     server::{Core, Order, SessionEntry},
@@ -83,20 +83,30 @@ fn second_session(core: &Core, identity: &Identity) -> ErrorCode {
 impl Connection {
     /// Registers the router, unless it has a session already: then that one stays (RFC 5440).
     pub(super) fn admit(&mut self, theirs: &Capabilities) {
+        if let Err(code) = self.identify(theirs) {
+            return self.session.refuse(code, self.now);
+        }
         let settings = &self.shared.config.pcep;
         let chosen = settings.client(self.remote.ip()).and_then(|client| client.dialect);
         (self.abilities, self.dialect) = (abilities(theirs), chosen.unwrap_or(Dialect::of(theirs)));
         self.gmpls = theirs.gmpls;
+        if self.peering.is_some() {
+            // Another PCE is no head end.
+            self.abilities = Abilities::default();
+            self.abilities.stateful = self.ours.stateful && theirs.stateful;
+        }
         self.abilities.candidate_paths = self.dialect != Dialect::Frr;
         let speaker_id = theirs.speaker_id.as_deref().filter(|id| !id.is_empty());
         let speaker_id = speaker_id.map(|id| match str::from_utf8(id) {
             Ok(text) => Arc::from(text),
             Err(_) => id.escape_ascii().to_string().into(),
         });
-        let identity = Identity { address: self.remote.ip(), speaker_id };
+        let mut identity = Identity { address: self.remote.ip(), speaker_id };
         // Each LSP has one operation at a time, and each hold one provision, so a router that reads
-        // never fills this.
-        let (outbox, orders) = mpsc::channel(3 * settings.max_lsps_per_peer + 16);
+        // never fills this. A negotiation has one verdict, or a few letters.
+        let deals =
+            self.peering.map_or(MAX_AWAITED, |_| 8 * self.shared.config.negotiation.max_open);
+        let (outbox, orders) = mpsc::channel(3 * settings.max_lsps_per_peer + deals + 16);
         let entry = SessionEntry {
             outbox: Some(outbox),
             remote: self.remote,
@@ -106,10 +116,12 @@ impl Connection {
             resynchronises: self.ours.triggered_resync && theirs.triggered_resync,
             stats: self.stats.clone(),
         };
-        let admitted = self.shared.write(|core, _| {
+        let admitted = self.shared.clone().write(|core, _| {
+            identity.speaker_id = self.peer_name(core).map(Arc::from).or(identity.speaker_id);
             self.peer = core.engine.connect(identity.clone(), self.abilities);
             let peer = self.peer.ok_or_else(|| second_session(core, &identity))?;
             core.sessions.insert(peer, entry);
+            self.link(core, peer)?;
             Synchronisation::negotiate(&mut core.engine, peer, &self.ours, theirs)
         });
         match admitted {

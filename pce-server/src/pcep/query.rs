@@ -98,6 +98,11 @@ impl Connection {
             return self.answer_set(objects, snapshot);
         }
         let Some(mut asked) = self.asked(objects) else { return };
+        if self.is_for_tree(&asked.rp) {
+            return self.serve_tree(asked, snapshot.topology());
+        } else if self.is_abroad(&asked, &snapshot) {
+            return self.answer_abroad(vec![asked], &[], &snapshot);
+        }
         let intent = match self.understand(&mut asked, false, snapshot.topology()) {
             Ok(intent) => intent,
             Err(code) => return self.refuse(&asked, code),

@@ -121,7 +121,7 @@ impl Asked {
         self.reply(0, [no_path.into()].into_iter().chain(unmet))
     }
 
-    fn reply(&self, flags: u32, rest: impl IntoIterator<Item = Body>) -> Message {
+    pub(super) fn reply(&self, flags: u32, rest: impl IntoIterator<Item = Body>) -> Message {
         // FRR does not recognise its request unless the setup type comes back.
         let tlvs =
             self.rp.tlvs.iter().filter(|tlv| matches!(tlv, Tlv::SetupType(_))).cloned().collect();

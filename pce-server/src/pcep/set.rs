@@ -57,6 +57,9 @@ impl Connection {
         let mut runs = objects.chunk_by(|_, next| next.get::<Rp>().is_none()).map(<[_]>::to_vec);
         let head = runs.next().unwrap_or_default();
         let mut members: Vec<_> = runs.filter_map(|objects| self.asked(objects)).collect();
+        if members.iter().any(|it| self.is_for_tree(&it.rp) || self.is_abroad(it, &snapshot)) {
+            return self.answer_abroad(members, &head, &snapshot);
+        }
         let (mut intents, mut refused) = (Vec::new(), Vec::new());
         for asked in &mut members {
             match self.understand(asked, true, topology) {

@@ -27,12 +27,15 @@ pub(crate) struct Metrics {
     /// By [`Via`], then by the position of the cause in [`NoPath::CAUSES`].
     blocked: [Vec<IntCounter>; 3],
     duration: Histogram,
-    /// Received, then sent; by message type, with 0 for the unknown ones.
+    /// Received, then sent; by message type, with 0 for the unknown ones and negotiation last.
     messages: [Vec<IntCounter>; 2],
     pub(crate) sessions_closed: IntCounter,
 }
 
-fn register<C: Collector + Clone + 'static>(registry: &Registry, collector: C) -> Result<C> {
+pub(super) fn register<C: Collector + Clone + 'static>(
+    registry: &Registry,
+    collector: C,
+) -> Result<C> {
     registry.register(Box::new(collector.clone())).map(|()| collector)
 }
 
@@ -62,7 +65,8 @@ impl Metrics {
             let name = |kind| {
                 MessageType(kind).name().filter(|_| ![1, 2, 7].contains(&kind)).unwrap_or("other")
             };
-            (0..16).map(|kind| messages.with_label_values(&[direction, name(kind)])).collect()
+            let kinds = (0..16).chain([MessageType::NEGOTIATION.0]);
+            kinds.map(|kind| messages.with_label_values(&[direction, name(kind)])).collect()
         };
         let duration = HistogramOpts::new(
             "pce_path_computation_duration_seconds",
@@ -108,7 +112,12 @@ impl Metrics {
 
     pub(crate) fn message(&self, sent: bool, kind: MessageType) {
         let by_type = &self.messages[usize::from(sent)];
-        by_type.get(usize::from(kind.0)).unwrap_or(&by_type[0]).inc();
+        by_type[match kind {
+            MessageType::NEGOTIATION => 16,
+            MessageType(known @ ..16) => known.into(),
+            _ => 0,
+        }]
+        .inc();
     }
 }
 
@@ -189,7 +198,7 @@ impl Shared {
             let up = core.sessions.values().filter(|session| session.since.is_some());
             (
                 up.count(),
-                core.engine.holds().count(),
+                core.engine.holds().count() + core.engine.held_deals().count(),
                 core.engine.adjacencies().len(),
                 core.engine.counters(),
             )
@@ -232,6 +241,7 @@ impl Shared {
         ] {
             register(&now, IntCounter::new(name, help)?)?.inc_by(count);
         }
+        self.read(|core| super::deals::measure(&core.engine, &now))?;
         TextEncoder::new()
             .encode_to_string(&[self.metrics.registry.gather(), now.gather()].concat())
     }

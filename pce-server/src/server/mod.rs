@@ -1,6 +1,7 @@
 //! Starting the server, and stopping it.
 
 mod compute;
+mod deals;
 mod events;
 mod logging;
 mod metrics;
@@ -19,6 +20,7 @@ use tokio::{net::TcpListener, task::JoinSet};
 
 pub(crate) use self::{
     compute::{Problem, with_solver},
+    deals::Waiter,
     logging::start_logging,
     metrics::Via,
     shared::{Core, Order, SessionEntry, SessionStats, Shared},
@@ -97,6 +99,7 @@ impl Server {
             bind("HTTP", config.http.listen, &[])?,
         );
         let (pcep, http) = (routers.local_addr()?, clients.local_addr()?);
+        shared.listening.get_or_init(|| pcep);
         worker::start(&shared)?;
         let bgp_md5 = config.bgp_ls.as_ref().is_some_and(|bgp| bgp.uses_md5());
         if bgp_md5 || config.pcep.clients.iter().any(Client::uses_md5) {
@@ -109,6 +112,7 @@ impl Server {
         }
         tasks.spawn(pcep::accept(routers, shared.clone()));
         tasks.spawn(monitors::watch(shared.clone()));
+        tasks.spawn(pcep::dial_all(shared.clone()));
         tasks.spawn(http::serve(clients, shared.clone()));
         if !http.ip().is_loopback() {
             tracing::warn!(%http, "the API has no authentication, and is reachable beyond this host");

@@ -10,13 +10,22 @@ use std::{
 use algorithms::Snapshot;
 use anyhow::Context;
 use arc_swap::ArcSwap;
-use engine::{Command, Engine, Lsp, LspId, PeerId, Provision};
+use engine::{
+    Command, Engine, Lsp, LspId, PeerId, Provision,
+    negotiation::{DealId, Letter, NeighborId},
+};
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use pcep_codec::Dialect;
 use ted_sync::files::Library;
 use tokio::sync::{Semaphore, mpsc, watch};
 
-use super::{events::Events, metrics::Metrics, monitors::Monitors, sources::Sources};
+use super::{
+    deals::{Ruling, Waiter},
+    events::Events,
+    metrics::Metrics,
+    monitors::Monitors,
+    sources::Sources,
+};
 use crate::{
     config::{Config, Grid},
     pcep,
@@ -35,6 +44,12 @@ pub(crate) enum Order {
     Resynchronise(Option<LspId>),
     /// The lightpaths that an answer waits for are up, or have failed.
     Provide(Box<Provision>),
+    /// Send a letter to the PCE at the other end.
+    Post(Box<Letter>),
+    /// The negotiation that a request waits for has ended.
+    Answer(Box<Ruling>),
+    /// Close, as another session with the same PCE takes over.
+    Yield,
     /// Ask the router for its optical measurements.
     Inquire,
 }
@@ -70,6 +85,9 @@ pub(crate) struct SessionEntry {
 pub(crate) struct Core {
     pub(crate) engine: Engine,
     pub(crate) sessions: BTreeMap<PeerId, SessionEntry>,
+    /// The session with each other PCE.
+    pub(crate) links: BTreeMap<NeighborId, pcep::Link>,
+    pub(super) waiters: BTreeMap<DealId, Waiter>,
     /// When the worker will wake by itself.
     pub(super) alarm: Option<Instant>,
 }
@@ -87,6 +105,8 @@ pub(crate) struct Shared {
     pub(crate) events: Events,
     pub(crate) metrics: Metrics,
     pub(crate) started: Instant,
+    /// Where PCEP is served.
+    pub(crate) listening: OnceLock<SocketAddr>,
     /// Whether there is a TED worth answering from.
     pub(crate) loaded: watch::Sender<bool>,
     pub(crate) stopping: watch::Sender<bool>,
@@ -100,6 +120,7 @@ pub(crate) struct Shared {
     pub(super) core: Mutex<Core>,
     pub(super) wake_worker: Condvar,
     pub(super) wake_indexer: Condvar,
+    pub(super) wake_negotiator: Condvar,
     /// Whether every LSP that may need a new path has been dealt with.
     pub(super) settled: watch::Sender<bool>,
     /// Permits for long searches. One core is left for everything else.
@@ -117,6 +138,7 @@ impl Shared {
             events: Events::default(),
             metrics: Metrics::new()?,
             started: Instant::now(),
+            listening: OnceLock::new(),
             loaded: watch::Sender::new(false),
             stopping: watch::Sender::new(false),
             tls: config
@@ -132,9 +154,16 @@ impl Shared {
             monitors: Monitors::default(),
             sources: Sources::new(&config),
             snapshot: ArcSwap::new(engine.snapshot().clone()),
-            core: Mutex::new(Core { engine, sessions: BTreeMap::new(), alarm: None }),
+            core: Mutex::new(Core {
+                engine,
+                sessions: BTreeMap::new(),
+                links: BTreeMap::new(),
+                waiters: BTreeMap::new(),
+                alarm: None,
+            }),
             wake_worker: Condvar::new(),
             wake_indexer: Condvar::new(),
+            wake_negotiator: Condvar::new(),
             settled: watch::Sender::new(true),
             long_searches: Arc::new(Semaphore::new((cores - 1).max(1))),
             config,
@@ -170,7 +199,11 @@ impl Shared {
     }
 
     pub(super) fn follow_up(&self, core: &mut Core) {
-        let Core { engine, sessions, alarm } = core;
+        core.dispatch();
+        let Core { engine, sessions, alarm, .. } = core;
+        if engine.has_errands() {
+            self.wake_negotiator.notify_one();
+        }
         let mut tell = |peer, order| {
             let Some(session) = sessions.get_mut(&peer) else { return };
             session.outbox.take_if(|outbox| outbox.try_send(order).is_err());

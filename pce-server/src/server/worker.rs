@@ -1,4 +1,4 @@
-//! The two background threads: one runs the engine's timers and reroutes, one builds the index.
+//! The background threads: for the engine's timers and reroutes, the index, and negotiations.
 
 use std::{sync::Arc, thread, time::Instant};
 
@@ -10,7 +10,11 @@ use super::{Shared, Via};
 
 /// The threads last as long as the process.
 pub(super) fn start(shared: &Arc<Shared>) -> std::io::Result<()> {
-    for (name, run) in [("reroute", reroute as fn(&Shared)), ("index", index)] {
+    for (name, run) in [
+        ("reroute", reroute as fn(&Shared)),
+        ("index", index),
+        ("negotiate", super::deals::run_errands),
+    ] {
         let shared = shared.clone();
         thread::Builder::new().name(name.into()).spawn(move || run(&shared))?;
     }

@@ -51,17 +51,20 @@ impl Atlas {
             join(name(a, rng.usize(..routers)), name(b, rng.usize(..routers)), width);
             for (own, other) in [(a, b), (b, a)] {
                 neighbors[own].insert(other);
-                widths[own] = widths[own].zip(width).map(|(sum, more): (u64, _)| sum.saturating_add(more));
+                widths[own] =
+                    widths[own].zip(width).map(|(sum, more): (u64, _)| sum.saturating_add(more));
             }
         }
         for (domain, router) in (0..count).flat_map(|it| (0..routers).map(move |n| (it, n))) {
             let next = (router + 1 < routers || routers > 2).then_some((router + 1) % routers);
-            let chord = (routers > 3 && router % 4 == 0).then(|| router + rng.usize(2..routers - 1));
+            let chord =
+                (routers > 3 && router % 4 == 0).then(|| router + rng.usize(2..routers - 1));
             for other in next.into_iter().chain(chord) {
                 join(name(domain, router), name(domain, other % routers), widths[domain]);
             }
             let mut node = Node::new(name(domain, router));
-            (node.router_id, node.domain) = (Some(address(domain, router)), Some(domain as u32 + 1));
+            (node.router_id, node.domain) =
+                (Some(address(domain, router)), Some(domain as u32 + 1));
             whole.nodes.push(node);
         }
         let distances = (0..count).map(|from| distances(&neighbors, from)).collect();
@@ -73,7 +76,8 @@ impl Atlas {
         let (mut network, prefix) = (Network::default(), format!("d{domain}r"));
         let is_near = |link: &&Link| link.from.starts_with(&prefix) || link.to.starts_with(&prefix);
         network.links = self.whole.links.iter().filter(is_near).cloned().collect();
-        let ends = BTreeSet::from_iter(network.links.iter().flat_map(|link| [&link.from, &link.to]));
+        let ends =
+            BTreeSet::from_iter(network.links.iter().flat_map(|link| [&link.from, &link.to]));
         let is_known = |node: &&Node| domain_of(node) == domain || ends.contains(&node.name);
         network.nodes = self.whole.nodes.iter().filter(is_known).cloned().collect();
         network

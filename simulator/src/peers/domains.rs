@@ -83,15 +83,27 @@ impl Settings {
         for (holds, key, cause) in [
             ((1..=10_000).contains(&self.routers), "routers", "must be from 1 to 10000"),
             ((1..=self.routers).contains(&self.pces), "pces", "must be from 1 to routers"),
-            (most.saturating_mul(self.pces) <= 2_000_000, "pces", "the TEDs would have over 2 million routers in all"),
+            (
+                most.saturating_mul(self.pces) <= 2_000_000,
+                "pces",
+                "the TEDs would have over 2 million routers in all",
+            ),
             (is_count(self.sources), "sources", count),
             (is_count(self.destinations), "destinations", count),
             ((1e-3..=1e6).contains(&self.rate), "rate", "must be from 0.001 to 1e6"),
             (self.latency <= minute, "latency", "must be at most 1m"),
             (self.flooding <= minute, "flooding", "must be at most 1m"),
-            (*times.start() <= self.timeout && self.timeout <= minute, "timeout", "must be from 10ms to 1m"),
+            (
+                *times.start() <= self.timeout && self.timeout <= minute,
+                "timeout",
+                "must be from 10ms to 1m",
+            ),
             ((1..=64).contains(&self.hold_times.len()), "hold_times", "must have 1 to 64 times"),
-            (self.hold_times.iter().all(|it| times.contains(it)), "hold_times", "must be from 10ms to 1h"),
+            (
+                self.hold_times.iter().all(|it| times.contains(it)),
+                "hold_times",
+                "must be from 10ms to 1h",
+            ),
             (self.max_depth > 0, "max_depth", "must be at least 1"),
         ] {
             require(holds, key, cause)?;
@@ -144,12 +156,21 @@ struct Run<'a> {
     reply_time: Time,
 }
 
-pub(super) fn play(trial: &Trial, settings: &Settings, variant: usize, seed: u64) -> Result<(f64, Metrics), Error> {
+pub(super) fn play(
+    trial: &Trial,
+    settings: &Settings,
+    variant: usize,
+    seed: u64,
+) -> Result<(f64, Metrics), Error> {
     let hold_time = *settings.hold_times[variant];
     let mut run = Run::new(trial, settings, hold_time, seed)?;
     run.pces.after(0, Event::Arrival(0));
     while run.ended < trial.requests() {
-        match run.pces.next(time(HORIZON)).ok_or_else(|| Error::new("", "a request was never answered"))? {
+        match run
+            .pces
+            .next(time(HORIZON))
+            .ok_or_else(|| Error::new("", "a request was never answered"))?
+        {
             News::Own(Event::Arrival(number)) => run.arrive(number)?,
             News::Own(Event::Signalled(demand, hops)) => run.admit(demand, hops)?,
             News::Own(Event::Flood) => run.flood()?,
@@ -166,7 +187,12 @@ pub(super) fn play(trial: &Trial, settings: &Settings, variant: usize, seed: u64
 }
 
 impl<'a> Run<'a> {
-    fn new(trial: &'a Trial, settings: &'a Settings, hold_time: Duration, seed: u64) -> Result<Self, Error> {
+    fn new(
+        trial: &'a Trial,
+        settings: &'a Settings,
+        hold_time: Duration,
+        seed: u64,
+    ) -> Result<Self, Error> {
         let mut traffic = Rng::with_seed(seed);
         let line = Line { latency: settings.latency, ..Line::default() };
         let mut pces = Federation::new(line, traffic.u64(..));
@@ -185,11 +211,18 @@ impl<'a> Run<'a> {
                 let pce = pces.engines.len();
                 pces.add(config, view.clone())?;
                 for router in (rank..settings.routers).step_by(settings.pces) {
-                    let (address, engine) = (atlas::address(domain, router), &mut pces.engines[pce]);
+                    let (address, engine) =
+                        (atlas::address(domain, router), &mut pces.engines[pce]);
                     let session = engine.connect(Identity { address, speaker_id: None }, able);
                     let session = session.ok_or_else(|| Error::new("", "a router was refused"))?;
                     engine.synchronised(session);
-                    sources.push(Source { pce, domain, address, session, destinations: Vec::new() });
+                    sources.push(Source {
+                        pce,
+                        domain,
+                        address,
+                        session,
+                        destinations: Vec::new(),
+                    });
                 }
             }
         }
@@ -197,9 +230,11 @@ impl<'a> Run<'a> {
         sources.truncate(settings.sources.unwrap_or(usize::MAX));
         for source in &mut sources {
             let count = settings.destinations.unwrap_or(0);
-            source.destinations = (0..count).map(|_| abroad(&atlas, source.domain, &mut traffic)).collect();
+            source.destinations =
+                (0..count).map(|_| abroad(&atlas, source.domain, &mut traffic)).collect();
         }
-        let whole = Topology::new(atlas.whole.clone()).map_err(|error| Error::new("network", error))?;
+        let whole =
+            Topology::new(atlas.whole.clone()).map_err(|error| Error::new("network", error))?;
         Ok(Self {
             reserved: vec![0; whole.graph().edge_bound()],
             trial,
@@ -227,15 +262,18 @@ impl<'a> Run<'a> {
         let at = self.traffic.usize(..self.sources.len());
         let source = &self.sources[at];
         let listed = self.traffic.choice(&source.destinations).copied();
-        let destination = listed.unwrap_or_else(|| abroad(&self.atlas, source.domain, &mut self.traffic));
+        let destination =
+            listed.unwrap_or_else(|| abroad(&self.atlas, source.domain, &mut self.traffic));
         let mut constraints = Constraints::default();
         constraints.bandwidth = self.settings.bandwidth;
         let deal = self.pces.with(source.pce, |engine, now| {
-            let head = engine.topology().node_by_address(source.address).ok_or(engine::Error::Conflict)?;
+            let head =
+                engine.topology().node_by_address(source.address).ok_or(engine::Error::Conflict)?;
             let wanted = (&Request::new(head, head, constraints), &Destination::new(destination));
             engine.negotiate(wanted, None, Some((source.session, number as u32 + 1, None)), now)
         });
-        let deal = deal.map_err(|error| Error::new("", format!("a PCE refused a request: {error}")))?;
+        let deal =
+            deal.map_err(|error| Error::new("", format!("a PCE refused a request: {error}")))?;
         let demand = Demand { number, source: at, destination, asked: self.pces.now };
         self.waiting.insert((source.pce, deal), demand);
         Ok(())
@@ -277,7 +315,8 @@ impl<'a> Run<'a> {
 
     fn admit(&mut self, demand: Demand, hops: Vec<Waypoint>) -> Result<(), Error> {
         self.ended += 1;
-        let (&Source { pce, address, session, .. }, id) = (&self.sources[demand.source], demand.number as u32 + 1);
+        let (&Source { pce, address, session, .. }, id) =
+            (&self.sources[demand.source], demand.number as u32 + 1);
         let Some(edges) = self.follow(demand, &hops) else {
             self.pces.with(pce, |engine, _| engine.cancel_hold(session, id));
             return Ok(());
@@ -297,7 +336,8 @@ impl<'a> Run<'a> {
         let mut report = Report::default();
         (report.plsp_id, report.name) = (id, Some(id.to_string().into()));
         (report.ends, report.admin) = ([address, demand.destination].map(Some), true);
-        (report.state, report.hops, report.bandwidth) = (State::Up, hops, Some(self.settings.bandwidth));
+        (report.state, report.hops, report.bandwidth) =
+            (State::Up, hops, Some(self.settings.bandwidth));
         let taken = self.pces.with(pce, |engine, now| engine.report(session, report, now));
         taken.map_err(|error| Error::new("", format!("a PCE refused a report: {error}")))
     }
@@ -308,17 +348,21 @@ impl<'a> Run<'a> {
         for id in std::mem::take(&mut self.unflooded) {
             let mut link = self.whole.link(id).clone();
             for (direction, edge) in link.directions_mut().zip(id.edges()) {
-                let left = |all: Bandwidth| Bandwidth::from_bps(all.bps() - self.reserved[edge.index()]);
+                let left =
+                    |all: Bandwidth| Bandwidth::from_bps(all.bps() - self.reserved[edge.index()]);
                 direction.unreserved = direction.bandwidth.map(|all| [left(all); 8]);
             }
-            let ends = id.edges().map(|edge| atlas::domain_of(self.whole.node(self.whole.graph().tail(edge))));
+            let ends = id
+                .edges()
+                .map(|edge| atlas::domain_of(self.whole.node(self.whole.graph().tail(edge))));
             let update = Update::Link(Arc::new(link));
             BTreeSet::from(ends).into_iter().for_each(|domain| news[domain].push(update.clone()));
         }
         for pce in 0..self.pces.engines.len() {
             let updates = &news[pce / self.settings.pces];
             if !updates.is_empty() {
-                let updated = self.pces.with(pce, |engine, now| engine.update(updates.clone(), now));
+                let updated =
+                    self.pces.with(pce, |engine, now| engine.update(updates.clone(), now));
                 updated.map_err(|error| Error::new("", error))?;
             }
         }
@@ -328,7 +372,8 @@ impl<'a> Run<'a> {
     fn metrics(&self) -> Metrics {
         let (requests, all) = (self.trial.size.requests as f64, self.trial.requests() as f64);
         let [answered, fitted] = [self.answered, self.fitted].map(|count| count as f64);
-        let asks: u64 = self.pces.engines.iter().map(|it| it.negotiation_counters().asks_sent).sum();
+        let asks: u64 =
+            self.pces.engines.iter().map(|it| it.negotiation_counters().asks_sent).sum();
         let mut metrics = vec![
             ("blocking", 1.0 - fitted / requests),
             ("answered", answered / requests),

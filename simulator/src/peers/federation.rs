@@ -125,7 +125,11 @@ impl<T> Federation<T> {
     }
 
     /// Changes one engine, and sees to everything that follows from that. Searches take no time.
-    pub(super) fn with<R>(&mut self, pce: usize, change: impl FnOnce(&mut Engine, Instant) -> R) -> R {
+    pub(super) fn with<R>(
+        &mut self,
+        pce: usize,
+        change: impl FnOnce(&mut Engine, Instant) -> R,
+    ) -> R {
         let now = self.instant();
         let (engine, solver) = (&mut self.engines[pce], &mut self.solvers[pce]);
         let result = change(engine, now);

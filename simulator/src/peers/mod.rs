@@ -115,7 +115,9 @@ impl Trial {
     /// Makes one run, and returns what it measured at each place on the axis.
     pub(crate) fn play(&self, (variant, seed): (usize, u64)) -> Result<Vec<(f64, Metrics)>, Error> {
         match &self.kind {
-            Kind::Domains(settings) => domains::play(self, settings, variant, seed).map(|it| vec![it]),
+            Kind::Domains(settings) => {
+                domains::play(self, settings, variant, seed).map(|it| vec![it])
+            }
         }
     }
 }

@@ -26,7 +26,8 @@ impl Pces {
     /// Lets some seconds pass, and returns the verdicts.
     fn wait(&mut self, seconds: f64) -> Vec<Verdict> {
         let until = self.now + time(Duration::from_secs_f64(seconds));
-        let verdict = |news| if let News::Verdict(_, verdict) = news { Some(verdict) } else { None };
+        let verdict =
+            |news| if let News::Verdict(_, verdict) = news { Some(verdict) } else { None };
         std::iter::from_fn(|| self.next(until)).filter_map(verdict).collect()
     }
 
@@ -71,7 +72,9 @@ impl Pces {
         self.wait(1000.0);
         for engine in &self.engines {
             assert_eq!(Vec::from_iter(engine.deals().map(|deal| deal.stage())), []);
-            assert!(engine.neighbors().all(|(_, it)| it.deals == 0 && it.held() == Bandwidth::ZERO));
+            assert!(
+                engine.neighbors().all(|(_, it)| it.deals == 0 && it.held() == Bandwidth::ZERO)
+            );
             assert!(booked(engine).is_empty());
         }
     }
@@ -125,19 +128,29 @@ fn ends(rng: &mut Rng) -> [(usize, usize); 2] {
     [from, (from + rng.usize(1..DOMAINS)) % DOMAINS].map(|domain| (domain, rng.usize(..ROUTERS)))
 }
 
-fn wanted(engine: &Engine, [from, to]: [(usize, usize); 2], constraints: Constraints) -> (Request, Destination) {
+fn wanted(
+    engine: &Engine,
+    [from, to]: [(usize, usize); 2],
+    constraints: Constraints,
+) -> (Request, Destination) {
     let head = engine.topology().node_by_address(address(from.0, from.1)).unwrap();
     (Request::new(head, head, constraints), Destination::new(address(to.0, to.1)))
 }
 
-fn book(pces: &mut Pces, ends: [(usize, usize); 2], constraints: Constraints, priority: u8) -> Result<DealId, Error> {
+fn book(
+    pces: &mut Pces,
+    ends: [(usize, usize); 2],
+    constraints: Constraints,
+    priority: u8,
+) -> Result<DealId, Error> {
     let name = pces.rng.u64(..).to_string();
     pces.with(ends[0].0, |engine, now| {
         let (request, destination) = wanted(engine, ends, constraints);
         let mut new = NewLsp::new(name, request);
         (new.install, new.destination) = (false, Some(destination));
         let (setup_priority, hold_priority) = (priority, priority);
-        new.settings.signalling = Some(Signalling { setup_priority, hold_priority, local_protection: false });
+        new.settings.signalling =
+            Some(Signalling { setup_priority, hold_priority, local_protection: false });
         engine.negotiate_creation(new, now)
     })
 }
@@ -150,9 +163,16 @@ fn follow(whole: &Topology, own: &Topology, path: &Path) -> Path {
 }
 
 /// Every path of the merged network that has the bandwidth, keeps the bounds and enters no domain twice.
-fn all_paths(whole: &Topology, request: &Request, edges: &mut Vec<ted::EdgeId>, found: &mut Vec<Path>) {
+fn all_paths(
+    whole: &Topology,
+    request: &Request,
+    edges: &mut Vec<ted::EdgeId>,
+    found: &mut Vec<Path>,
+) {
     let (path, constraints) = (Path::over(whole, edges.clone()), &request.constraints);
-    let nodes = Vec::from_iter([request.from].into_iter().chain(edges.iter().map(|&it| whole.graph().head(it))));
+    let nodes = Vec::from_iter(
+        [request.from].into_iter().chain(edges.iter().map(|&it| whole.graph().head(it))),
+    );
     let at = nodes[nodes.len() - 1];
     if constraints.bounds().any(|(metric, bound)| path.metric(metric) > bound) {
         return;
@@ -162,7 +182,8 @@ fn all_paths(whole: &Topology, request: &Request, edges: &mut Vec<ted::EdgeId>, 
     let domain = |node| whole.node(node).domain;
     for next in whole.graph().neighbors(at) {
         let is_new = !nodes.contains(&next.node)
-            && (domain(next.node) == domain(at) || nodes.iter().all(|&it| domain(it) != domain(next.node)));
+            && (domain(next.node) == domain(at)
+                || nodes.iter().all(|&it| domain(it) != domain(next.node)));
         if is_new && whole.edge(next.edge).bandwidth >= Some(constraints.bandwidth) {
             edges.push(next.edge);
             all_paths(whole, request, edges, found);
@@ -205,11 +226,17 @@ fn paths_and_pairs_cost_what_brute_force_finds_in_the_merged_network() {
                 engine.negotiate((&request, &destination), None, None, now)
             });
             let verdict = pces.verdict(deal);
-            let paths = if let Ok(Award::Paths(paths)) = verdict.result { paths } else { Vec::new() };
-            let real = Vec::from_iter(paths.iter().map(|it| follow(&whole, pces.engines[ends[0].0].topology(), it)));
+            let paths =
+                if let Ok(Award::Paths(paths)) = verdict.result { paths } else { Vec::new() };
+            let real = Vec::from_iter(
+                paths.iter().map(|it| follow(&whole, pces.engines[ends[0].0].topology(), it)),
+            );
             let case = format!("seed {seed}, {ends:?}, kind {kind}");
             for (path, real) in paths.iter().zip(&real) {
-                assert!(request.admits(&snapshot, real) && real.nodes(&whole).last() == Some(to), "{case}");
+                assert!(
+                    request.admits(&snapshot, real) && real.nodes(&whole).last() == Some(to),
+                    "{case}"
+                );
                 assert!(Metric::ALL.iter().all(|&it| path.metric(it) == real.metric(it)), "{case}");
             }
             if let (Some(rule), [a, b]) = (constraints.protection, &real[..]) {
@@ -255,7 +282,9 @@ fn lost_late_and_repeated_letters_and_crashes_overbook_nothing_and_leave_no_hold
                         pces.with(pce, |engine, _| engine.delete(id, false)).unwrap();
                     }
                 }
-                _ => _ = book(&mut pces, ends(&mut rng), rate(rng.u64(1..5)), rng.u8(5..8)).unwrap(),
+                _ => {
+                    _ = book(&mut pces, ends(&mut rng), rate(rng.u64(1..5)), rng.u8(5..8)).unwrap()
+                }
             }
             pces.wait(rng.f64() * 2.0);
             pces.assert_nothing_is_overbooked();
@@ -276,10 +305,20 @@ fn lost_late_and_repeated_letters_and_crashes_overbook_nothing_and_leave_no_hold
                 totals[0] += 1;
             }
             let counts = engine.negotiation_counters();
-            let seen = [counts.timeouts, counts.retries, counts.expired, counts.preempted, counts.degradations];
+            let seen = [
+                counts.timeouts,
+                counts.retries,
+                counts.expired,
+                counts.preempted,
+                counts.degradations,
+            ];
             totals[1..].iter_mut().zip(seen).for_each(|(total, count)| *total += count);
         }
-        assert_eq!(BTreeMap::from_iter(pces.engines.iter().flat_map(booked)), carried, "seed {seed}");
+        assert_eq!(
+            BTreeMap::from_iter(pces.engines.iter().flat_map(booked)),
+            carried,
+            "seed {seed}"
+        );
         pces.assert_nothing_is_overbooked();
         pces.line = LOSSY;
         pces.assert_all_is_given_back();

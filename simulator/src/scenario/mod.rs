@@ -11,7 +11,13 @@ use ted_sync::strict;
 use toml::{Table, Value};
 
 pub(crate) use self::setup::Setup;
-use crate::{Error, meter::METRICS, peers::{self, Trial}, require, results::Axis};
+use crate::{
+    Error,
+    meter::METRICS,
+    peers::{self, Trial},
+    require,
+    results::Axis,
+};
 
 const MAX_FILE_SIZE: u64 = 64 << 20;
 const MAX_SETUPS: usize = 256;
@@ -199,7 +205,8 @@ impl Scenario {
             let table = parse_table(line).map_err(|error| Error::new(line, error.cause))?;
             overrides = merge(overrides, table);
         }
-        let known = || HEAD_KEYS.into_iter().chain(VARIANT_KEYS).chain(setup::KEYS).chain(peers::KEYS);
+        let known =
+            || HEAD_KEYS.into_iter().chain(VARIANT_KEYS).chain(setup::KEYS).chain(peers::KEYS);
         if let Some(wrong) = common.keys().find(|key| !known().any(|it| it == *key)) {
             return Err(Error::new("", UnknownName::new("key", wrong, known())));
         }
@@ -253,7 +260,9 @@ impl Scenario {
             )?;
         }
         let is_alike = scenario.trials.iter().all(|trial| {
-            scenario.setups.is_empty() && scenario.axis.is_none() && trial.axis() == scenario.trials[0].axis()
+            scenario.setups.is_empty()
+                && scenario.axis.is_none()
+                && trial.axis() == scenario.trials[0].axis()
         });
         require(is_alike, "case", "with several PCEs, all cases are of one kind and have no axis")?;
         let is_single = |setup: &Setup| setup.traffic.loads.len() == 1;

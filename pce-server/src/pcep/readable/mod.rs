@@ -4,6 +4,7 @@
 //! escaped when printed, so a router cannot forge a line or steer a terminal.
 
 mod gmpls;
+mod negotiation;
 mod objects;
 mod physical;
 mod tlvs;

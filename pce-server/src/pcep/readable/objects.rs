@@ -10,7 +10,7 @@ use pcep_codec::{
     },
 };
 
-use super::{Field, Item, gmpls, tlvs::tlv};
+use super::{Field, Item, gmpls, negotiation, tlvs::tlv};
 
 pub(super) fn object(object: &Object) -> Item {
     let mut item = Item::new(object.body.class_name().unwrap_or("unknown object"));
@@ -98,6 +98,13 @@ fn plain(item: Item, body: &Body) -> (Item, &[Tlv]) {
         Body::Ero(route) => item.parts(hops(&route.0, "loose")),
         Body::Rro(route) => item.parts(hops(&route.0, "loose")),
         Body::Iro(route) => item.parts(hops(&route.0, "loose")),
+        Body::PathKey(keys) => item.parts(hops(&keys.0, "loose")),
+        Body::Negotiation(head) => negotiation::header(item, head),
+        Body::AskTerms(terms) => negotiation::terms(item, terms),
+        Body::RouteFacts(facts) => negotiation::facts(item, facts),
+        Body::PathSequence(passed) => {
+            item.words("passed", passed.0.iter().map(|[domain, pce]| format!("{domain}/{pce:08x}")))
+        }
         Body::Xro(xro) => {
             item.flags(xro.flags, &[(Xro::FAILED, "failed")]).parts(hops(&xro.route, "best-effort"))
         }
@@ -115,6 +122,8 @@ fn request(item: Item, rp: &Rp) -> Item {
         (Rp::BIDIRECTIONAL, "bidirectional"),
         (Rp::LOOSE, "loose"),
         (Rp::SUPPLY_OF, "supply OF"),
+        (Rp::VSPT, "VSPT"),
+        (Rp::PATH_KEY, "path key"),
     ];
     let item = item.number("request_id", rp.request_id).number("priority", rp.flags & Rp::PRIORITY);
     let fields = Rp::PRIORITY | Rp::granularity_flags(Granularity::LABEL);
@@ -180,6 +189,8 @@ fn hops(route: &[Subobject], first_bit: &'static str) -> Vec<Item> {
                 .number("interface", *interface)
                 .flags(*flags, &[]),
             Hop::As(number) => Item::new("AS").number("number", *number),
+            Hop::As4(number) => Item::new("AS").number("number", *number),
+            Hop::PathKey { key, pce } => Item::new("path key").number("key", *key).word("pce", pce),
             Hop::Srlg(number) => Item::new("SRLG").number("number", *number),
             Hop::Sr(hop) => segment(hop),
             Hop::Srv6(hop) => srv6_segment(hop),

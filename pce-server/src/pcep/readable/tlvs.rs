@@ -10,6 +10,8 @@ const NO_PATH: &[(u32, &str)] = &[
     (Tlv::PCE_UNAVAILABLE, "PCE unavailable"),
     (Tlv::UNKNOWN_DESTINATION, "unknown destination"),
     (Tlv::UNKNOWN_SOURCE, "unknown source"),
+    (Tlv::BRPC_CHAIN_UNAVAILABLE, "BRPC chain unavailable"),
+    (Tlv::PKS_EXPANSION_FAILURE, "path key not expanded"),
     (Tlv::NO_DISJOINT_PATH, "no disjoint path"),
     (Tlv::DISJOINTNESS_UNSUPPORTED, "disjointness not supported"),
     (Tlv::NO_RWA, "no route and wavelength"),
@@ -56,6 +58,10 @@ pub(super) fn tlv(value: &Tlv) -> Item {
     }
     match value {
         Tlv::NoPathVector(bits) => new("NO-PATH-VECTOR").flags(*bits, NO_PATH),
+        Tlv::DomainId(number) => new("DOMAIN-ID").number("as", *number),
+        Tlv::NegotiationCapability { version, port } => {
+            new("NEGOTIATION-CAPABILITY").number("version", *version).number("port", *port)
+        }
         Tlv::OverloadedDuration(time) => new("OVERLOADED-DURATION").number("seconds", *time),
         Tlv::RequestMissing(id) => new("REQ-MISSING").number("request_id", *id),
         Tlv::ObjectiveFunctions(codes) => new("OF-LIST").words("codes", codes),

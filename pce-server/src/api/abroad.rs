@@ -1,0 +1,89 @@
+//! Requests whose destination is in another domain, and their answers.
+
+use algorithms::{Request, Snapshot, Waypoint};
+use engine::{
+    Error as Fault, Exclusion, Scope, Target,
+    negotiation::{Award, Config, Destination, Verdict},
+};
+use serde::{Serialize, Serializer, ser::SerializeMap};
+use ted::{Metric, Topology};
+use ted_sync::strict::Error;
+
+use super::{Name, Spec, answer::PathJson};
+
+impl Spec {
+    /// Where a request goes, if other PCEs must finish its path, and the request from its head end.
+    /// An address that the TED lacks can be excluded too, as it may be in another domain.
+    pub(crate) fn to_abroad(
+        &self,
+        topology: &Topology,
+        settings: &Config,
+    ) -> Result<Option<(Request, Destination)>, Error> {
+        let named =
+            |name: &Name| topology.node(topology.node_by_name(name)?).own_addresses().next();
+        let address = self.to.as_ref().and_then(|to| named(to).or(to.parse().ok()));
+        let Some(address) = address.filter(|&address| settings.is_abroad(topology, address)) else {
+            return Ok(None);
+        };
+        let (mut own, mut destination) = (self.clone(), Destination::new(address));
+        own.to.clone_from(&self.from);
+        destination.domains = own.domains.take().unwrap_or_default();
+        if destination.domains.len() > u8::MAX.into() {
+            return Err(Error::new("domains", "at most 255 can be given"));
+        }
+        for (names, scope, optional) in [
+            (&mut own.exclude_nodes, Scope::Node, false),
+            (&mut own.exclude_links, Scope::Link, false),
+            (&mut own.avoid_nodes, Scope::Node, true),
+            (&mut own.avoid_links, Scope::Link, true),
+        ] {
+            names.iter_mut().for_each(|names| {
+                names.retain(|name| {
+                    let far = name.parse().ok().filter(|_| topology.find_node(name).is_err());
+                    let exclusion =
+                        far.map(|it| Exclusion { target: Target::address(it), scope, optional });
+                    destination.exclusions.extend(exclusion);
+                    far.is_none()
+                })
+            });
+        }
+        Ok(Some((own.to_request(topology)?, destination)))
+    }
+}
+
+impl PathJson<'_> {
+    /// Adds what is known of the path in other domains.
+    pub(super) fn write_beyond<M: SerializeMap>(&self, map: &mut M) -> Result<(), M::Error> {
+        let Some(beyond) = &self.path.beyond else { return Ok(()) };
+        if !beyond.domains.is_empty() {
+            map.serialize_entry("domains", &beyond.domains)?;
+        }
+        map.serialize_entry("onward", &Vec::from_iter(beyond.hops.iter().map(Waypoint::to_string)))
+    }
+}
+
+/// The answer of a negotiation that holds nothing.
+pub(crate) struct VerdictJson<'a> {
+    pub(crate) snapshot: &'a Snapshot,
+    pub(crate) verdict: &'a Verdict,
+    pub(crate) minimize: Metric,
+}
+
+impl Serialize for VerdictJson<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Self { snapshot, verdict, minimize } = *self;
+        let paths = if let Ok(Award::Paths(paths)) = &verdict.result { &paths[..] } else { &[] };
+        let paths = paths.iter().map(|path| PathJson { snapshot, path, beside: paths, minimize });
+        let mut map = serializer.serialize_map(None)?;
+        map.serialize_entry("paths", &Vec::from_iter(paths))?;
+        match &verdict.result {
+            Ok(_) => {}
+            Err(Fault::Negotiation(cause)) => map.serialize_entry("reason", &cause.to_string())?,
+            Err(Fault::NoPath(reason)) => map.serialize_entry("reason", &reason.to_string())?,
+            Err(other) => map.serialize_entry("reason", &other.to_string())?,
+        }
+        map.serialize_entry("optimal", &verdict.optimal)?;
+        map.serialize_entry("trace", &verdict.trace)?;
+        map.end()
+    }
+}
