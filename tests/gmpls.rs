@@ -440,6 +440,7 @@ fn layers_and_adaptations_are_limited() {
         (bound(MetricType::LAYERS, 1.0), Some(6)),
         (bound(MetricType::LAYERS, 2.0), None),
         (rules(&[(Layer::LAMBDA, false)]), Some(37)),
+        (rules(&[(Layer::LAMBDA, true)]), None),
         (rules(&[(Layer::PACKET, false)]), Some(37)),
         (rules(&[(TDM, true)]), Some(37)),
         (rules(&[(TDM, false), (Layer::PACKET, true)]), None),
@@ -450,10 +451,6 @@ fn layers_and_adaptations_are_limited() {
         let refused = Objects(&reply.objects).first::<NoPath>().map(|_| refusal(&reply).1);
         assert_eq!(refused, unmet.map(|class| vec![class]), "{body:?}");
     }
-    assert_eq!(
-        error(&mut router, 0, [packet_ends(), EXPLICIT.into(), rules(&[(Layer::LAMBDA, true)])]),
-        (4, 4)
-    );
     let adapted = |to| {
         [
             ends("10.0.0.1", to).body,
@@ -610,7 +607,7 @@ fn pce_request_asks_for_lightpaths() {
         ("--layer lsc --protection link", true, "a > c > d"),
         ("--layer lsc --channels 9", false, "no route has a wavelength that meets the constraints"),
         ("--layer lsc -b 40G", false, "the PCE gives 10 Gbit/s"),
-        ("--layer tdm", false, "there is no path in that layer"),
+        ("--layer tdm", false, "there is no path with those layers"),
         ("--inter-layer explicit --channels 1", true, "new lightpath: a > b > d, channels 1 1"),
         ("--inter-layer loose", true, "10.0.0.4(loose)"),
         ("--inter-layer explicit --max-lightpaths 0", false, "the bound on adaptations"),

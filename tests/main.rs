@@ -1,6 +1,7 @@
 //! The built binary, end to end. Tests that need outside programs or data are ignored by default.
 #![allow(clippy::unwrap_used)]
 
+mod adaptation;
 mod api;
 mod cli;
 mod constraints;

@@ -103,7 +103,7 @@ pub enum NoPath {
     NewLightpath,
     /// It takes a lightpath that no router can be told to set up.
     OpticalHeadEnd,
-    /// It takes a nested LSP of another layer that no router can be told to set up.
+    /// It takes a nested LSP, other than a lightpath for packets, that no router can be told to set up.
     HeadEnd,
     /// There is a path, but the algorithm that was named cannot find it.
     Method(&'static str),

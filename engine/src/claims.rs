@@ -40,7 +40,7 @@ impl Claim {
 }
 
 /// A delegated LSP that is down is about to come up on the path that it was given.
-fn holds(lsp: &Lsp, instance: &Instance) -> bool {
+pub(crate) fn holds(lsp: &Lsp, instance: &Instance) -> bool {
     instance.state != State::Down || lsp.is_delegated() && !lsp.is_shut_down()
 }
 
@@ -64,14 +64,23 @@ fn wanted(lsp: &Lsp) -> Vec<Claim> {
     let mut claims = Vec::new();
     let rsvp = lsp.origin != Origin::Booking && lsp.intent.constraints.setup == Setup::Rsvp;
     let mut add = |path: &Path, amount, signalled, leaving| {
-        let back = path.footprint().map(EdgeId::opposite).filter(|_| lsp.runs_both_ways());
-        claims.extend(path.footprint().chain(back).map(|edge| Claim {
-            edge,
-            amount,
-            signalled,
-            leaving,
-            rsvp,
-        }));
+        let (first, claim) =
+            (claims.len(), |edge| Claim { edge, amount, signalled, leaving, rsvp });
+        if path.is_stacked() {
+            let loads = path.loads(amount).zip(path.loads(signalled));
+            claims.extend(loads.map(|((edge, amount), (_, signalled))| Claim {
+                amount,
+                signalled,
+                ..claim(edge)
+            }));
+        } else {
+            claims.extend(path.footprint().map(claim));
+        }
+        if lsp.runs_both_ways() {
+            let count = claims.len();
+            claims.extend_from_within(first..);
+            claims[count..].iter_mut().for_each(|back| back.edge = back.edge.opposite());
+        }
     };
 
     let newest = lsp.instance().map(|instance| instance.number);
@@ -177,7 +186,7 @@ impl Claims {
             claims.binary_search_by_key(&edge, |claim| claim.edge).ok().map(|at| claims[at])
         };
         let mut freed = false;
-        if lsp.layer() != Layer::Psc || !lsp.parts.is_empty() {
+        if lsp.layer() != Layer::Psc || !lsp.parts.is_empty() || lsp.paths().any(Path::is_stacked) {
             let new = wanted_parts(lsp, topology);
             let mut old = std::mem::replace(&mut lsp.parts, new);
             for &part in &lsp.parts {

@@ -72,8 +72,10 @@ pub struct Command {
     pub intent: Intent,
     /// The router itself stated the intent's metrics, so it can be told them.
     pub knows_metrics: bool,
-    /// The LSP is a lightpath that is to serve as a packet link.
+    /// The LSP is to serve as a link.
     pub adjacency: bool,
+    /// The layer of that link.
+    pub carried: Layer,
     /// How its router has said that it signals it, if that is by GMPLS.
     pub generalized: Option<Generalized>,
 }
@@ -260,6 +262,7 @@ impl Engine {
             intent,
             knows_metrics: !lsp.operator_set,
             adjacency: lsp.carries.is_some(),
+            carried: lsp.carries.map_or(Layer::Psc, |link| self.topology().link(link).layer),
             generalized: lsp.generalized.as_deref().copied(),
         });
     }

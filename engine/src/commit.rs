@@ -3,7 +3,7 @@
 use std::{collections::BTreeMap, sync::Arc, time::Instant};
 
 use algorithms::{NoPath, Path, Request, Snapshot, Waypoint, recovery::Service};
-use ted::{EdgeId, Layer, Topology};
+use ted::{EdgeId, Topology};
 
 use crate::{
     Engine, Error, GroupKind, Job, Lsp, LspId, Operation, Origin, Solution, State,
@@ -223,7 +223,7 @@ engine.install(lsp, path, now);
             });
         }
         let requests = paths.iter().map(|(at, path)| (&job.subjects[*at].1, path));
-        if paths.len() > 1 && !self.have_parts(requests) {
+        if !self.have_pools(requests.clone()) || paths.len() > 1 && !self.have_parts(requests) {
             return Err(self.conflict());
         }
         for (at, path) in paths {
@@ -325,8 +325,8 @@ engine.install(lsp, path, now);
             {
                 return false;
             }
-            before += old.metric(lsp.intent.constraints.minimize) as f64;
-            after += new.metric(lsp.intent.constraints.minimize) as f64;
+            before += old.cost(lsp.intent.constraints.minimize) as f64;
+            after += new.cost(lsp.intent.constraints.minimize) as f64;
             let avoid = lsp.intent.resolve(self.topology()).avoid;
             touched[0] += avoid.touched_by(self.topology(), old);
             touched[1] += avoid.touched_by(self.topology(), new);
@@ -341,7 +341,7 @@ engine.install(lsp, path, now);
 
     /// Whether an LSP's router, and those of its new lightpaths, can be told a path.
     pub(crate) fn may_install(&self, lsp: &Lsp, path: &Path) -> Result<(), Error> {
-        match path.layer == Layer::Psc && !path.lightpaths.is_empty() {
+        match path.needs_new_lsps() {
             true => self.may_light(path, Client::of(lsp)),
             false => self.hops_for(lsp, path).map(drop),
         }

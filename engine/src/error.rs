@@ -16,7 +16,7 @@ pub enum Error {
     /// There is no path.
     #[error("no path: {0}")]
     NoPath(NoPath),
-    /// There is a path, but not with the protection, because of what is named.
+    /// There is no path with the protection or the adaptations, because of what is named.
     #[error("no path: {0}: {1}")]
     Unprotected(NoPath, Arc<str>),
     /// Other PCEs have offered nothing that would do.

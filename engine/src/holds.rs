@@ -6,7 +6,7 @@ use std::{
 };
 
 use algorithms::{Lighting, Path, Request, Snapshot};
-use ted::{Bandwidth, Booking, Layer, LinkId, NodeId, Part};
+use ted::{Bandwidth, Booking, LinkId, NodeId, Part, Pool};
 
 use crate::{Engine, Error, Lsp, PeerId, State, lsp::Instance, timers::Timer, vnt::Client};
 
@@ -31,6 +31,7 @@ pub struct Hold {
     /// What that takes beyond the path that it replaces.
     bookings: Vec<Booking>,
     parts: Vec<Part>,
+    pools: Vec<(Pool, Bandwidth)>,
     /// The answer has not been given, as a lightpath under it is not up yet.
     pub awaiting_light: bool,
 }
@@ -102,10 +103,10 @@ impl Engine {
             return Err(Error::TooMany);
         }
         let mut path = self.confirm(basis, request, path)?;
-        if path.layer == Layer::Psc
-            && !path.lightpaths.is_empty()
-            && matches!(request.lighting, Lighting::Signalled(_))
-        {
+        if !self.have_pools([(request, &path)].into_iter()) {
+            return Err(self.conflict());
+        }
+        if path.needs_new_lsps() && matches!(request.lighting, Lighting::Signalled(_)) {
             let ipv6 = self.topology().node(request.to).router_id.is_some_and(|id| id.is_ipv6());
             let client = Client { lsp: None, install: true, ipv6 };
             self.may_light(&path, client)?;
@@ -137,6 +138,7 @@ impl Engine {
         self.holds.by_link.extend(adjacencies.map(|edge| (edge.link(), id)));
         let answer = (!awaiting_light).then(|| path.clone());
         let hold = Hold {
+            pools: crate::pools::needed(self.topology(), request, &path),
             id,
             peer,
             request_id,
@@ -150,6 +152,9 @@ impl Engine {
         };
         hold.parts.iter().for_each(|&part| self.claims.ledger.take(part));
         hold.bookings.iter().for_each(|&booking| self.claims.ledger.book(booking));
+        for &(pool, amount) in &hold.pools {
+            self.claims.ledger.adapt(pool, (amount, false), false);
+        }
         self.timers.start(expires, Timer::Hold(id));
         self.holds.by_peer.entry(peer).or_default().insert(id);
         self.holds.all.insert(id, hold);
@@ -272,6 +277,9 @@ impl Engine {
         let Some(hold) = self.holds.all.remove(&id) else { return };
         hold.bookings.iter().for_each(|&booking| self.claims.ledger.release(booking));
         hold.parts.iter().for_each(|&part| self.claims.ledger.give_back(part));
+        for &(pool, amount) in &hold.pools {
+            self.claims.ledger.adapt(pool, (amount, false), true);
+        }
         for link in hold.path.edges.iter().map(|edge| edge.link()) {
             if self.holds.by_link.remove(&(link, id)) {
                 self.vacated(link);

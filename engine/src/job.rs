@@ -147,7 +147,15 @@ impl Job {
         }
         Some(Solution {
             obstacle: obstacle.filter(|_| {
-                matches!(reason, NoPath::Disjoint(_) | NoPath::Backup | NoPath::Targets)
+                matches!(
+                    reason,
+                    NoPath::Disjoint(_)
+                        | NoPath::Backup
+                        | NoPath::Targets
+                        | NoPath::Adaptation
+                        | NoPath::AdaptationCapacity
+                        | NoPath::HeadEnd
+                )
             }),
             ..reason.into()
         })
@@ -159,7 +167,11 @@ impl Engine {
     pub(crate) fn plan(&self, purpose: Purpose, leads: &[&Lsp]) -> Result<Job, Error> {
         let subjects = leads
             .iter()
-            .map(|lsp| Ok((lsp.id, self.request_for(lsp)?)))
+            .map(|lsp| {
+                let mut request = self.request_for(lsp)?;
+                self.release_nested(lsp, &mut request);
+                Ok((lsp.id, request))
+            })
             .collect::<Result<_, Error>>()?;
         let (snapshot, changes) = (self.snapshot.clone(), self.snapshot.capacity().changes());
         let mut job = Job {
@@ -349,7 +361,11 @@ impl Engine {
             constraints.avoid.links.extend(&setback.fibres);
             constraints.optics.assignment.get_or_insert(Assignment::RandomFit);
         }
+        // Its router reports hops that can be followed only within one layer.
+        constraints.optics.layers.unconverted |=
+            lsp.origin == Origin::Router && self.topology().lists_adaptations();
         request.replaces = lsp.holdings().collect();
+        request.adapts.extend(lsp.adapted());
         request.keeps.clone_from(&lsp.parts);
         if lsp.origin != Origin::Booking {
             request.lighting = self.lighting();

@@ -30,6 +30,7 @@ mod network;
 mod operator;
 mod peer;
 mod policy;
+mod pools;
 mod preemption;
 mod progress;
 mod report;
@@ -269,6 +270,8 @@ impl Engine {
         let lit = self.topology().equipment().map(|_| lsp.parts.clone());
         self.agenda.freed |=
             self.claims.settle(&mut lsp, self.snapshot.topology(), &mut self.agenda.crowded);
+        self.agenda.freed |=
+            pools::settle(&mut self.claims.ledger, &mut lsp, self.snapshot.topology());
         self.watch.notice(&lsp, lit.as_deref(), self.snapshot.topology());
         while let Some(link) = self.claims.vacated.pop() {
             self.vacated(link);

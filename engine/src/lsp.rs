@@ -173,6 +173,8 @@ pub struct Lsp {
     pub(crate) claims: Vec<Claim>,
     /// The channels, converters and ports that it has. Sorted.
     pub(crate) parts: Vec<Part>,
+    /// What it has of the adaptations that nodes list. Sorted.
+    pub(crate) pools: Box<[crate::pools::Share]>,
     /// The adjacency that it is, or was, the lightpath of.
     pub(crate) carries: Option<LinkId>,
     pub(crate) tunnel_id: Option<u16>,
@@ -219,6 +221,7 @@ impl Lsp {
             pending: None,
             claims: Vec::new(),
             parts: Vec::new(),
+            pools: Box::default(),
             carries: None,
             tunnel_id: None,
             setback: None,
@@ -432,7 +435,6 @@ impl Lsp {
         self.instances.iter().max_by_key(|instance| instance.state >= State::GoingUp)
     }
 
-    /// Whether its hops must be named by IPv6 addresses.
     /// Whether it takes the way back too, with no companion.
     pub(crate) fn runs_both_ways(&self) -> bool {
         self.generalized.as_ref().is_some_and(|signalled| signalled.bidirectional)
@@ -443,6 +445,7 @@ impl Lsp {
         &self.parts
     }
 
+    /// Whether its hops must be named by IPv6 addresses.
     pub(crate) fn is_ipv6(&self) -> bool {
         self.ends.iter().any(|end| end.address.is_some_and(|address| address.is_ipv6()))
     }

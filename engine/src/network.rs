@@ -18,6 +18,7 @@ impl Engine {
         let changes = self.apply(updates)?;
         self.react(&old, &changes, now);
         self.follow_physics(&old, &changes, now);
+        self.follow_adaptations(&old, &changes);
         self.follow_fibres(&changes, now);
         self.schedule_regrooming(now);
         Ok(())

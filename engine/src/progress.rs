@@ -105,7 +105,7 @@ impl Engine {
     /// so only what the router was told can tell them apart.
     fn recognise(&self, lsp: &Lsp, instance: &Instance) -> Option<Path> {
         let topology = self.topology();
-        if !topology.has_fibres() || lsp.intent.constraints.setup != Setup::Rsvp {
+        if !topology.has_lower_layers() || lsp.intent.constraints.setup != Setup::Rsvp {
             return None;
         }
         // Only a report that changes nothing can be of an adjacency that has gone.
@@ -243,18 +243,49 @@ impl Engine {
         if lsp.abroad.is_some() {
             return self.trace_abroad(lsp, instance, expected);
         }
+        let followed = self.follow_hops(lsp, instance, expected);
+        // Hops do not say what is done to the signal, so only the path that they were made from can.
+        let topology = self.snapshot.topology();
+        let is_it = |path: &&Path| {
+            path.is_stacked()
+                && path.edges.iter().all(|edge| topology.has_link(edge.link()))
+                && path.waypoints(topology, lsp.is_ipv6()).is_ok_and(|hops| hops == instance.hops)
+                && (instance.recorded.is_empty()
+                    || followed.as_ref().is_none_or(|other| other.edges == path.edges))
+        };
+        expected.filter(is_it).and_then(|path| self.solver.revisit(topology, path)).or(followed)
+    }
+
+    fn follow_hops(
+        &mut self,
+        lsp: &Lsp,
+        instance: &Instance,
+        expected: Option<&Path>,
+    ) -> Option<Path> {
         let (topology, ends) = (self.snapshot.topology(), (lsp.ends[0].node?, lsp.ends[1].node));
         let recorded = &instance.recorded[..];
         if lsp.layer() != Layer::Psc {
             let follow = |hops, expected| {
-                let arrives =
-                    |path: &Path| ends.1.is_none_or(|to| path.nodes(topology).last() == Some(to));
-                Path::trace_light(topology, ends.0, hops, expected).filter(arrives)
+                let arrives = |path: &Path| {
+                    path.nodes(topology)
+                        .last()
+                        .is_some_and(|last| ends.1.is_none_or(|to| to == last))
+                };
+                let path = match lsp.layer() {
+                    Layer::Lsc => Path::trace_light(topology, ends.0, hops, expected),
+                    other => Path::trace_in(
+                        topology,
+                        (ends.0, other, instance.bandwidth),
+                        hops,
+                        expected,
+                    ),
+                };
+                path.filter(arrives)
             };
             let explicit = follow(&instance.hops, expected);
             let mut path = follow(recorded, explicit.as_ref().or(expected)).or(explicit)?;
             path.assume_modes(topology, &lsp.intent.constraints);
-            return (lsp.layer() == Layer::Lsc).then_some(path);
+            return Some(path);
         }
         let expected = expected.map_or(&[][..], |path| &path.edges);
         // An SR router may record the labels that it pushes, which leave out the first.

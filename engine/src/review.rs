@@ -151,7 +151,7 @@ impl Engine {
         let current = lsp.instance().map(|instance| instance.number);
         for index in 0..lsp.instances.len() {
             let old = lsp.instances[index].path.take();
-            let guess = (old.is_none() && topology.has_fibres())
+            let guess = (old.is_none() && topology.has_lower_layers())
                 .then(|| self.roomy_adjacencies(lsp.instances[index].bandwidth));
             let reported = self.trace(lsp, &lsp.instances[index], old.as_ref().or(guess.as_ref()));
             let mut new = reported.or_else(|| self.solver.revisit(topology, old.as_ref()?));

@@ -30,6 +30,7 @@ impl Experiment {
         "iml",
         "smls",
         "qosp",
+        "adaptation",
         "impairments",
         "staleness",
         "inter-domain"

@@ -8,6 +8,7 @@ mod clock;
 mod distributed;
 mod experiments;
 mod failures;
+mod layers;
 mod meter;
 mod monitoring;
 mod network;

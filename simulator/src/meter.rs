@@ -27,6 +27,10 @@ pub(crate) const METRICS: &[(&str, &str)] = &[
     ("setup_delay_ms", "Setup delay (ms)"),
     ("setup_attempts", "Routes signalled for an accepted request"),
     ("hops", "Hops of a path in its own layer"),
+    ("cost", "Cost of a path, with its adaptations"),
+    ("max_cost", "Cost of the costliest path"),
+    ("links", "Links of a path, in all layers"),
+    ("computation_us", "Time to compute and book a request (µs)"),
     ("lsps", "LSPs carried"),
     ("reroutes", "Reroutes per request"),
     ("channel_use", "Share of channels lit"),
@@ -84,11 +88,13 @@ pub(crate) fn cause(reason: NoPath) -> &'static str {
         NoPath::Wavelength => "blocking_wavelength",
         NoPath::Quality => "blocking_quality",
         NoPath::Harm => "blocking_harm",
-        NoPath::Bandwidth { .. } | NoPath::SharedCapacity => "blocking_capacity",
+        NoPath::Bandwidth { .. } | NoPath::SharedCapacity | NoPath::AdaptationCapacity => {
+            "blocking_capacity"
+        }
         NoPath::ChannelRate { .. } => "blocking_channel_rate",
         NoPath::Disconnected => "blocking_disconnected",
         NoPath::Disjoint(_) => "blocking_disjointness",
-        NoPath::Unsupported(_) => "blocking_unsupported",
+        NoPath::Unsupported(_) | NoPath::Method(_) => "blocking_unsupported",
         NoPath::WorkLimit => "blocking_work_limit",
         _ => "blocking_constraints",
     }
@@ -103,6 +109,10 @@ pub(crate) struct Meter {
     blocked: BTreeMap<&'static str, f64>,
     bandwidth: Ratio,
     hops: Ratio,
+    cost: Ratio,
+    max_cost: Option<f64>,
+    links: Ratio,
+    computation: Ratio,
     setup: Ratio,
     pub(crate) attempts: Ratio,
     lsps: Ratio,
@@ -135,10 +145,19 @@ impl Meter {
         self.bandwidth.add(bandwidth.bps() as f64, 0.0);
     }
 
-    pub(crate) fn accept(&mut self, lsp: &Lsp) {
-        if let Some(path) = lsp.path() {
-            self.hops.add(path.metric(Metric::Hops) as f64, 1.0);
+    pub(crate) fn accept(&mut self, topology: &ted::Topology, lsp: &Lsp) {
+        let Some(path) = lsp.path() else { return };
+        self.hops.add(path.metric(Metric::Hops) as f64, 1.0);
+        if path.is_stacked() {
+            let cost = path.cost(lsp.intent().constraints.minimize) as f64;
+            self.cost.add(cost, 1.0);
+            self.max_cost = Some(self.max_cost.map_or(cost, |most| most.max(cost)));
+            self.links.add(path.steps(topology).len().saturating_sub(1) as f64, 1.0);
         }
+    }
+
+    pub(crate) fn compute(&mut self, time: std::time::Duration) {
+        self.computation.add(time.as_secs_f64() * 1e6, 1.0);
     }
 
     pub(crate) fn set_up(&mut self, delay: Time) {
@@ -210,6 +229,10 @@ impl Meter {
             ("setup_delay_ms", self.setup.get()),
             ("setup_attempts", self.attempts.get()),
             ("hops", self.hops.get()),
+            ("cost", self.cost.get()),
+            ("max_cost", self.max_cost),
+            ("links", self.links.get()),
+            ("computation_us", self.computation.get()),
             ("lsps", self.lsps.get()),
             ("reroutes", share((now.reroutes - then.reroutes) as f64)),
             ("channel_use", self.channels.get()),

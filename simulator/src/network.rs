@@ -15,10 +15,12 @@ use ted::{
 use ted_sync::files::{self, Library, Loaded};
 use toml::Value;
 
-use crate::{Error, from_table, require, within};
+use crate::{Error, from_table, layers::LayerSettings, require, within};
 
-const BUILT_IN: [(&str, &str); 3] = [
+const BUILT_IN: [(&str, &str); 5] = [
     ("deutsche-telekom", include_str!("../networks/deutsche-telekom.json")),
+    ("hopi", include_str!("../networks/hopi.csv")),
+    ("nsfnet-layers", include_str!("../networks/nsfnet-layers.csv")),
     ("nsfnet", include_str!("../networks/nsfnet.json")),
     ("pan-european", include_str!("../networks/pan-european.json")),
 ];
@@ -40,6 +42,7 @@ pub(crate) struct NetworkSettings {
     switches: Option<Vec<String>>,
     separate_switches: bool,
     pub(crate) planned_links: usize,
+    layers: LayerSettings,
 }
 
 impl NetworkSettings {
@@ -65,9 +68,10 @@ impl NetworkSettings {
         }
         self.equip_links(&mut loaded.network)?;
         self.equip_nodes(&mut loaded.network)?;
+        self.layers.equip(&mut loaded.network)?;
         give_router_ids(&mut loaded.network);
         // What the scenario supplies is not missing, and whoever writes a network inline can see it.
-        let sized = self.bandwidth.is_some() || self.channels.is_some();
+        let sized = self.bandwidth.is_some() || self.channels.is_some() || !self.layers.is_empty();
         let supplied = [("have no capacity", sized), ("have no delay", self.link_delay.is_some())];
         let is_moot =
             |note: &str| supplied.iter().any(|(lack, given)| *given && note.contains(lack));

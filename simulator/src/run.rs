@@ -257,6 +257,7 @@ impl<'a> Run<'a> {
         new.request.constraints.exclude.links.extend(&self.shunned);
         self.meter.offer(bandwidth);
         let (before, mut sent) = (self.engine.counters().adjacencies, self.now);
+        let started = self.setup.timed.then(Instant::now);
         let attempts = self.signal(&new.request);
         let planned = match attempts.as_ref().map(|attempts| attempts.found.clone()) {
             None => self.engine.plan_creation(new),
@@ -267,11 +268,15 @@ impl<'a> Run<'a> {
             }
         };
         let booked = planned.and_then(|job| self.engine.book(job, &mut self.solver, instant));
+        started.into_iter().for_each(|started| self.meter.compute(started.elapsed()));
         match &booked {
             &Ok(id) => {
                 self.present.insert(id);
                 self.calendar.add(self.now.saturating_add(arrival.holding), Event::Departure(id));
-                self.engine.lsp(id).into_iter().for_each(|lsp| self.meter.accept(lsp));
+                self.engine
+                    .lsp(id)
+                    .into_iter()
+                    .for_each(|lsp| self.meter.accept(self.engine.topology(), lsp));
                 if let Some(attempts) = attempts {
                     self.meter.set_up(time(attempts.time));
                     self.meter.attempts.add(attempts.count.into(), 1.0);

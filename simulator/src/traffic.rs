@@ -34,6 +34,8 @@ pub(crate) struct TrafficSettings {
     from: Option<Vec<String>>,
     to: Option<Vec<String>>,
     both_ways: bool,
+    own_ends: bool,
+    permanent: bool,
     demands: bool,
     trace: Option<PathBuf>,
     request: Table,
@@ -67,9 +69,10 @@ impl<T> FromIterator<(T, f64)> for Weighted<T> {
 }
 
 impl<T> Weighted<T> {
-    fn draw(&self, rng: &mut Rng) -> Option<&T> {
+    fn draw(&self, rng: &mut Rng) -> Option<(usize, &T)> {
         let point = rng.f64() * self.sums.last()?;
-        self.items.get(self.sums.partition_point(|&sum| sum <= point)).or(self.items.last())
+        let position = self.sums.partition_point(|&sum| sum <= point).min(self.sums.len() - 1);
+        Some((position, &self.items[position]))
     }
 }
 
@@ -81,7 +84,7 @@ enum Pairs {
 impl Pairs {
     fn draw(&self, rng: &mut Rng) -> Option<[NodeId; 2]> {
         match self {
-            Self::Demands(demands) => demands.draw(rng).copied(),
+            Self::Demands(demands) => demands.draw(rng).map(|(_, ends)| *ends),
             Self::Between { from, to } => loop {
                 let ends = [*rng.choice(from)?, *rng.choice(to)?];
                 if ends[0] != ends[1] {
@@ -110,13 +113,20 @@ impl Pace {
 }
 
 enum Source {
-    Poisson { pace: Pace, pairs: Pairs, both_ways: bool },
+    /// The ends are the same for all classes, or there are some for each.
+    Poisson {
+        pace: Pace,
+        pairs: Vec<Pairs>,
+        both_ways: bool,
+    },
     Trace(Trace),
 }
 
 pub(crate) struct Traffic {
     /// In Erlang.
     pub(crate) loads: Vec<f64>,
+    /// What is accepted never leaves.
+    pub(crate) permanent: bool,
     classes: Weighted<Constraints>,
     source: Source,
 }
@@ -137,6 +147,8 @@ impl TrafficSettings {
                 ("from", self.from.is_some()),
                 ("to", self.to.is_some()),
                 ("both_ways", self.both_ways),
+                ("own_ends", self.own_ends),
+                ("permanent", self.permanent),
                 ("demands", self.demands),
             ] {
                 require(!given, key, "does not apply to a trace")?;
@@ -146,19 +158,30 @@ impl TrafficSettings {
                 .map_err(|error| Error::new("trace", format!("{}: {error}", path.display())))?;
             return Ok(Traffic {
                 loads: vec![trace.load_offered()],
+                permanent: false,
                 classes,
                 source: Source::Trace(trace),
             });
         }
-        require(!self.loads.is_empty(), "loads", "give at least one load in Erlang, or a trace")?;
+        require(
+            !self.permanent || self.loads.is_empty(),
+            "loads",
+            "does not apply to permanent requests",
+        )?;
+        require(
+            self.permanent || !self.loads.is_empty(),
+            "loads",
+            "give at least one load in Erlang, or a trace",
+        )?;
         let fit = self.loads.iter().all(|load| (1e-3..=MAX_LOAD).contains(load));
         require(fit, "loads", format_args!("each must be from 0.001 to {MAX_LOAD} Erlang"))?;
-        let mut loads = self.loads.clone();
+        let mut loads = if self.permanent { vec![1.0] } else { self.loads.clone() };
         loads.sort_by(f64::total_cmp);
         loads.dedup();
-        let pairs = self.pairs(topology, demands, &classes.items)?;
+        let groups = classes.items.chunks(if self.own_ends { 1 } else { usize::MAX });
+        let pairs = groups.map(|it| self.pairs(topology, demands, it)).collect::<Result<_, _>>()?;
         let source = Source::Poisson { pace: self.pace()?, pairs, both_ways: self.both_ways };
-        Ok(Traffic { loads, classes, source })
+        Ok(Traffic { loads, permanent: self.permanent, classes, source })
     }
 
     fn pace(&self) -> Result<Pace, Error> {
@@ -282,15 +305,17 @@ impl Traffic {
     pub(crate) fn arrivals(&self, load: f64, mut rng: Rng) -> impl Iterator<Item = Arrival> + '_ {
         let (mut at, mut position) = (0 as Time, 0);
         std::iter::from_fn(move || {
-            let mut constraints = self.classes.draw(&mut rng)?.clone();
+            let (class, constraints) = self.classes.draw(&mut rng)?;
+            let mut constraints = constraints.clone();
             let (ends, holding) = match &self.source {
                 Source::Poisson { pace, pairs, both_ways } => {
+                    let pairs = pairs.get(class).or(pairs.first())?;
                     let ((gap, holding), mut ends) = (pace.at(load), pairs.draw(&mut rng)?);
                     if *both_ways && rng.bool() {
                         ends.reverse();
                     }
                     at = at.saturating_add(exponential(&mut rng, gap));
-                    (ends, exponential(&mut rng, holding))
+                    (ends, if self.permanent { Time::MAX } else { exponential(&mut rng, holding) })
                 }
                 Source::Trace(trace) => {
                     let entry = trace.entries.get(position)?;

@@ -197,6 +197,12 @@ impl Topology {
         !LayerSet::NONE.with(Layer::Psc).covers(self.link_layers)
     }
 
+    /// Whether there are links of any layer but those of packets and wavelengths.
+    #[inline]
+    pub fn has_other_layers(&self) -> bool {
+        !LayerSet::NONE.with(Layer::Psc).with(Layer::Lsc).covers(self.link_layers)
+    }
+
     /// Whether any node has a list of adaptations.
     #[inline]
     pub fn lists_adaptations(&self) -> bool {

@@ -1,6 +1,6 @@
 //! Why no path crosses the layers. Constraints are added in turn, and the first to leave none is named.
 
-use ted::{Action, Bandwidth, LayerSet, Pool};
+use ted::{Action, Bandwidth, Pool};
 
 use super::{
     exact::{Outcome, Scratch},
@@ -192,8 +192,8 @@ impl Doctor<'_> {
                 let nests = path.turns().iter().map(|turn| turn.pool).filter(|pool| {
                     pool.action == Action::Nest && !Self::terrain(snapshot, &case).allows(*pool)
                 });
-                let layers: LayerSet = nests.clone().map(|pool| pool.to).collect();
-                let is_light = layers.iter().all(|layer| layer == ted::Layer::Lsc);
+                let is_light =
+                    nests.clone().all(|it| (it.from, it.to) == (ted::Layer::Psc, ted::Layer::Lsc));
                 let words = format!("the best path needs {}", self.words(nests));
                 if is_light {
                     reason.into()

@@ -76,7 +76,7 @@ impl Request {
     pub(crate) fn may_stack(&self, snapshot: &Snapshot) -> bool {
         let topology = snapshot.topology();
         topology.lists_adaptations()
-            || !TWO_LAYERS.covers(topology.link_layers())
+            || topology.has_other_layers()
             || self.constraints.insists_on_stacks()
             || snapshot.policy().algorithm.follows_stacks()
     }

@@ -78,6 +78,8 @@ pub fn check(constraints: &Constraints) -> Result<(), NoPath> {
     (known.exclude, known.avoid) = (constraints.exclude.clone(), constraints.avoid.clone());
     (known.via, known.max_sids) = (constraints.via.clone(), constraints.max_sids);
     known.optics.max_lightpaths = constraints.optics.max_lightpaths;
+    known.optics.layers = constraints.optics.layers;
+    known.optics.layers.required = ted::LayerSet::NONE;
     let rules = constraints.affinities;
     let is_wide =
         [rules.exclude_any, rules.include_any, rules.include_all].map(|it| it.to_mask().is_none());

@@ -8,8 +8,9 @@ use ted::{Bandwidth, Carrier, EdgeId, Layer, Link, LinkId, Metric, Part, Stage, 
 use super::{Adjacency, VntPolicy};
 use crate::{End, Engine, Error, Intent, Lsp, LspId, Origin};
 
-/// The packet link that a lightpath over some fibres makes. It has their risks and their delay,
-/// and one less than their TE metric, so that paths prefer it (RFC 4206, section 3.1.4).
+/// The link that an LSP over some others makes. It has their risks and their delay, and one less
+/// than their TE metric, so that paths prefer it (RFC 4206, section 3.1.4). One that lists its
+/// turns has the same metric: the search over stacks prefers it anyway, and a path keeps its cost.
 pub(super) fn link_over(
     topology: &Topology,
     id: Arc<str>,
@@ -32,8 +33,8 @@ pub(super) fn link_over(
     let records = || fibres.iter().map(|edge| topology.link(edge.link()));
     let forward = &mut link.forward;
     forward.te_metric = Some(match sum(Metric::Te) {
-        short @ ..=1 => short,
-        long => long - 1,
+        long @ 2.. if carrier.turns.is_empty() => long - 1,
+        same => same,
     });
     (forward.igp_metric, forward.delay_us, forward.bandwidth) =
         (sum(Metric::Igp), some(sum(Metric::Delay)), rate);
@@ -48,6 +49,7 @@ pub(super) fn link_over(
     (link.reverse, link.outside_igp, link.drained) =
         (None, true, records().any(|fibre| fibre.drained));
     link.provenance.source = Some(Carrier::SOURCE.into());
+    link.layer = carrier.turns.first().map_or(Layer::Psc, |turn| turn.pool.from);
     link.carrier = Some(carrier);
     link
 }
@@ -98,7 +100,7 @@ impl Engine {
     }
 
     /// The ends of a lightpath, with addresses if a router is to be told them.
-    fn ends_of(&self, route: &[EdgeId], client: Client) -> Result<[End; 2], Error> {
+    pub(super) fn ends_of(&self, route: &[EdgeId], client: Client) -> Result<[End; 2], Error> {
         let graph = self.topology().graph();
         let end = |node| {
             let record = self.topology().node(node);
@@ -114,18 +116,22 @@ impl Engine {
         Ok([end(graph.tail(*first))?, end(graph.head(*last))?])
     }
 
-    /// Whether the lightpaths of a confirmed path can be made.
+    /// Whether the head end of a route can be told to set it up, if it is to be.
+    pub(super) fn may_signal(&self, route: &[EdgeId], client: Client) -> Result<(), Error> {
+        let [head, _] = self.ends_of(route, client)?;
+        let is_able = head.node.is_some_and(|node| self.vnt.heads.binary_search(&node).is_ok());
+        (is_able || !client.install).then_some(()).ok_or(Error::Conflict)
+    }
+
+    /// Whether the lightpaths or other nested LSPs of a confirmed path can be made.
     pub(crate) fn may_light(&self, path: &Path, client: Client) -> Result<(), Error> {
-        if self.lsps.len() + path.lightpaths.len() > self.config.max_lsps {
+        if path.needs_new_lsps() && path.is_stacked() {
+            self.may_nest(path, client)?;
+        } else if self.lsps.len() + path.lightpaths.len() > self.config.max_lsps {
             return Err(Error::TooMany);
-        }
-        for lightpath in &path.lightpaths {
-            let [head, _] = self.ends_of(&path.edges[lightpath.span.clone()], client)?;
-            if client.install
-                && head.node.is_none_or(|node| self.vnt.heads.binary_search(&node).is_err())
-            {
-                return Err(Error::Conflict);
-            }
+        } else {
+            let mut routes = path.lightpaths.iter().map(|lit| &path.edges[lit.span.clone()]);
+            routes.try_for_each(|route| self.may_signal(route, client))?;
         }
         let nameless = |node| Error::NoAddress(self.topology().node(node).name.clone());
         client
@@ -138,8 +144,10 @@ impl Engine {
 
     /// Makes the adjacencies of a packet path that [`Engine::may_light`], and returns the path over them.
     pub(crate) fn light(&mut self, path: Path, client: Client, now: Instant) -> Path {
-        if path.layer != Layer::Psc || path.lightpaths.is_empty() {
+        if !path.needs_new_lsps() {
             return path;
+        } else if path.is_stacked() {
+            return self.nest(path, client, now);
         }
         let (mut edges, mut done) = (Vec::new(), 0);
         for lightpath in &path.lightpaths {

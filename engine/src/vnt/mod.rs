@@ -8,6 +8,7 @@ mod adopt;
 mod chore;
 mod config;
 mod light;
+mod nest;
 mod planned;
 mod regroom;
 mod tend;

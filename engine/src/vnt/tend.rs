@@ -3,7 +3,7 @@
 use std::{sync::Arc, time::Instant};
 
 use algorithms::Path;
-use ted::{Carrier, Changes, Layer, LinkId, Part, Stage, Update};
+use ted::{Action, Changes, Layer, LinkId, Part, Pool, Stage, Update};
 
 use super::{Adjacency, light::link_over};
 use crate::{Engine, Error, Lsp, LspId, Operation, Origin, State, lsp::Setback, timers::Timer};
@@ -65,10 +65,28 @@ impl Engine {
             return lost("it was removed".into(), false);
         };
         let route = lightpath.path().map_or(topology.under(edge), |path| &path.edges);
-        let is_cut =
-            |fibre: &&ted::EdgeId| !(topology.is_fibre(**fibre) && topology.link(fibre.link()).up);
-        if let Some(fibre) = route.iter().find(is_cut) {
-            return lost(format!("the fibre {:?} is down", topology.link(fibre.link()).id), false);
+        let turns = topology.link(adjacency.link).carrier.as_ref().map_or(&[][..], |it| &it.turns);
+        let is_cut = |edge: &&ted::EdgeId| {
+            let is_there = if turns.is_empty() {
+                topology.is_fibre(**edge)
+            } else {
+                topology.has_link(edge.link())
+            };
+            !(is_there && topology.link(edge.link()).up)
+        };
+        if let Some(cut) = route.iter().find(is_cut).map(|edge| topology.link(edge.link())) {
+            let kind = if cut.layer == Layer::Lsc { "fibre" } else { "link" };
+            return lost(format!("the {kind} {:?} is down", cut.id), false);
+        }
+        let is_missing = |pool: &Pool| match topology.node(pool.node).adaptations {
+            Some(_) => pool.action != Action::Contiguous && topology.listed(*pool).is_none(),
+            None => pool.action == Action::Convert,
+        };
+        if let Some(Pool { node, action, from, to }) =
+            turns.iter().map(|it| it.pool).find(is_missing)
+        {
+            let name = &topology.node(node).name;
+            return lost(format!("{name:?} can no longer {action} from {from} to {to}"), false);
         }
         // What a router has lit is a fact, whatever the topology says of the channel.
         let is_gone = |part: &Part| {
@@ -97,15 +115,24 @@ impl Engine {
             return;
         };
         let arrives = carrier.stage == Stage::GoingUp && lightpath.state() >= State::Up;
-        let route = lightpath.path().map_or(&carrier.fibres, |path| &path.edges);
-        let carrier = Carrier::new(route.clone(), if arrives { Stage::Up } else { carrier.stage });
-        let rates = route.iter().filter_map(|fibre| topology.link(fibre.link()).channel_rate());
+        let gates = topology.gates(link.edges()[0]).filter(|_| !carrier.turns.is_empty());
+        let mut carrier = carrier.clone();
+        carrier.stage = if arrives { Stage::Up } else { carrier.stage };
+        match (lightpath.path(), gates) {
+            (Some(path), Some(gates)) => {
+                (carrier.fibres, carrier.turns) = path.between(gates, topology)
+            }
+            (Some(path), None) => carrier.fibres.clone_from(&path.edges),
+            (None, _) => {}
+        }
+        let rates = carrier.fibres.iter().filter_map(|it| topology.link(it.link()).channel_rate());
         let booked = Some(lightpath.intent.constraints.bandwidth).filter(|rate| rate.bps() > 0);
-        let mut new = link_over(topology, old.id.clone(), carrier, rates.chain(booked).min());
+        let rate = if gates.is_some() { old.forward.bandwidth } else { rates.chain(booked).min() };
+        let mut new = link_over(topology, old.id.clone(), carrier, rate);
         new.drained |= link
             .edges()
             .iter()
-            .any(|&edge| !topology.switches(topology.graph().head(edge), Layer::Psc));
+            .any(|&edge| !topology.switches(topology.graph().head(edge), new.layer));
         new.drained |= self.is_degraded(adjacency.lightpath);
         new.forward.local_interface =
             lightpath.tunnel_id.filter(|_| self.config.vnt.tunnel_interfaces).map(u32::from);

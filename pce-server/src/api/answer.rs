@@ -68,7 +68,7 @@ impl Serialize for PathJson<'_> {
         let loss = || Metric::loss_to_percent(path.metric(Metric::Loss));
         match minimize {
             Metric::Loss => map.serialize_entry("cost", &loss())?,
-            _ => map.serialize_entry("cost", &path.metric(minimize))?,
+            _ => map.serialize_entry("cost", &path.cost(minimize))?,
         }
         map.serialize_entry("te_metric", &path.metric(Metric::Te))?;
         map.serialize_entry("igp_metric", &path.metric(Metric::Igp))?;
@@ -92,7 +92,7 @@ impl Serialize for PathJson<'_> {
         if path.channels().next().is_some() {
             map.serialize_entry("channels", &Items(|| path.channels()))?;
         }
-        if path.layer == Layer::Psc && !path.lightpaths.is_empty() {
+        if path.layer != Layer::Lsc && !path.lightpaths.is_empty() {
             let new = |lightpath| LightpathJson::new(self, lightpath);
             map.serialize_entry("new_lightpaths", &Items(|| path.lightpaths.iter().map(new)))?;
         }
@@ -111,7 +111,11 @@ impl Serialize for PathJson<'_> {
                     }
                 })
             };
-            map.serialize_entry("fibres", &Items(|| beneath().map(link)))?;
+            let fibres = || beneath().filter(|edge| topology.link(edge.link()).layer == Layer::Lsc);
+            map.serialize_entry("fibres", &Items(|| fibres().map(link)))?;
+        }
+        if path.is_stacked() {
+            map.serialize_entry("steps", &super::steps::of(topology, path))?;
         }
         self.write_beyond(&mut map)?;
         if !path.branches.is_empty() {
@@ -175,6 +179,9 @@ fn write_answer<S: Serializer>(
     }
     if let Some(position) = answer.culprit() {
         map.serialize_entry("request", &position)?;
+    }
+    if let Some(limit) = answer.limit() {
+        map.serialize_entry("limit", &format_args!("{limit}"))?;
     }
     map.serialize_entry("optimal", &answer.is_optimal())?;
     map.end()

@@ -2,6 +2,7 @@
 
 mod abroad;
 mod answer;
+mod layers;
 mod lsp;
 mod measurement;
 mod p_cycles;
@@ -13,6 +14,7 @@ mod set;
 mod settings;
 mod signal;
 mod spec;
+mod steps;
 mod terms;
 
 pub(crate) use self::{
@@ -30,4 +32,5 @@ pub(crate) use set::SetSpec;
 pub(crate) use settings::GroupSpec;
 pub(crate) use signal::alarm;
 pub(crate) use spec::{Name, Spec};
+pub(crate) use steps::programs;
 pub(crate) use terms::Diversity;

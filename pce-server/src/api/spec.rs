@@ -257,10 +257,24 @@ pub(crate) struct Spec {
     /// The least bandwidth on each of those paths
     #[arg(long, value_name = "BANDWIDTH")]
     min_path_bandwidth: Option<Bandwidth>,
-    /// The layer of the path: psc (default), or lsc for a lightpath
+    /// The layer of the path: psc (default), l2sc, tdm, lsc for a lightpath, or fsc
     #[arg(long, value_name = "LAYER", value_parser = word::<Layer>)]
     layer: Option<Layer>,
-    /// cspf, wsp, swp, kwsp, mira, shortest, scarcity, imlpc, ulfa, mph, emph or agraz
+    /// Layers that the path must be carried in somewhere
+    #[arg(long, value_name = "LAYERS", value_delimiter = ',', value_parser = word::<Layer>)]
+    pub(super) include_layers: Option<Vec<Layer>>,
+    /// Layers that it must not enter
+    #[arg(long, value_name = "LAYERS", value_delimiter = ',', value_parser = word::<Layer>)]
+    pub(super) exclude_layers: Option<Vec<Layer>>,
+    /// The most nestings, un-nestings and conversions
+    #[arg(long, value_name = "N")]
+    #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
+    pub(super) max_adaptations: Option<Option<u8>>,
+    /// The most layers, with its own
+    #[arg(long, value_name = "N")]
+    #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
+    pub(super) max_layers: Option<Option<u8>>,
+    /// cspf, wsp, swp, kwsp, mira, shortest, scarcity, imlpc, ulfa, mph, emph, agraz, adaptation, bip or gt
     #[arg(long, value_name = "NAME", value_parser = word::<Algorithm>)]
     algorithm: Option<Algorithm>,
     /// How a lightpath's channel is chosen: first-fit, random-fit or best-quality
@@ -305,7 +319,7 @@ pub(crate) struct Spec {
     #[arg(long, value_name = "N")]
     #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
     pub(super) max_regenerators: Option<Option<u8>>,
-    /// How many routes are tried for a signal that is good enough
+    /// How many routes are tried for a signal that is good enough, or by bip
     #[arg(long, value_name = "K")]
     #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
     pub(super) routes: Option<Option<u8>>,
@@ -413,6 +427,7 @@ impl Spec {
         constraints.setup = self.setup.unwrap_or(constraints.setup);
         constraints.max_sids = self.max_sids.unwrap_or(constraints.max_sids);
         self.apply_optics(&mut constraints.optics);
+        self.apply_layers(&mut constraints.optics)?;
         self.apply_quality(&mut constraints.optics)?;
         for (metric, bound) in [
             (Metric::Delay, self.max_delay_us),
@@ -558,6 +573,7 @@ impl Spec {
             ..Self::default()
         };
         constraints.recovery.iter().for_each(|recovery| spec.describe_recovery(recovery));
+        spec.describe_layers(constraints.optics.layers);
         spec.describe_quality(constraints.optics.demands());
         let mut value = serde_json::json!(spec);
         if let Some(keys) = value.as_object_mut() {

@@ -1,5 +1,6 @@
 //! The command line. Results go to stdout; everything else goes to stderr.
 
+mod adaptations;
 mod audit;
 mod batch;
 mod client;
@@ -79,6 +80,8 @@ enum Command {
     Sessions(sessions::Args),
     /// Print hex, raw bytes or a packet capture as readable PCEP
     Decode(decode::Args),
+    /// List the changes of layer that nodes can make, and what is booked of each
+    Adaptations(client::Server),
     /// List the holds on bandwidth
     Holds(client::Server),
     /// Print a server's events as they happen
@@ -118,6 +121,7 @@ impl Cli {
             Command::Vnt(args) => args.run(json),
             Command::Sessions(args) => args.run(json),
             Command::Decode(args) => args.run(json),
+            Command::Adaptations(server) => adaptations::list(&server, json),
             Command::Holds(server) => operate::holds(&server, json),
             Command::Events(server) => events::follow(&server, json),
             Command::Peers(server) => peers::peers(&server, json),

@@ -65,11 +65,19 @@ pub(super) fn rate(bps: &Value) -> String {
     bps.as_u64().map_or_else(|| cell(bps), |bps| Bandwidth::from_bps(bps).to_string())
 }
 
-/// Prints rows under their headings, each column as wide as its widest cell.
+/// Prints [`columns`].
 pub(super) fn table<const N: usize>(
     headings: [&str; N],
     rows: impl Iterator<Item = [String; N]>,
 ) -> Result<()> {
+    bytes(columns(headings, rows).as_bytes())
+}
+
+/// Rows under their headings, each column as wide as its widest cell.
+pub(super) fn columns<const N: usize>(
+    headings: [&str; N],
+    rows: impl Iterator<Item = [String; N]>,
+) -> String {
     let rows: Vec<_> = std::iter::once(headings.map(str::to_owned)).chain(rows).collect();
     let width =
         |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
@@ -77,12 +85,12 @@ pub(super) fn table<const N: usize>(
     let mut text = String::new();
     for row in &rows {
         for (cell, width) in row.iter().zip(widths) {
-            write!(text, "{cell:width$}  ", width = width.min(200))?;
+            _ = write!(text, "{cell:width$}  ", width = width.min(200));
         }
         text.truncate(text.trim_end_matches(' ').len());
         text.push('\n');
     }
-    bytes(text.as_bytes())
+    text
 }
 
 pub(super) fn milliseconds(microseconds: &Value) -> String {
@@ -205,18 +213,20 @@ pub(super) fn describe(answer: &Value) -> String {
             lines.push(format!("  new lightpath: {}{channels}", join(&lightpath["nodes"], " > ")));
             lines.extend(lightpath.get("signal").into_iter().flat_map(signal));
         }
+        lines.extend(super::adaptations::steps(path));
     }
     lines.extend(answer.get("protection").into_iter().flat_map(protection));
     if lines.is_empty() {
         let member = answer.get("request").map(|position| format!(" for requests[{position}]"));
         lines.push(format!("no path{}: {}", member.unwrap_or_default(), cell(&answer["reason"])));
-    } else if answer["optimal"] == false {
+    } else if answer["optimal"] == false && answer["limit"].is_null() {
         let cause = match answer.get("trace") {
             Some(_) => "a PCE did not answer, or a limit was reached",
             None => "the search was heuristic or reached its work limit",
         };
         lines.push(format!("  not proven to be the best: {cause}"));
     }
+    lines.extend(answer.get("limit").map(|limit| format!("  not proven: {}", cell(limit))));
     lines.extend(answer.get("trace").map(|trace| format!("  trace {}", cell(trace))));
     lines.join("\n")
 }

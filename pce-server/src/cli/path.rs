@@ -6,8 +6,10 @@ use algorithms::{Snapshot, Solver};
 use anyhow::Result;
 use ted::{Ledger, Topology};
 
-use super::{Outcome, batch, client::Server, output, topology::Equipment};
-use crate::api::{AnswerJson, Name, SetAnswerJson, Spec};
+use super::{
+    Outcome, adaptations::write_programs, batch, client::Server, output, topology::Equipment,
+};
+use crate::api::{self, AnswerJson, Name, SetAnswerJson, Spec};
 
 #[derive(clap::Args)]
 #[command(mut_arg("equipment", |it| it.requires("topology")))]
@@ -29,6 +31,9 @@ pub(super) struct Args {
     /// Compute the set of requests in this JSON file (- is stdin) together
     #[arg(long, value_name = "FILE", conflicts_with_all = ["from", "requests", "Spec"])]
     set: Option<PathBuf>,
+    /// Also write the program of bip for each route into this folder, as an LP file
+    #[arg(long, value_name = "DIR", conflicts_with_all = ["requests", "set"])]
+    write_lp: Option<PathBuf>,
     #[command(flatten)]
     server: Server,
     #[command(flatten)]
@@ -40,6 +45,9 @@ impl Args {
         (self.spec.from, self.spec.to) = (self.from, self.to);
         let set = self.set.as_deref().map(batch::read_set).transpose()?;
         let Some(file) = self.topology else {
+            if let Some(folder) = &self.write_lp {
+                write_programs(&self.server.call("POST", "path-programs", &self.spec)?, folder)?;
+            }
             let answer = match &set {
                 Some(set) => self.server.call("POST", "path-sets", set)?,
                 None => self.server.call("POST", "paths", &self.spec)?,
@@ -58,6 +66,9 @@ impl Args {
             return output::answer(&serde_json::to_value(answer)?, json);
         }
         let request = self.spec.to_query(&topology)?;
+        if let Some(folder) = &self.write_lp {
+            write_programs(&api::programs(&mut Solver::default(), &snapshot, &request)?, folder)?;
+        }
         let answer = Solver::default().compute(&snapshot, &request);
         let answer =
             AnswerJson { snapshot: &snapshot, answer: &answer, constraints: &request.constraints };

@@ -5,7 +5,7 @@ use pcep_codec::{
     Hop, Subobject, Tlv,
     gmpls::Lambda,
     grammar::{Objects, Reply},
-    object::{Body, EndPoints, Ero, Metric, NoPath},
+    object::{Body, EndPoints, Ero, Metric, NoPath, ServerIndication},
 };
 use serde_json::{Value, json};
 use ted::{Bandwidth, Layer, Topology};
@@ -13,7 +13,7 @@ use ted::{Bandwidth, Layer, Topology};
 use crate::{
     config::Grid,
     pcep::{
-        attributes, hops,
+        attributes, gmpls, hops,
         signal::{self, Signal},
     },
 };
@@ -64,7 +64,13 @@ pub(super) fn paths(
             && let Some(from) = topology.node_by_address(ends.source)
             && let Some(traced) = match constraints.optics.layer {
                 Layer::Lsc => algorithms::Path::trace_light(topology, from, &route, None),
-                _ => Solver::default().trace(topology, (from, None), &route, &[]),
+                Layer::Psc => Solver::default().trace(topology, (from, None), &route, &[]),
+                other => algorithms::Path::trace_in(
+                    topology,
+                    (from, other, constraints.bandwidth),
+                    &route,
+                    None,
+                ),
             }
         {
             path["nodes"] = traced.nodes(topology).map(|node| &*topology.node(node).name).collect();
@@ -82,15 +88,25 @@ pub(super) fn paths(
             topology.and_then(|topology| Some(topology.node(topology.node_by_address(address)?)));
         Some(node.map_or_else(|| hop.to_string(), |node| node.name.to_string()))
     };
-    let lightpaths = reply.server_paths().map(|(ero, _)| {
+    let (mut lightpaths, mut others) = (Vec::new(), Vec::new());
+    for (ero, objects) in reply.server_paths() {
         let route = read_route(ero, grid);
-        let mut lightpath = json!({"nodes": Vec::from_iter(route.iter().filter_map(name))});
-        describe_light(&mut lightpath, ero, &route);
-        lightpath
-    });
-    let lightpaths: Vec<_> = lightpaths.collect();
-    if let Some(first) = paths.first_mut().filter(|_| !lightpaths.is_empty()) {
-        first["new_lightpaths"] = lightpaths.into();
+        let mut lsp = json!({"nodes": Vec::from_iter(route.iter().filter_map(name))});
+        match objects.first::<ServerIndication>().and_then(|it| gmpls::layer_of(it.layer)) {
+            Some(Layer::Lsc) | None => {
+                describe_light(&mut lsp, ero, &route);
+                lightpaths.push(lsp);
+            }
+            Some(layer) => {
+                lsp["layer"] = json!(layer);
+                others.push(lsp);
+            }
+        }
+    }
+    for (key, lsps) in [("new_lightpaths", lightpaths), ("new_lsps", others)] {
+        if let Some(first) = paths.first_mut().filter(|_| !lsps.is_empty()) {
+            first[key] = lsps.into();
+        }
     }
     for signal in Signal::all(&reply.rp.tlvs) {
         let path = paths.get_mut(usize::from(signal.path));
@@ -178,7 +194,7 @@ fn reason(no_path: &NoPath, objects: Objects) -> Option<String> {
             Body::Utilization(limit) => Some(format!("the limit on {}", limit.kind)),
             Body::LoadBalancing(_) => Some("the bandwidth cannot be split that way".into()),
             Body::SwitchLayer(_) => {
-                Some("there is no path in that layer between these ends".into())
+                Some("there is no path with those layers between these ends".into())
             }
             Body::InterLayer(_) => Some("the path needs a new lightpath".into()),
             _ => None,

@@ -54,7 +54,7 @@ pub(super) struct Args {
     /// Have the PCE ask again for optical measurements that are older than this
     #[arg(long, value_name = "TIME", value_parser = humantime_serde::re::humantime::parse_duration)]
     max_age: Option<Duration>,
-    /// What a packet path may do with the optical layer
+    /// What the path may do with other layers
     #[arg(long, value_name = "MODE")]
     inter_layer: Option<Mode>,
     #[command(flatten)]
@@ -68,9 +68,9 @@ pub(super) struct Args {
 /// The flags of an INTER-LAYER object, by what they ask for.
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 enum Mode {
-    /// Use only the packet links that there are
+    /// Use only the links of its own layer that there are
     None,
-    /// The PCE may set up lightpaths before it answers
+    /// The PCE may set up lightpaths and other nested LSPs before it answers
     Setup,
     /// Signalling will set them up; give a loose hop over each
     Loose,
@@ -181,29 +181,42 @@ impl Question {
         let optics = &self.intent.constraints.optics;
         let chooses = optics.assignment.is_some() || !optics.channels.is_empty();
         let assignment = chooses.then(|| gmpls::write_assignment(optics, grid).into());
+        let rule = |include| move |layer| LayerRule::new(gmpls::write_layer(layer), include);
+        let required = optics.layers.required.iter().filter(|&layer| layer != optics.layer);
+        let mut rules = Vec::from_iter(required.map(rule(true)));
+        // Without leave to cross layers, one that is included would be taken for the path's own.
+        ensure!(
+            rules.is_empty() || mode != Some(Mode::None),
+            "with --inter-layer none there is no other layer to include"
+        );
+        let mode = mode.or((!rules.is_empty()).then_some(Mode::Setup));
+        rules.extend(optics.layers.excluded.iter().map(rule(false)));
+        let last = |mode: Option<Mode>, rules: Vec<LayerRule>| {
+            let rules = (!rules.is_empty()).then(|| SwitchLayer(rules).into());
+            Vec::from_iter(mode.map(|mode| mode.object().into()).into_iter().chain(rules))
+        };
         if self.is_packet() {
             ensure!(
                 !chooses || mode != Some(Mode::None),
                 "with --inter-layer none there are no channels to choose"
             );
             // A WA object alone would ask for a lightpath.
-            let mode = mode.or(chooses.then_some(Mode::Setup)).map(|mode| mode.object().into());
+            let mode = mode.or(chooses.then_some(Mode::Setup));
             return Ok((
                 [self.ends.into()].into_iter().chain(assignment).collect(),
-                Vec::from_iter(mode),
+                last(mode, rules),
             ));
         }
-        ensure!(mode.is_none(), "--inter-layer is for packet paths");
         let layer = gmpls::write_layer(optics.layer);
         let restrictions = &[Tlv::LabelRequest(LabelRequest { layer, payload: 0 })];
         let ends = [self.ends.source, self.ends.destination];
         let ends = GeneralizedEndPoints::between(
             ends.map(|end| End { address: Address::Numbered(end), restrictions }),
         );
-        let rules = SwitchLayer(vec![LayerRule::new(layer, true)]);
+        rules.insert(0, LayerRule::new(layer, true));
         Ok((
             [ends.into()].into_iter().chain(assignment).collect(),
-            vec![Mode::None.object().into(), rules.into()],
+            last(mode.or(Some(Mode::None)), rules),
         ))
     }
 

@@ -1,5 +1,6 @@
 //! The HTTP API. `docs/api.md` describes each route.
 
+mod adaptations;
 mod audit;
 mod events;
 mod extract;
@@ -49,6 +50,8 @@ pub(crate) async fn serve(listener: TcpListener, shared: Arc<Shared>) {
         .route("/api/v1/feeds", get(topology::feeds))
         .route("/api/v1/paths", post(paths::compute))
         .route("/api/v1/path-sets", post(paths::compute_set))
+        .route("/api/v1/path-programs", post(adaptations::programs))
+        .route("/api/v1/adaptations", get(adaptations::list))
         .route("/api/v1/events", get(events::follow))
         .route("/api/v1/qot", post(physical::qot))
         .route(

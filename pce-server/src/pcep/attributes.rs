@@ -144,8 +144,10 @@ pub(super) fn read_metric(intent: &mut Intent, metric: &Metric) -> Result<(), Er
         // A new lightpath is two adaptations, and a second layer.
         (None, MetricType::ADAPTATIONS) if metric.is_bound() => {
             constraints.optics.max_lightpaths.get_or_insert((metric.value / 2.0) as u8);
+            constraints.optics.layers.max_adaptations.get_or_insert(metric.value as u8);
         }
         (None, MetricType::LAYERS) if metric.is_bound() => {
+            constraints.optics.layers.max_layers.get_or_insert(metric.value as u8);
             if metric.value < 2.0 {
                 constraints.optics.max_lightpaths = Some(0);
             }
@@ -161,9 +163,12 @@ pub(crate) fn write_bounds(intent: &Intent) -> impl Iterator<Item = Metric> + '_
     let bounds =
         constraints.bounds().map(|(metric, bound)| (type_of(metric), metric_value(metric, bound)));
     let depth = constraints.max_sids.map(|limit| (MetricType::SID_DEPTH, limit.into()));
-    let adaptations = constraints.optics.max_lightpaths;
-    let adaptations = adaptations.map(|most| (MetricType::ADAPTATIONS, 2.0 * f32::from(most)));
-    bounds.chain(depth).chain(adaptations).map(|(kind, value)| Metric {
+    let (rules, lightpaths) = (constraints.optics.layers, constraints.optics.max_lightpaths);
+    let adaptations =
+        rules.max_adaptations.map(f32::from).or(lightpaths.map(|it| 2.0 * f32::from(it)));
+    let adaptations = adaptations.map(|most| (MetricType::ADAPTATIONS, most));
+    let layers = rules.max_layers.map(|most| (MetricType::LAYERS, most.into()));
+    bounds.chain(depth).chain(adaptations).chain(layers).map(|(kind, value)| Metric {
         flags: Metric::BOUND,
         kind,
         value,

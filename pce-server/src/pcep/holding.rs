@@ -41,15 +41,17 @@ fn request_ids(objects: &[Object]) -> impl Iterator<Item = u32> + '_ {
 /// Whether a path cannot be given before this PCE has had lightpaths set up.
 fn needs_light(topology: &Topology, request: &Request, path: &Path) -> bool {
     matches!(request.lighting, Lighting::Signalled(_))
-        && (!path.lightpaths.is_empty()
+        && (path.needs_new_lsps()
             || path.edges.iter().any(|&edge| topology.stage(edge) == Some(Stage::GoingUp)))
 }
 
 fn is_held(settings: &Holds, topology: &Topology, (_, request, path): &Promise) -> bool {
     let is_optical = || {
-        !path.lightpaths.is_empty() || path.edges.iter().any(|&edge| topology.stage(edge).is_some())
+        path.layer != Layer::Psc
+            || path.adaptations_and_layers()[0] > 0
+            || path.edges.iter().any(|&edge| topology.stage(edge).is_some())
     };
-    match topology.has_fibres() && is_optical() {
+    match topology.has_lower_layers() && is_optical() {
         true => settings.optical || needs_light(topology, request, path),
         false => {
             settings.packet && path.share.unwrap_or(request.constraints.bandwidth) > Bandwidth::ZERO
@@ -89,10 +91,10 @@ pub(super) fn booked_parts(snapshot: &Snapshot, path: &Path, both_ways: bool) ->
 }
 
 impl Connection {
-    /// Which lightpaths can serve a request. It takes the lock only where there are fibres.
+    /// Which lightpaths can serve a request. It takes the lock only where there are lower layers.
     pub(super) fn lighting(&self, asked: &Asked, topology: &Topology) -> Lighting {
         match asked.layering.crossing {
-            _ if !topology.has_fibres() => Lighting::Existing,
+            _ if !topology.has_lower_layers() => Lighting::Existing,
             Crossing::Explicit | Crossing::Loose => Lighting::Triggered,
             Crossing::Provisioned
                 if self.shared.config.vnt.on_request && self.waiting.len() < MAX_WAITING =>

@@ -11,7 +11,9 @@ use pcep_codec::{
 };
 use ted::{Bandwidth, EdgeId, Layer, Topology};
 
-use super::{attributes, connection::Connection, holding, hops, reply::Asked, set::SetQuery};
+use super::{
+    attributes, connection::Connection, gmpls::Crossing, holding, hops, reply::Asked, set::SetQuery,
+};
 use crate::{
     config::Grid,
     server::{Problem, Via, with_solver},
@@ -79,6 +81,13 @@ pub(super) fn recorded_route(asked: &Asked, topology: &Topology, grid: Grid) -> 
             hops.extend(asked.layering.old_channel());
         }
         return Path::trace_light(topology, from, &hops, None);
+    } else if asked.layering.layer != Layer::Psc {
+        return Path::trace_in(
+            topology,
+            (from, asked.layering.layer, Bandwidth::ZERO),
+            &hops,
+            None,
+        );
     }
     let ends = (from, topology.node_by_address(asked.ends.destination));
     with_solver(|solver| solver.trace(topology, ends, &hops, &[]))
@@ -186,6 +195,9 @@ impl Connection {
         }
         let mut request = Request::new(from, to, intent.resolve(topology));
         request.lighting = self.lighting(asked, topology);
+        // A converted LSP has hops in several layers.
+        request.constraints.optics.layers.unconverted =
+            topology.lists_adaptations() && asked.layering.crossing != Crossing::Explicit;
         self.replace(asked, snapshot, &mut request);
         Ok(request)
     }
@@ -196,6 +208,7 @@ impl Connection {
         let known = self.peer.zip(objects.first::<Lsp>()).and_then(|(peer, lsp)| {
             self.shared.read(|core| {
                 let lsp = core.engine.reported(peer, lsp.plsp_id)?;
+                request.adapts.extend(lsp.adapted());
                 Some((lsp.holdings().collect(), lsp.parts().to_vec()))
             })
         });

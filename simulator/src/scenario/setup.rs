@@ -58,6 +58,7 @@ struct RunSettings {
     warm_up: Option<u64>,
     replications: Option<u64>,
     seed: Option<u64>,
+    timed: bool,
 }
 
 pub(crate) struct Setup {
@@ -81,6 +82,8 @@ pub(crate) struct Setup {
     pub(crate) replications: u64,
     /// That of the first replication.
     pub(crate) seed: u64,
+    /// The real time of each computation is measured.
+    pub(crate) timed: bool,
 }
 
 impl Setup {
@@ -131,7 +134,7 @@ impl Setup {
             topology.find_node(name).map_err(|error| Error::new("vnt.link", error))?;
         }
         let traced = traffic.traced();
-        let warm_up = run.warm_up.or(traced.map(|_| 0));
+        let warm_up = run.warm_up.or((traced.is_some() || traffic.permanent).then_some(0));
         let left = traced.map(|count| count.saturating_sub(warm_up.unwrap_or(0)));
         require(left != Some(0), "run.warm_up", "leaves none of the trace's requests")?;
         let setup = Self {
@@ -146,6 +149,7 @@ impl Setup {
             warm_up,
             replications: run.replications.unwrap_or(if traced.is_some() { 1 } else { 5 }),
             seed: options.seed.or(run.seed).unwrap_or(1),
+            timed: run.timed,
             traffic,
             vnt,
             protection,

@@ -17,7 +17,8 @@ impl Problem for Choice {
     fn solve(&self, solver: &mut Solver, snapshot: &Snapshot) -> Answer {
         let mut request = self.request.clone();
         let mut best = solver.compute(snapshot, &request);
-        let count = |path: &Path| path.lightpaths.len();
+        let by_layers = self.fewest == Some(MetricType::LAYERS);
+        let count = |path: &Path| path.adaptations_and_layers()[usize::from(by_layers)];
         let Ok(most) = best.paths().map(|paths| paths.iter().map(count).max()) else { return best };
         let mut improve = |tighten: &dyn Fn(&mut Request)| {
             let mut tighter = request.clone();
@@ -29,14 +30,14 @@ impl Problem for Choice {
             }
             found
         };
-        // Any number of lightpaths makes two layers.
-        let limits = match self.fewest {
-            Some(MetricType::LAYERS) => most.unwrap_or(0).min(1),
-            Some(_) => most.unwrap_or(0),
-            None => 0,
-        };
-        for limit in (0..=u8::MAX).take(limits) {
-            if improve(&|request| request.constraints.optics.max_lightpaths = Some(limit)) {
+        let limits = self.fewest.and(most).unwrap_or(0);
+        for limit in (0..=u8::MAX).take(limits).skip(by_layers.into()) {
+            let tighten = |request: &mut Request| {
+                let rules = &mut request.constraints.optics.layers;
+                *(if by_layers { &mut rules.max_layers } else { &mut rules.max_adaptations }) =
+                    Some(limit);
+            };
+            if improve(&tighten) {
                 break;
             }
         }

@@ -16,7 +16,7 @@ use ted::{Action, Layer, Topology};
 use super::{Choice, Fault, Reader, channels::Limits, layer_of, protection};
 use crate::{config::Grid, pcep::attributes};
 
-/// Who sets up the new lightpaths of a packet path (RFC 5623, section 4.2).
+/// Who sets up the new lightpaths and other nested LSPs of a path (RFC 5623, section 4.2).
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(in crate::pcep) enum Crossing {
     /// Nobody, so there are none.
@@ -65,7 +65,7 @@ impl Layering {
     pub(in crate::pcep) fn frame(&mut self, intent: &mut Intent, objects: Objects, rp: &Rp) {
         let inter_layer = objects.first::<InterLayer>();
         let has = |flag| inter_layer.is_some_and(|object| object.has(flag));
-        // A path across layers starts with packets, whichever others it must or may use.
+        // A path across layers has that of its ends, whichever others it must or may use.
         let within = objects.0.iter().filter(|_| !has(InterLayer::INTER_LAYER));
         let by_rule =
             within.clone().filter_map(Object::get::<SwitchLayer>).flat_map(|rules| &rules.0);
@@ -79,10 +79,12 @@ impl Layering {
         self.layer = layer.unwrap_or_default();
         intent.constraints.optics.layer = self.layer;
         self.crossing = match has(InterLayer::TRIGGERED) {
-            _ if self.layer != Layer::Psc || intent.constraints.setup != Setup::Rsvp => {
+            _ if intent.constraints.setup != Setup::Rsvp => Crossing::Never,
+            _ if (inter_layer.is_some() || self.layer != Layer::Psc)
+                && !has(InterLayer::INTER_LAYER) =>
+            {
                 Crossing::Never
             }
-            _ if inter_layer.is_some() && !has(InterLayer::INTER_LAYER) => Crossing::Never,
             true if has(InterLayer::MULTI_LAYER) => Crossing::Explicit,
             true if rp.flags & Rp::LOOSE != 0 => Crossing::Loose,
             // A path of strict hops in one layer needs the links to be there.
@@ -158,26 +160,24 @@ impl Layering {
         Ok(())
     }
 
-    /// RFC 8282, section 3.2. An adjacency that is there already is a link of the packet layer.
+    /// RFC 8282, section 3.2. An adjacency that is there already is a link of the layer that it carries.
     fn read_rules(&self, intent: &mut Intent, rules: &SwitchLayer) -> Result<(), Fault> {
-        let mut keeps_out = false;
+        let mut limits = intent.constraints.optics.layers;
         for rule in &rules.0 {
             match (layer_of(rule.layer), rule.includes()) {
                 (Some(layer), true) if layer == self.layer => {}
                 (Some(layer), false) if layer == self.layer => {
                     return Err(Fault::Unmet(0, "a path that keeps out of its own layer"));
                 }
-                (Some(Layer::Lsc), false) => keeps_out = true,
-                (_, false) => {}
-                (Some(Layer::Lsc), true) if self.crossing != Crossing::Never => {
-                    return Err(ErrorCode::UNSUPPORTED_PARAMETER.into());
+                (Some(layer), false) => limits.excluded = limits.excluded.with(layer),
+                (None, false) => {}
+                (Some(layer), true) if self.crossing != Crossing::Never => {
+                    limits.required = limits.required.with(layer);
                 }
                 (_, true) => return Err(Fault::Unmet(0, "a path through that layer")),
             }
         }
-        if keeps_out {
-            intent.constraints.optics.max_lightpaths = Some(0);
-        }
+        intent.constraints.optics.layers = limits;
         Ok(())
     }
 
@@ -243,8 +243,7 @@ impl Layering {
         let Some(other) = other.filter(|&other| topology.switches(node, other)) else {
             return false;
         };
-        let (upper, lower) =
-            if self.layer == Layer::Psc { (self.layer, other) } else { (other, self.layer) };
+        let (upper, lower) = (self.layer.min(other), self.layer.max(other));
         let wanted =
             if is_source { (Action::Nest, upper, lower) } else { (Action::Unnest, lower, upper) };
         let listed = topology.node(node).adaptations.as_ref();

@@ -70,6 +70,9 @@ pub(in crate::pcep) fn read_constraints(
     let mut limits = Limits::default();
     let mut keeps_out = inter_layer(wire.objects, report.setup)
         .is_some_and(|object| !object.has(InterLayer::INTER_LAYER));
+    if keeps_out && reader.topology.has_other_layers() {
+        intent.constraints.optics.layers.max_layers = Some(1);
+    }
     for object in wire.objects.0 {
         let (read, what) = match &object.body {
             Body::GeneralizedEndPoints(ends) => {
@@ -86,8 +89,14 @@ pub(in crate::pcep) fn read_constraints(
                 continue;
             }
             Body::SwitchLayer(rules) => {
-                let mut barred = rules.0.iter().filter(|rule| !rule.includes());
-                keeps_out |= barred.any(|rule| layer_of(rule.layer) == Some(Layer::Lsc));
+                let barred = rules.0.iter().filter(|rule| !rule.includes());
+                let optics = &mut intent.constraints.optics;
+                for layer in
+                    barred.filter_map(|rule| layer_of(rule.layer)).filter(|&it| it != optics.layer)
+                {
+                    optics.layers.excluded = optics.layers.excluded.with(layer);
+                    keeps_out |= layer == Layer::Lsc;
+                }
                 continue;
             }
             _ => continue,
@@ -154,6 +163,9 @@ pub(in crate::pcep) fn decorate(message: &mut Message, command: &Command, reader
     objects.extend((!labels.is_empty()).then(|| Object::optional(Xro { flags: 0, route: labels })));
     if command.adjacency {
         let server = ServerIndication { layer: request.layer, tlvs: Vec::new() };
-        objects.extend([Object::optional(Adaptation(WireLayer::PACKET)), Object::optional(server)]);
+        objects.extend([
+            Object::optional(Adaptation(write_layer(command.carried))),
+            Object::optional(server),
+        ]);
     }
 }

@@ -39,7 +39,7 @@ impl From<ErrorCode> for Fault {
 
 /// The layer of the TED that a switching type means. The TED has no encodings, so of those only
 /// the difference between packets and the rest counts.
-pub(super) fn layer_of(wire: WireLayer) -> Option<Layer> {
+pub(crate) fn layer_of(wire: WireLayer) -> Option<Layer> {
     let layer = match wire.switching {
         Switching::PSC_1 | Switching::PSC_2 | Switching::PSC_3 | Switching::PSC_4 => Layer::Psc,
         Switching::L2SC => Layer::L2sc,

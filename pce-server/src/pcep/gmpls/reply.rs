@@ -3,7 +3,7 @@
 use algorithms::{NoPath, Path, Request, Snapshot, Waypoint};
 use pcep_codec::{
     Hop, Subobject, Tlv,
-    gmpls::{Address, Granularity, Layer as WireLayer, WavelengthAllocation},
+    gmpls::{Address, Granularity, WavelengthAllocation},
     grammar::Objects,
     object::{
         Body, Ero, GeneralizedLoadBalancing, InterLayer, LayerRule, Lspa, MetricType,
@@ -56,11 +56,7 @@ impl Asked {
             _ => true,
         };
         let can = |path: &Path| match asked {
-            _ if !path.segments.is_empty()
-                || path.layer == Layer::Psc && !path.lightpaths.is_empty() =>
-            {
-                false
-            }
+            _ if !path.segments.is_empty() || path.adaptations_and_layers()[0] > 0 => false,
             Granularity::LABEL if path.layer != Layer::Lsc => false,
             Granularity::NODE | Granularity::LINK if assigned => false,
             Granularity::NODE => {
@@ -131,20 +127,23 @@ impl Asked {
     }
 
     pub(in crate::pcep) fn is_loose(&self, path: &Path) -> bool {
-        self.layering.crossing == Crossing::Loose && !path.lightpaths.is_empty()
+        self.layering.crossing == Crossing::Loose && path.needs_new_lsps()
     }
 
-    /// The hops of the packet layer, with a loose one over each new lightpath.
+    /// The hops of the path's own layer, with a loose one over each LSP that it is nested in.
     fn loose_hops(&self, topology: &Topology, path: &Path) -> Result<Vec<Waypoint>, NodeId> {
         let strict = |edges: &[ted::EdgeId]| {
             Path::over(topology, edges.to_vec())
                 .waypoints(topology, self.ends.destination.is_ipv6())
         };
         let (mut hops, mut done) = (Vec::new(), 0);
-        for lightpath in &path.lightpaths {
-            hops.extend(strict(&path.edges[done..lightpath.span.start])?);
-            done = lightpath.span.end;
-            if let Some(&last) = path.edges[lightpath.span.clone()].last() {
+        let mut spans = Vec::from_iter(path.new_lsps(topology).into_iter().map(|(span, _)| span));
+        spans.sort_by_key(|span| (span.start, std::cmp::Reverse(span.end)));
+        spans.dedup_by(|inner, outer| inner.start < outer.end);
+        for span in spans {
+            hops.extend(strict(&path.edges[done..span.start])?);
+            done = span.end;
+            if let Some(&last) = path.edges[span].last() {
                 hops.push(Waypoint::Loose(self.address(topology, topology.graph().head(last))?));
             }
         }
@@ -162,8 +161,8 @@ impl Asked {
         ))
     }
 
-    /// Says how a path crosses layers, and gives the route of each lightpath that its signalling
-    /// is to set up, from that lightpath's head end on (RFC 8282, section 4.2).
+    /// Says how a path crosses layers, and gives the route of each LSP that its signalling
+    /// is to set up, innermost first, from that LSP's head end on (RFC 8282, section 4.2).
     pub(in crate::pcep) fn describe_layers(
         &self,
         topology: &Topology,
@@ -173,21 +172,22 @@ impl Asked {
         if Objects(&self.objects).first::<InterLayer>().is_none() {
             return Ok(());
         }
-        let new = if path.layer == Layer::Psc { &path.lightpaths[..] } else { &[] };
+        let new = path.new_lsps(topology);
         let triggered = InterLayer::INTER_LAYER | InterLayer::TRIGGERED;
         let flags = match self.layering.crossing {
-            _ if new.is_empty() => 0,
+            _ if path.adaptations_and_layers()[0] == 0 => 0,
+            _ if new.is_empty() => InterLayer::INTER_LAYER | InterLayer::MULTI_LAYER,
             Crossing::Loose => triggered,
             _ => triggered | InterLayer::MULTI_LAYER,
         };
         bodies.push(InterLayer { flags }.into());
-        for lightpath in new {
-            let own = path.lightpath(topology, lightpath);
+        for (_, own) in new {
             let Some(head) = own.nodes(topology).next() else { continue };
             let mut hops = own.waypoints(topology, self.ends.destination.is_ipv6())?;
             hops.insert(0, Waypoint::Strict(self.address(topology, head)?));
             bodies.push(hops::to_wire(&hops, self.layering.grid, false).ok_or(head)?.into());
-            bodies.push(ServerIndication { layer: WireLayer::LAMBDA, tlvs: Vec::new() }.into());
+            bodies
+                .push(ServerIndication { layer: write_layer(own.layer), tlvs: Vec::new() }.into());
         }
         Ok(())
     }
@@ -215,6 +215,8 @@ impl Asked {
             | NoPath::Harm
             | NoPath::Ports
             | NoPath::OpticalHeadEnd
+            | NoPath::HeadEnd
+            | NoPath::AdaptationCapacity
             | NoPath::Bandwidth { .. }
             | NoPath::SharedCapacity => Tlv::NO_RESOURCE,
             NoPath::Disjoint(_) if layering.protection.is_some() => Tlv::PROTECTION_MISMATCH,
@@ -249,18 +251,18 @@ impl Asked {
             NoPath::Layer { layer, .. } if knows => {
                 vec![SwitchLayer(vec![LayerRule::new(write_layer(layer), true)]).into()]
             }
-            NoPath::NewLightpath => bodies.filter(limits).cloned().collect(),
+            NoPath::NewLightpath | NoPath::LayerRules => bodies.filter(limits).cloned().collect(),
             _ => Vec::new(),
         }
     }
 }
 
-/// A path's value of a metric of RFC 8282. Each new lightpath is entered and left.
+/// A path's value of a metric of RFC 8282.
 pub(in crate::pcep) fn metric_value(kind: MetricType, path: &Path) -> Option<f32> {
-    let new = if path.layer == Layer::Psc { path.lightpaths.len() } else { 0 };
+    let [adaptations, layers] = path.adaptations_and_layers();
     match kind {
-        MetricType::ADAPTATIONS => Some(2.0 * new as f32),
-        MetricType::LAYERS => Some(if new > 0 { 2.0 } else { 1.0 }),
+        MetricType::ADAPTATIONS => Some(adaptations as f32),
+        MetricType::LAYERS => Some(layers as f32),
         _ => None,
     }
 }
