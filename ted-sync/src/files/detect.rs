@@ -95,7 +95,10 @@ fn other_json(text: &str, library: Option<&Library>, fault: Error) -> Result<Loa
     limits::importable(text).map_err(|size| Error::new("", format!("{size}: {fault}")))?;
     let keys: BTreeMap<String, IgnoredAny> = serde_json::from_str(text).unwrap_or_default();
     let has = |key: &str| keys.contains_key(key);
-    if has("elements") && has("connections") {
+    // JSON that is broken has no keys, and GNPy's reader then says where it breaks.
+    let is_broken_gnpy =
+        keys.is_empty() && text.contains("\"uid\"") && text.contains("\"elements\"");
+    if has("elements") && has("connections") || is_broken_gnpy {
         let mut loaded = gnpy::read_network(text, &library.cloned().unwrap_or_default())
             .map_err(|error| library::hint(error, library.is_none()))?;
         let assumed = "no equipment was given with it, so the built-in equipment is used";

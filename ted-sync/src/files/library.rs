@@ -8,6 +8,7 @@ use ted::{Network, Topology, physical::Equipment};
 use super::{
     FileError, check_size, decode_text,
     gnpy::{self, Control},
+    notes::Notes,
     with_file,
 };
 use crate::strict::{self, Error};
@@ -17,6 +18,7 @@ use crate::strict::{self, Error};
 pub struct Library {
     pub(super) equipment: Arc<Equipment>,
     pub(super) control: Control,
+    pub(super) notes: Notes,
 }
 
 impl Library {
@@ -38,18 +40,17 @@ impl Library {
         super::limits::importable(&text)?;
         let file: Map<String, Value> = strict::from_json(&text)?;
         let has = |keys: &[&str]| keys.iter().any(|&key| file.contains_key(key));
-        let (equipment, control) = if has(&["Edfa", "Fiber", "Roadm", "SI", "Span", "Transceiver"])
-        {
+        let library = if has(&["Edfa", "Fiber", "Roadm", "SI", "Span", "Transceiver"]) {
             gnpy::read_equipment(file, folder)?
         } else if has(&["gnpy-eqpt-config:equipment"]) {
             return Err(Error::new("", YANG));
         } else if has(&["elements", "nodes", "links"]) {
             return Err(Error::new("", "this is a topology, not an equipment file"));
         } else {
-            (strict::from_json(&text)?, Control::Either)
+            Self { equipment: strict::from_json(&text)?, ..Self::default() }
         };
-        equipment.check().map_err(|error| Error::new("", error))?;
-        Ok(Self { equipment: equipment.into(), control })
+        library.equipment.check().map_err(|error| Error::new("", error))?;
+        Ok(library)
     }
 
     /// The equipment.

@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 const SHOWN: usize = 16;
 
 /// Messages, each with the cases that it applies to.
-#[derive(Default)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Notes(BTreeMap<String, BTreeSet<String>>);
 
 impl Notes {

@@ -4,6 +4,7 @@ mod export;
 mod graphs;
 mod hostile;
 mod native;
+mod optical;
 mod published;
 mod spreadsheets;
 mod traffic;

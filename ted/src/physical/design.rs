@@ -112,6 +112,12 @@ fn lay_out(
                     parts.push(Part::Fibre(fibre));
                     wants_gain = true;
                 }
+                // Fibres that a splice joins are one span, which ages once.
+                if let (Some(Element::Loss(_)), Some(Part::Fibre(last))) =
+                    (elements.get(index + 1), parts.last_mut())
+                {
+                    last.after_db -= equipment.design.ageing_db;
+                }
                 continue;
             }
             Element::Amplifier(amplifier) => parts.push(Part::Amplifier(amplifier.clone())),

@@ -112,8 +112,6 @@ fn common(fields: &mut Fields, amplifier: &mut AmplifierType) -> Result<(), Erro
     amplifier.pdl_db = fields.take("pdl")?.unwrap_or(0.0);
     amplifier.for_design = fields.take("allowed_for_design")?.unwrap_or(false);
     amplifier.raman = fields.take("raman")?.unwrap_or(false);
-    // It only permits a design to use the output attenuator.
-    fields.ignore(&["out_voa_auto"]);
     fields.finish()
 }
 

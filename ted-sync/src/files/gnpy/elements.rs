@@ -155,6 +155,10 @@ impl Reader {
         span.length_km =
             params.length_km("length")?.ok_or_else(|| params.error("\"length\" is missing"))?;
         span.loss_db_km = params.take("loss_coef")?;
+        if span.loss_db_km.is_none() {
+            let message = format!("a fibre with no loss_coef loses {} dB/km", glass.loss_db_km);
+            self.notes.add(&message, quote(uid));
+        }
         span.attenuator_db = params.take("att_in")?.unwrap_or(0.0);
         (span.connector_in_db, span.connector_out_db) =
             (params.take("con_in")?, params.take("con_out")?);
@@ -168,6 +172,7 @@ impl Reader {
                 return Err(lump.error("a lumped loss must be positive, and within its fibre"));
             }
             *span.connector_out_db.get_or_insert(self.equipment.design.connector_out_db) += db;
+            self.notes.add("lumped_losses count at the far end of their fibre", quote(uid));
             lump.finish()?;
         }
         Ok(span)
@@ -179,7 +184,12 @@ impl Reader {
         variety: Option<Arc<str>>,
         fields: &mut Fields,
     ) -> Result<Amplifier, Error> {
-        match variety {
+        let Equipment { amplifiers, unusable, .. } = &self.equipment;
+        match &variety {
+            Some(name) if !amplifiers.contains_key(name) && !unusable.contains_key(name) => {
+                let known = amplifiers.keys().map(|it| &**it);
+                return Err(fields.error(UnknownName::new("amplifier type", name, known)));
+            }
             Some(_) => fields.ignore(&["variety_list"]),
             None => fields.refuse(&["variety_list"])?,
         }

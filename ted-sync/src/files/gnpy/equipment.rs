@@ -9,7 +9,13 @@ use ted::{
 };
 
 use super::{Control, amplifiers, fields::Fields, roadms};
-use crate::strict::Error;
+use crate::{
+    files::{
+        Library,
+        notes::{Notes, quote},
+    },
+    strict::Error,
+};
 
 /// A type, with every name that it has.
 pub(super) type Named = (Vec<Arc<str>>, Fields);
@@ -19,15 +25,18 @@ pub(super) const FIBRE_EFFECTS: &[&str] =
     &["dispersion_per_frequency", "ref_frequency", "ref_wavelength"];
 
 /// Reads a library. The files that it names are in `folder`.
-pub(in crate::files) fn read(
-    file: Map<String, Value>,
-    folder: &Path,
-) -> Result<(Equipment, Control), Error> {
+pub(in crate::files) fn read(file: Map<String, Value>, folder: &Path) -> Result<Library, Error> {
     let mut file = Fields::new("", file);
     let mut equipment = Equipment::default();
     (equipment.fibres, equipment.amplifiers, equipment.roadms, equipment.modes) =
         Default::default();
-    amplifiers::read(types(&mut file, "Edfa", None)?, folder, &mut equipment)?;
+    let (mut edfas, mut notes) = (types(&mut file, "Edfa", None)?, Notes::default());
+    for (names, fields) in &mut edfas {
+        if fields.take("out_voa_auto")? == Some(true) {
+            notes.add("no output attenuator is designed, despite out_voa_auto", quote(&names[0]));
+        }
+    }
+    amplifiers::read(edfas, folder, &mut equipment)?;
     let control = rules(&mut only(&mut file, "Span")?, &mut equipment.design)?;
     load(&mut only(&mut file, "SI")?, &mut equipment)?;
     for (names, mut fields) in types(&mut file, "Fiber", None)? {
@@ -66,7 +75,7 @@ pub(in crate::files) fn read(
     // An element of this kind is refused, whatever its type.
     file.ignore(&["RamanFiber", "library-information"]);
     file.finish()?;
-    Ok((equipment, control))
+    Ok(Library { equipment: equipment.into(), control, notes })
 }
 
 fn types(

@@ -12,7 +12,7 @@ use super::{
     fields::Fields,
 };
 use crate::{
-    files::{Library, Loaded, complete, limits, notes::Notes},
+    files::{Library, Loaded, complete, limits},
     strict::{self, Error},
 };
 
@@ -51,7 +51,7 @@ pub(in crate::files) fn read(text: &str, library: &Library) -> Result<Loaded, Er
     let mut reader = Reader {
         equipment: Equipment::clone(&library.equipment),
         control: library.control,
-        notes: Notes::default(),
+        notes: library.notes.clone(),
     };
     let mut graph = Graph { uids: Vec::new(), parts: Vec::new(), next: Vec::new() };
     let mut indexes = HashMap::new();
