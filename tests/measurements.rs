@@ -1,12 +1,17 @@
 //! Measurements by REST and PCEP, and requests that speak of the signal. The TLVs are written
 //! word by word from the manual.
 
+use std::{
+    io::Write,
+    process::{Command, Stdio},
+};
+
 use pcep_codec::{object::*, *};
 use serde_json::{Value, json};
 
 use crate::{
     physical::long_ring,
-    support::{Router, Server, light::*, pce, run, wire::*},
+    support::{Router, Server, eventually, light::*, pce, run, wire::*},
 };
 
 pub(crate) fn tlv(kind: u16, words: &[u32]) -> Tlv {
@@ -194,4 +199,103 @@ fn bounds_on_the_signal_travel_in_requests_and_reports() {
     let words = "request 10.0.0.1 10.0.0.4 --layer lsc --min-osnr-db 14 --max-age 2s --pce";
     let (status, _, err) = run(pce().args(words.split(' ')).arg(blind.pcep.to_string()));
     assert!(status == 2 && err.contains("4/4"), "{err}");
+}
+
+/// A network namespace of the test's own.
+struct Namespace(String);
+
+impl Namespace {
+    fn new(role: &str) -> Self {
+        let name = format!("impairments-{role}-{}", std::process::id());
+        assert_eq!(run(Command::new("ip").args(["netns", "add", &name])).0, 0);
+        Self(name)
+    }
+
+    fn command(&self, program: &str, words: &str) -> Command {
+        let mut command = Command::new("ip");
+        command.args(["netns", "exec", &self.0, program]).args(words.split(' '));
+        command.env_remove("PCE_SERVER");
+        command
+    }
+}
+
+impl Drop for Namespace {
+    fn drop(&mut self) {
+        let _ = Command::new("ip").args(["netns", "delete", &self.0]).status();
+    }
+}
+
+#[test]
+#[ignore = "needs root, iproute2 and Python"]
+fn the_impairment_lsa_is_taken_replaced_and_flushed() {
+    const PCE: &str = env!("CARGO_BIN_EXE_pce");
+    let (ours, theirs) = (Namespace::new("pce"), Namespace::new("router"));
+    for (side, words) in [
+        (&ours, &*format!("link add wire type veth peer name wire netns {}", theirs.0)),
+        (&ours, "address add 192.0.2.1/24 dev wire"),
+        (&theirs, "address add 192.0.2.2/24 dev wire"),
+        (&ours, "link set lo up"),
+        (&ours, "link set wire up"),
+        (&theirs, "link set wire up"),
+    ] {
+        assert_eq!(run(&mut side.command("ip", words)).0, 0, "{words}");
+    }
+    let config = r#"
+        ospf.router_id = "1.1.1.1"
+        [[ospf.interface]]
+        name = "wire"
+        network = "point-to-point"
+        hello_interval = "1s"
+        dead_interval = "60s"
+    "#;
+    let _server = Server::spawn(ours.command(PCE, "serve"), Some(&long_ring()), config);
+    // It ends with its input.
+    let mut router = theirs.command("python3", "ospf_router.py 192.0.2.2");
+    router.current_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/support"));
+    let mut router = router.stdin(Stdio::piped()).spawn().unwrap();
+    let ask = |words: &str| -> Value {
+        serde_json::from_str(&run(ours.command(PCE, words).arg("--json")).1).unwrap()
+    };
+    let mut flood = |words: &[u32], count: usize| {
+        let header = (!words.is_empty()).then_some(0x8000_0000 + 4 * words.len() as u32);
+        let hex = Vec::from_iter(header.iter().chain(words).map(|word| format!("{word:08x}")));
+        writeln!(router.stdin.as_mut().unwrap(), "{}", hex.concat()).unwrap();
+        let list = eventually("the readings", || {
+            Some(ask("measurement list")).filter(|it| it["total"] == count)
+        });
+        let keys = ["node", "link", "from", "value", "frequency_thz", "band_thz"];
+        let items =
+            list["items"].as_array().unwrap().iter().inspect(|it| assert_eq!(it["source"], "ospf"));
+        Value::from_iter(
+            items.map(|it| Value::from_iter(keys.iter().filter_map(|key| it.get(key).cloned()))),
+        )
+    };
+    let osnr_db = |channel: usize| ask("qot a b")["channels"][channel]["osnr_db"].as_f64().unwrap();
+    let modelled = osnr_db(0);
+
+    let node = [0x0004_0008, 0x0007_0000, (-40_f32).to_bits()];
+    let wavelength = [0x0002_0004, label(0), 0x0004_0008, 0x0001_0000, 15_f32.to_bits()];
+    let waveband = [0x0003_0008, label(10), label(20), 0x0004_0008, 0x0002_0000, 14_f32.to_bits()];
+    let found = flood(&[&node[..], &osnr(2, 26.0, 0), &wavelength, &waveband].concat(), 4);
+    let expected = json!([
+        ["a", -40.0],
+        ["ab", "a", 26.0],
+        ["ab", "a", 15.0, 191.35],
+        ["ab", "a", 14.0, [191.85, 192.35]]
+    ]);
+    assert_eq!(found, expected);
+    let [one, band, rest] = [0, 15, 50].map(osnr_db);
+    assert!(
+        one < 11.0 && (13.5..14.5).contains(&band) && (21.0..22.0).contains(&rest),
+        "{one} {band} {rest}"
+    );
+
+    assert_eq!(
+        flood(&[osnr(3, 22.0, 0), osnr(4, 22.0, 0)].concat(), 1),
+        json!([["ac", "a", 22.0]])
+    );
+    assert_eq!(ask("feeds")["refused_impairments"], json!(["a: it has no fibre to 10.0.0.4"]));
+    flood(&[], 0);
+    assert_eq!(osnr_db(0), modelled);
+    assert!(router.wait().unwrap().success());
 }

@@ -240,8 +240,14 @@ pub fn replay(batches: impl IntoIterator<Item = Batch>) -> (Network, Vec<String>
             _ => {}
         }
     }
-    network.nodes.iter_mut().for_each(|node| node.provenance = Provenance::default());
-    network.links.iter_mut().for_each(|link| link.provenance = Provenance::default());
+    for node in &mut network.nodes {
+        node.provenance = Provenance::default();
+        monitors::forget_sources(&mut node.measured);
+    }
+    for link in &mut network.links {
+        link.provenance = Provenance::default();
+        link.directions_mut().for_each(|it| monitors::forget_sources(&mut it.measured));
+    }
     let status = catalog.status(now);
     let errors = status.feeds.iter().filter_map(|feed| {
         Some(format!("{} {}: {}", feed.protocol, feed.name, feed.last_error.as_ref()?))

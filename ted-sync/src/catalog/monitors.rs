@@ -324,3 +324,11 @@ impl Monitors {
 fn sites(link: &Link) -> [Site; 2] {
     [&link.from, &link.to].map(|from| Site::Fibre(link.id.clone(), from.clone()))
 }
+
+/// Makes the readings of a recording a file's own, as no router will flood them again.
+pub(super) fn forget_sources(readings: &mut Measurements) {
+    for mut reading in std::mem::take(readings).iter().cloned() {
+        reading.source = None;
+        readings.record(reading);
+    }
+}
