@@ -1,8 +1,8 @@
 //! The budget of a signal along a route, with every channel lit.
 
 use algorithms::{
-    Constraints,
-    qot::{Budget, Estimator, Model, QTool, least_fibre},
+    Constraints, QualityPolicy,
+    qot::{Budget, Estimator, Model, least_fibre},
 };
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -40,14 +40,14 @@ fn rounded(value: f64) -> f64 {
 }
 
 impl QotSpec {
-    /// The budget, or a `reason` why there is none. `usual` is the model if it names none.
+    /// The budget, or a `reason` why there is none.
     pub(crate) fn answer(
         &self,
         topology: &Topology,
-        (usual, q_tool): (Model, &QTool),
+        mut policy: QualityPolicy,
     ) -> Result<Value, Error> {
-        let model = self.model.unwrap_or(usual);
-        let estimator = model.estimator(q_tool);
+        policy.model = self.model.unwrap_or(policy.model);
+        let estimator = policy.estimator();
         let none = |reason: String| Ok(json!({"nodes": [], "channels": [], "reason": reason}));
         let route = self.route(topology)?;
         let Some(equipment) = topology.equipment() else {
@@ -77,7 +77,7 @@ impl QotSpec {
         let lines = || route.iter().filter_map(|&edge| topology.line(edge));
         Ok(json!({
             "nodes": Vec::from_iter(nodes.map(|id| &topology.node(id).name)),
-            "model": model,
+            "model": policy.model,
             "length_km": rounded(lines().map(|line| line.length_km).sum()),
             "spans": lines().map(|line| line.spans().count()).sum::<usize>(),
             "baud_gbd": equipment.load.baud_gbd,

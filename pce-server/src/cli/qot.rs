@@ -45,8 +45,7 @@ impl Args {
                     note("note: no equipment was given, so the built-in equipment is used");
                     Default::default()
                 });
-                let usual = (Default::default(), &Default::default());
-                self.spec.answer(&Topology::new(network)?, usual)?
+                self.spec.answer(&Topology::new(network)?, Default::default())?
             }
         };
         match (json, budget.get("reason")) {

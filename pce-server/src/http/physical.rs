@@ -24,9 +24,8 @@ use crate::api::{MeasurementSpec, QotSpec};
 
 pub(super) async fn qot(State(shared): App, Body(spec): Body<QotSpec>) -> Result<Json<Value>> {
     let snapshot = shared.snapshot();
-    let answer = shared.search(move |_| {
-        spec.answer(snapshot.topology(), (Default::default(), &Default::default()))
-    });
+    let answer =
+        shared.search(move |_| spec.answer(snapshot.topology(), snapshot.policy().quality));
     Ok(Json(answer.await.ok_or_else(|| Problem::internal("the estimate failed"))??))
 }
 
