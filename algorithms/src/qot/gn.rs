@@ -9,7 +9,6 @@ use ted::{
 use super::{
     Budget, Estimator, Piece, comb, in_tenth_nm_db,
     kernel::{self, LANES, Lanes},
-    one_by_one,
     walk::{Physics, Place, places, ratio_at, walk},
 };
 
@@ -37,6 +36,14 @@ fn strength(line: &Line, medium: &Medium, signal: Signal) -> f64 {
 #[inline]
 fn kerr(medium: &Medium, signal: Signal) -> f64 {
     kernel::kerr(medium, signal.offset_ghz()).into()
+}
+
+#[inline]
+fn dot(a: &[[f32; LANES]], b: &[[f32; LANES]]) -> f32 {
+    let add = |sums: [f32; LANES], (a, b): (&[f32; LANES], &[f32; LANES])| {
+        std::array::from_fn(|lane| sums[lane] + a[lane] * b[lane])
+    };
+    a.iter().zip(b).fold([0.0; LANES], add).iter().sum()
 }
 
 impl Physics for GaussianNoise {
@@ -136,11 +143,56 @@ impl Estimator for GaussianNoise {
     fn full_load(&self, topology: &Topology, route: &[EdgeId]) -> Vec<(Signal, Budget)> {
         let Some((mode, comb)) = comb(topology, route) else { return Vec::new() };
         self.even_comb(topology, route, &mode, &comb)
-            .unwrap_or_else(|| one_by_one(self, topology, route, &mode, &comb))
+            .unwrap_or_else(|| self.any_comb(topology, route, &mode, &comb))
     }
 }
 
 impl GaussianNoise {
+    /// The full load, where the channels differ in power. Fibres of one kind are taken together.
+    fn any_comb(
+        &self,
+        topology: &Topology,
+        route: &[EdgeId],
+        mode: &Mode,
+        comb: &[Signal],
+    ) -> Vec<(Signal, Budget)> {
+        let mut media = Vec::<(&Medium, Vec<[f32; LANES]>)>::new();
+        for line in route.iter().filter_map(|&edge| topology.line(edge)) {
+            for medium in &line.media {
+                let known = media.iter().position(|(known, _)| known.is_like(medium));
+                let at = known.unwrap_or_else(|| {
+                    media.push((medium, vec![[0.0; LANES]; comb.len().div_ceil(LANES)]));
+                    media.len() - 1
+                });
+                for (sum, &source) in media[at].1.as_flattened_mut().iter_mut().zip(comb) {
+                    *sum += strength(line, medium, source) as f32;
+                }
+            }
+        }
+        let sources = Vec::from_iter(comb.chunks(LANES).map(|it| Lanes::all(it[0]).with(it)));
+        let alone = |&it: &Signal| (it, self.alone(topology, route, mode, it.frequency_hz()));
+        let mut all: Vec<_> = comb.iter().map(alone).collect();
+        for (medium, strengths) in media {
+            let row = |victim| {
+                let victims = Lanes::all(victim);
+                Vec::from_iter(sources.iter().map(|it| kernel::cross(medium, &victims, it)))
+            };
+            // With no dispersion slope, each victim's terms are a window on one row and its mirror.
+            let mirrored = comb.first().filter(|_| medium.walk_off_slope == 0.0).map(|&first| {
+                let row = row(first).into_flattened();
+                Vec::from_iter(row[1..comb.len()].iter().rev().chain(&row).copied())
+            });
+            for (index, (victim, budget)) in all.iter_mut().enumerate() {
+                let sum = match &mirrored {
+                    Some(terms) => dot(terms[comb.len() - 1 - index..].as_chunks().0, &strengths),
+                    None => dot(&row(*victim), &strengths),
+                };
+                budget.nonlinear += f64::from(sum) * kerr(medium, *victim);
+            }
+        }
+        all
+    }
+
     /// The full load in time linear in its channels, if the route treats them all alike. Then what
     /// one adds to another depends only on how far apart they are.
     fn even_comb(

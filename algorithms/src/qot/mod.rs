@@ -119,20 +119,10 @@ pub trait Estimator: Send + Sync {
     /// Each channel of the equipment's full load that a route passes, with all of those lit.
     fn full_load(&self, topology: &Topology, route: &[EdgeId]) -> Vec<(Signal, Budget)> {
         let Some((mode, comb)) = comb(topology, route) else { return Vec::new() };
-        one_by_one(self, topology, route, &mode, &comb)
+        let budget =
+            |it: Signal| self.estimate(topology, route, &mode, it.frequency_hz(), &|_| &comb);
+        comb.iter().map(|&signal| (signal, budget(signal))).collect()
     }
-}
-
-fn one_by_one(
-    estimator: &(impl Estimator + ?Sized),
-    topology: &Topology,
-    route: &[EdgeId],
-    mode: &Mode,
-    comb: &[Signal],
-) -> Vec<(Signal, Budget)> {
-    let budget =
-        |it: Signal| estimator.estimate(topology, route, mode, it.frequency_hz(), &|_| comb);
-    comb.iter().map(|&signal| (signal, budget(signal))).collect()
 }
 
 /// The mode of the full load, and those of its channels that the amplifiers of a route pass.

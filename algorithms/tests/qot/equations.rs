@@ -103,15 +103,29 @@ fn what_each_signal_causes_adds_up_to_what_each_suffers() {
 
 #[test]
 fn the_full_load_is_what_its_channels_have_one_by_one() {
-    let (topology, route) = row(&[35.0, 900.0, 2400.0]);
-    let (all, mode) = (GaussianNoise.full_load(&topology, &route), Load::default().mode());
-    let lit: Vec<_> = all.iter().map(|(signal, _)| *signal).collect();
-    assert_eq!(lit.len(), 96);
-    for (signal, budget) in all {
-        let slow =
-            GaussianNoise.estimate(&topology, &route, &mode, signal.frequency_hz(), &|_| &lit);
-        assert_near(budget.linear / slow.linear, 1.0, 1e-5);
-        assert_near(budget.nonlinear / slow.nonlinear, 1.0, 1e-5);
+    let link = |from: &str, to: &str, tilt_db: f64| {
+        let line = json!([
+            {"element": "amplifier", "tilt_db": tilt_db},
+            {"element": "span", "length_km": 90},
+            {"element": "span", "type": "NZDF", "length_km": 170},
+        ]);
+        json!({"from": from, "to": to, "layer": "lsc", "channels": 93, "line": line})
+    };
+    let links = [link("a", "b", 2.0), link("b", "c", -1.0)];
+    let fibres = json!({"SSMF": {}, "NZDF": {"dispersion_slope_ps_nm2_km": 0.06}});
+    let equipment = json!({"load": {"channels": 93}, "fibres": fibres});
+    let tilted = native(json!({"equipment": equipment, "links": links}));
+    let across = route(&tilted, "a", "c");
+    for ((topology, route), count) in [(row(&[35.0, 900.0, 2400.0]), 96), ((tilted, across), 93)] {
+        let (all, mode) = (GaussianNoise.full_load(&topology, &route), Load::default().mode());
+        let lit: Vec<_> = all.iter().map(|(signal, _)| *signal).collect();
+        assert_eq!(lit.len(), count);
+        for (signal, budget) in all {
+            let slow =
+                GaussianNoise.estimate(&topology, &route, &mode, signal.frequency_hz(), &|_| &lit);
+            assert_near(budget.linear / slow.linear, 1.0, 1e-5);
+            assert_near(budget.nonlinear / slow.nonlinear, 1.0, 1e-5);
+        }
     }
 }
 
