@@ -234,6 +234,27 @@ fn a_dead_peer_leaves_an_unproven_answer_and_a_restarted_one_is_booked_again() {
     assert_eq!(path(&a, json!({}))["paths"][0]["cost"], 50);
 }
 
+#[test]
+fn segments_holds_and_keys_outlast_a_kill_of_every_pce() {
+    let (mut example, folder) = (example(), tempfile::TempDir::new().unwrap());
+    for (at, config) in example.configs.iter_mut().enumerate() {
+        let directory = folder.path().join(at.to_string());
+        config.insert_str(0, &format!("state_dir = {directory:?}\nholds.time = \"1h\"\n"));
+    }
+    let servers = example.start();
+    let (_, before) = book(&servers[0], "gold", json!({"bandwidth": "4G"}));
+    let keys = keys(&ask(&mut Router::at(&servers[0], "a1"), 1, [gbps(1.0)]));
+    let inside = expand(&mut Router::at(&servers[1], "b1"), &keys[0]).unwrap();
+    drop(servers);
+    let [a, b, c] = example.start();
+    assert_eq!([b.booked("b1-b3"), c.booked("c1-c4")], [5.0; 2]);
+    assert_eq!(expand(&mut Router::at(&b, "b1"), &keys[0]), Some(inside));
+    assert_eq!(a.lsp("gold", "/state", "up")["paths"], before["paths"]);
+    assert_eq!(a.metric("pce_negotiation_asks_sent_total"), 0.0);
+    a.ok("DELETE", &format!("lsps/{}", before["id"]), &Value::Null);
+    c.until("links/c1-c4", "/forward/booked", 1_000_000_000);
+}
+
 /// The PCE of domain A, whose peer for domain B is played by the test and knows only RFC 5441.
 fn beside_a_standard_pce(more: &str) -> (Server, Router) {
     let seat = Seat::new();

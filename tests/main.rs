@@ -4,9 +4,11 @@
 mod adaptation;
 mod api;
 mod cli;
+mod cluster;
 mod constraints;
 mod decode;
 mod domains;
+mod durability;
 mod feeds;
 mod frr;
 mod gmpls;

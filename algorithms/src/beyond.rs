@@ -2,12 +2,14 @@
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
 use ted::Metric;
 
 use crate::{Path, Waypoint};
 
 /// What follows a path's last edge, as far as other PCEs have told it.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Beyond {
     /// The hops to signal after the path's own.

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use serde::Deserialize;
 use ted::{EdgeId, LinkId, NodeId, Topology};
 
 use crate::Path;
@@ -9,7 +10,8 @@ use crate::Path;
 /// What two paths may not share, on any of their branches. `node` and `srlg` each imply `link`,
 /// and with none of the three, paths may share anything. Those two look beneath forwarding
 /// adjacencies, and allow no common fibre.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Deserialize)]
+#[serde(default, deny_unknown_fields)]
 pub struct Disjoint {
     /// A link, in either direction. A LAN is one link.
     pub link: bool,

@@ -34,6 +34,7 @@ mod snapshot;
 mod solver;
 mod split;
 mod sr;
+mod stored;
 mod trace;
 mod via;
 mod weight;

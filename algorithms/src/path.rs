@@ -2,6 +2,7 @@
 
 use std::{net::Ipv6Addr, ops::Range, sync::Arc};
 
+use serde::{Deserialize, Serialize};
 use ted::{Bandwidth, EdgeId, Layer, Metric, NodeId, Part, Topology};
 
 use crate::{Beyond, Lightpath, adaptation::Stacking};
@@ -16,7 +17,8 @@ pub(crate) fn extend(sums: Sums, topology: &Topology, edge: EdgeId) -> Sums {
 }
 
 /// What a segment is written as.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Sid {
     /// An MPLS label.
     Label(u32),
@@ -25,7 +27,8 @@ pub enum Sid {
 }
 
 /// One entry of a SID list.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Segment {
     /// The SID.

@@ -42,7 +42,7 @@ pub enum Objective {
 }
 
 /// A share of a link's capacity, to one part in a million.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Percent(pub(crate) u32);
 
 impl Percent {
@@ -58,7 +58,8 @@ impl Percent {
 }
 
 /// Where a path must pass.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Place {
     /// A node.
@@ -70,7 +71,8 @@ pub enum Place {
 }
 
 /// One entry of [`Constraints::via`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Via {
     /// Where.
     pub place: Place,
@@ -80,7 +82,8 @@ pub struct Via {
 
 /// Leave to spread the bandwidth over several paths where no single one has it (RFC 5440,
 /// section 7.16).
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Split {
     /// The most paths.
     pub max_paths: u8,
@@ -89,7 +92,8 @@ pub struct Split {
 }
 
 /// Rules on the administrative groups of every link (RFC 3209, section 4.7.4).
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Deserialize)]
+#[serde(default, deny_unknown_fields)]
 pub struct Affinities {
     /// A link may have none of these.
     pub exclude_any: AdminGroups,
@@ -115,7 +119,8 @@ impl Affinities {
 }
 
 /// What a path stays away from.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Exclusions {
     /// Nodes.
@@ -142,7 +147,8 @@ impl Exclusions {
 }
 
 /// What a path must be like.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Constraints {
     /// What must be free on every link.
@@ -185,7 +191,8 @@ pub struct Constraints {
 }
 
 /// The bound on each metric. The largest value is none.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(from = "Vec<(Metric, u64)>", into = "Vec<(Metric, u64)>")]
 struct Bounds([u64; Metric::COUNT]);
 
 impl Default for Bounds {
@@ -194,6 +201,46 @@ impl Default for Bounds {
         Self([u64::MAX; Metric::COUNT])
     }
 }
+
+impl From<Vec<(Metric, u64)>> for Bounds {
+    fn from(list: Vec<(Metric, u64)>) -> Self {
+        let mut bounds = Self::default();
+        list.into_iter().for_each(|(metric, bound)| bounds.0[metric.index()] = bound);
+        bounds
+    }
+}
+
+impl From<Bounds> for Vec<(Metric, u64)> {
+    fn from(bounds: Bounds) -> Self {
+        Metric::ALL
+            .iter()
+            .map(|&it| (it, bounds.0[it.index()]))
+            .filter(|it| it.1 < u64::MAX)
+            .collect()
+    }
+}
+
+ted::serialize_sparsely!(Constraints {
+    bandwidth,
+    minimize,
+    affinities,
+    exclude,
+    avoid,
+    setup,
+    max_sids,
+    fewest_sids,
+    via,
+    objective,
+    max_utilization,
+    max_reserved_utilization,
+    bidirectional,
+    split,
+    protection,
+    recovery,
+    allow_weaker,
+    optics,
+    bounds,
+});
 
 impl Constraints {
     /// The longest list of places to pass.

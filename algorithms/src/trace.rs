@@ -5,6 +5,7 @@ use std::{
     net::{IpAddr, Ipv6Addr},
 };
 
+use serde::{Deserialize, Serialize};
 use ted::{EdgeId, Layer, Metric, NodeId, Stage, Topology};
 
 use crate::{
@@ -13,7 +14,8 @@ use crate::{
 };
 
 /// One hop of an explicit or recorded route.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Waypoint {
     /// The next router or interface, by address.
@@ -98,7 +100,8 @@ impl fmt::Display for Waypoint {
 }
 
 /// The node or adjacency of a segment.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum SegmentId {
     /// A node's address.

@@ -32,6 +32,8 @@ pub enum Operation {
     Remove,
     /// Know that an LSP cannot be as disjoint as its group demands. No answer is expected.
     Reject,
+    /// Delegate one of its own LSPs, if it will (RFC 8741).
+    Control,
 }
 
 /// An operation on its way to a router.
@@ -144,7 +146,7 @@ impl Engine {
             Operation::Initiate => "creation",
             Operation::Update => "update",
             Operation::Return => "return of the delegation",
-            Operation::Adopt => "request for the delegation",
+            Operation::Adopt | Operation::Control => "request for the delegation",
             Operation::Remove => "removal",
             Operation::Reject => "rejection",
         };

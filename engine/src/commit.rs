@@ -38,6 +38,9 @@ impl Engine {
                 }
             };
         };
+        if !self.duty.acts() {
+            return Err(Error::Unavailable(self.duty));
+        }
         let lsp = self.lsp(id).ok_or(Error::UnknownLsp)?.clone();
         let placed = self.place(&job, solution, &[&lsp], now);
         match &placed {

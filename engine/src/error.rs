@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use algorithms::NoPath;
 
-use crate::{GroupError, LspId, negotiation::Refusal};
+use crate::{Duty, GroupError, LspId, negotiation::Refusal};
 
 /// Why the engine did not do what was asked.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -72,6 +72,13 @@ pub enum Error {
     /// A limit on the number of LSPs or holds is reached.
     #[error("the limit on the number of LSPs is reached")]
     TooMany,
+    /// The engine has a duty under which it promises nothing.
+    #[error("{}", match .0 {
+        Duty::Standby => "this PCE is a standby",
+        Duty::Waiting => "this PCE is waiting for its topology, its store or a leader",
+        _ => "changes cannot be stored",
+    })]
+    Unavailable(Duty),
 }
 
 impl Error {

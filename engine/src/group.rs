@@ -6,7 +6,7 @@ use std::{
 };
 
 use algorithms::{Disjoint, Path, Setup};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::{Engine, Lsp, LspId, PeerId};
 
@@ -14,7 +14,7 @@ use crate::{Engine, Lsp, LspId, PeerId};
 const MAX_MEMBERS: usize = 8;
 
 /// What the members of a group have to do with each other.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum GroupKind {
@@ -29,7 +29,8 @@ pub enum GroupKind {
 }
 
 /// The name of a group.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct GroupId {
     /// What kind it is.
     pub kind: GroupKind,
@@ -44,7 +45,8 @@ pub struct GroupId {
 }
 
 /// An LSP's part in a group.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Membership {
     /// The group.

@@ -6,9 +6,13 @@ use std::{
 };
 
 use algorithms::{Lighting, Path, Request, Snapshot};
-use ted::{Bandwidth, Booking, LinkId, NodeId, Part, Pool};
+use serde::{Deserialize, Serialize};
+use ted::{Bandwidth, Booking, EdgeId, LinkId, NodeId, Part, Pool};
 
-use crate::{Engine, Error, Lsp, PeerId, State, lsp::Instance, timers::Timer, vnt::Client};
+use crate::{
+    Clock, Engine, Error, Identity, Lsp, PeerId, State, lsp::Instance, stored::Key, timers::Timer,
+    vnt::Client,
+};
 
 /// Bandwidth that is kept on the path of an answer.
 #[derive(Clone, Debug)]
@@ -28,6 +32,8 @@ pub struct Hold {
     pub bandwidth: Bandwidth,
     /// When it ends, if nothing has ended it before.
     pub expires: Instant,
+    /// Who that router is. A hold may outlast the engine's memory of it.
+    router: Option<Identity>,
     /// What that takes beyond the path that it replaces.
     bookings: Vec<Booking>,
     parts: Vec<Part>,
@@ -36,7 +42,20 @@ pub struct Hold {
     pub awaiting_light: bool,
 }
 
-/// What came of a request whose answer had to wait for lightpaths.
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct StoredHold {
+    router: Option<Identity>,
+    request_id: u32,
+    ends: [NodeId; 2],
+    path: Path,
+    bandwidth: Bandwidth,
+    expires: u64,
+    bookings: Vec<(EdgeId, Bandwidth)>,
+    pools: Vec<(Pool, Bandwidth)>,
+}
+
+/// What came of a request whose answer had to wait for lightpaths, or for the store.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Provision {
@@ -55,7 +74,7 @@ pub(crate) struct Holds {
     /// The holds on each forwarding adjacency.
     pub(crate) by_link: BTreeSet<(LinkId, u64)>,
     provisions: Vec<Provision>,
-    last: u64,
+    pub(crate) last: u64,
 }
 
 impl Holds {
@@ -89,7 +108,7 @@ impl Engine {
     ///
     /// New lightpaths are held too, if the request's own signalling is to set them up. Otherwise they
     /// are set up here. Returns the path to answer with, or `None` if that is to come from
-    /// [`Engine::take_provisions`].
+    /// [`Engine::take_provisions`], as it always does where the hold must first be stored.
     pub fn hold(
         &mut self,
         (peer, request_id): (PeerId, u32),
@@ -102,6 +121,7 @@ impl Engine {
         {
             return Err(Error::TooMany);
         }
+        self.may_promise()?;
         let mut path = self.confirm(basis, request, path)?;
         if !self.have_pools([(request, &path)].into_iter()) {
             return Err(self.conflict());
@@ -133,11 +153,12 @@ impl Engine {
         let bookings = path.loads(bandwidth).map(booking).collect();
         let mut parts = path.parts(self.topology());
         parts.retain(|part| !request.keeps.contains(part));
-        let adjacencies =
-            path.edges.iter().filter(|&&edge| self.snapshot.topology().stage(edge).is_some());
-        self.holds.by_link.extend(adjacencies.map(|edge| (edge.link(), id)));
-        let answer = (!awaiting_light).then(|| path.clone());
+        let mut answer = (!awaiting_light).then(|| path.clone());
+        if let Some(path) = answer.take_if(|_| self.is_journalling()) {
+            self.holds.provisions.push(Provision { peer, request_id, path: Ok(path) });
+        }
         let hold = Hold {
+            router: self.peer(peer).map(|peer| peer.identity.clone()),
             pools: crate::pools::needed(self.topology(), request, &path),
             id,
             peer,
@@ -150,6 +171,15 @@ impl Engine {
             parts,
             awaiting_light,
         };
+        self.keep_hold(hold);
+        Ok(answer)
+    }
+
+    fn keep_hold(&mut self, hold: Hold) {
+        let Hold { id, peer, expires, .. } = hold;
+        let adjacencies =
+            hold.path.edges.iter().filter(|&&edge| self.snapshot.topology().stage(edge).is_some());
+        self.holds.by_link.extend(adjacencies.map(|edge| (edge.link(), id)));
         hold.parts.iter().for_each(|&part| self.claims.ledger.take(part));
         hold.bookings.iter().for_each(|&booking| self.claims.ledger.book(booking));
         for &(pool, amount) in &hold.pools {
@@ -158,7 +188,50 @@ impl Engine {
         self.timers.start(expires, Timer::Hold(id));
         self.holds.by_peer.entry(peer).or_default().insert(id);
         self.holds.all.insert(id, hold);
-        Ok(answer)
+        self.note(Key::Hold(id));
+    }
+
+    /// A hold is stored once it has been answered with.
+    pub(crate) fn stored_hold(&self, id: u64, clock: Clock) -> Option<StoredHold> {
+        let hold = self.find_hold(id).filter(|hold| !hold.awaiting_light)?;
+        Some(StoredHold {
+            router: hold.router.clone(),
+            request_id: hold.request_id,
+            ends: hold.ends,
+            path: hold.path.clone(),
+            bandwidth: hold.bandwidth,
+            expires: clock.write(hold.expires),
+            bookings: hold.bookings.iter().map(|it| (it.edge, it.amount)).collect(),
+            pools: hold.pools.clone(),
+        })
+    }
+
+    pub(crate) fn load_hold(&mut self, id: u64, record: Option<StoredHold>, clock: Clock) {
+        if record.is_none() && self.find_hold(id).is_some_and(|hold| hold.awaiting_light) {
+            return;
+        }
+        self.release_hold(id);
+        let Some(record) = record else { return };
+        let StoredHold { request_id, ends, path, bandwidth, pools, .. } = record;
+        let booking = |(edge, amount)| Booking { edge, amount, signalled: false };
+        let hold = Hold {
+            id,
+            peer: record
+                .router
+                .clone()
+                .map_or(PeerId::default(), |it| self.expect_peer(it, clock.now)),
+            router: record.router,
+            request_id,
+            ends,
+            parts: path.parts(self.topology()),
+            path,
+            bandwidth,
+            expires: clock.read(record.expires, self.config.hold_time),
+            bookings: record.bookings.into_iter().map(booking).collect(),
+            pools,
+            awaiting_light: false,
+        };
+        self.keep_hold(hold);
     }
 
     /// The answers that have stopped waiting since the last call.
@@ -186,6 +259,7 @@ impl Engine {
                     request_id: hold.request_id,
                     path: Ok(hold.path.clone()),
                 });
+                self.note(Key::Hold(id));
             }
         }
     }
@@ -275,6 +349,7 @@ impl Engine {
 
     fn release_hold(&mut self, id: u64) {
         let Some(hold) = self.holds.all.remove(&id) else { return };
+        self.note(Key::Hold(id));
         hold.bookings.iter().for_each(|&booking| self.claims.ledger.release(booking));
         hold.parts.iter().for_each(|&part| self.claims.ledger.give_back(part));
         for &(pool, amount) in &hold.pools {

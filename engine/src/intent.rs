@@ -3,10 +3,12 @@
 use std::{net::IpAddr, sync::Arc};
 
 use algorithms::{Constraints, Exclusions, Place, Via};
+use serde::{Deserialize, Serialize};
 use ted::{EdgeId, NodeId, Topology};
 
 /// The constraints of a request or an LSP, and what its router must be told again with each path.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Intent {
     /// What the path must be like.
@@ -23,8 +25,18 @@ pub struct Intent {
     pub unsupported: Option<Arc<str>>,
 }
 
+ted::serialize_sparsely!(Intent {
+    constraints,
+    exclusions,
+    inclusions,
+    signalling,
+    states_objective,
+    unsupported,
+});
+
 /// The attributes that RSVP signals an LSP with.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Signalling {
     /// The priority for taking resources; 0 is the highest.
     pub setup_priority: u8,
@@ -35,7 +47,8 @@ pub struct Signalling {
 }
 
 /// How a router signals a GMPLS LSP (RFC 3471). It is told the same with each new path.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Generalized {
     /// The one LSP runs both ways, over the same links and channels.
     pub bidirectional: bool,
@@ -50,7 +63,8 @@ pub struct Generalized {
 }
 
 /// Something to stay away from (RFC 5521).
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Exclusion {
     /// What names it.
     pub target: Target,
@@ -62,7 +76,8 @@ pub struct Exclusion {
 
 /// Something to pass (RFC 5440, section 7.12): a router by its own address, or a link by one of
 /// its interfaces. Nothing wider names a place.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Inclusion {
     /// What names it.
     pub target: Target,
@@ -71,7 +86,8 @@ pub struct Inclusion {
 }
 
 /// What an [`Exclusion`] or an [`Inclusion`] names.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Target {
     /// The addresses with a prefix of some length.
@@ -101,7 +117,8 @@ impl Target {
 }
 
 /// What an address in an [`Exclusion`] stands for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Scope {
     /// The link at that interface. A router's own address stands for the router.
     Link,

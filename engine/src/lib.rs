@@ -7,6 +7,7 @@
 //! - while [`Engine::has_work`], solve each [`Engine::next_job`] and [`Engine::commit`] it;
 //! - likewise run each [`Engine::next_chore`] and [`Engine::finish`] it;
 //! - with other PCEs, do what [`negotiation`] says;
+//! - with a store, first commit [`Engine::take_unsaved`];
 //! - call [`Engine::advance`] at [`Engine::deadline`].
 //!
 //! Paths are computed outside the engine, on a [`Job`]'s snapshot and on any thread. A commit
@@ -18,6 +19,7 @@ mod co_routed;
 mod command;
 mod commit;
 mod cover;
+mod duty;
 mod error;
 mod group;
 mod holds;
@@ -35,6 +37,7 @@ mod preemption;
 mod progress;
 mod report;
 mod review;
+mod stored;
 mod sync;
 mod timers;
 mod vnt;
@@ -54,6 +57,7 @@ pub use crate::{
     command::{Command, Operation},
     commit::Outcome,
     cover::Cover,
+    duty::Duty,
     error::Error,
     group::{GroupError, GroupId, GroupKind, Membership},
     holds::{Hold, Provision},
@@ -65,6 +69,7 @@ pub use crate::{
     peer::{Abilities, Identity, Peer, PeerId},
     policy::{BindingSid, Policy},
     report::{Report, ReportError},
+    stored::{Clock, LoadError},
     vnt::{
         Adjacency, Chore, Finding, Move, PlannedLink, PlannedState, Progress, Proposal, Regrooming,
         Reoptimize, VntConfig, VntPolicy,
@@ -163,6 +168,8 @@ pub struct Engine {
     vnt: vnt::Vnt,
     watch: watch::Watch,
     timers: timers::Timers,
+    duty: Duty,
+    journal: stored::Journal,
     commands: Vec<Command>,
     counters: Counters,
     last_lsp: u64,
@@ -196,6 +203,8 @@ impl Engine {
             vnt: vnt::Vnt::default(),
             watch: watch::Watch::default(),
             timers: timers::Timers::default(),
+            duty: Duty::default(),
+            journal: stored::Journal::default(),
             commands: Vec::new(),
             counters: Counters::default(),
             last_lsp: 0,
@@ -255,6 +264,8 @@ impl Engine {
             if let Some(left) = left.and_then(|id| self.lsps.get_mut(&id)) {
                 left.bereft = true;
                 self.companions -= 1;
+                let left = stored::Key::Lsp(left.id);
+                self.note(left);
             }
             self.keep_cover(&mut lsp);
             self.leave(&mut lsp);
@@ -267,21 +278,28 @@ impl Engine {
         if lsp.abroad.is_some() {
             self.keep_abroad(&mut lsp);
         }
-        let lit = self.topology().equipment().map(|_| lsp.parts.clone());
-        self.agenda.freed |=
-            self.claims.settle(&mut lsp, self.snapshot.topology(), &mut self.agenda.crowded);
-        self.agenda.freed |=
-            pools::settle(&mut self.claims.ledger, &mut lsp, self.snapshot.topology());
-        self.watch.notice(&lsp, lit.as_deref(), self.snapshot.topology());
-        while let Some(link) = self.claims.vacated.pop() {
-            self.vacated(link);
+        self.settle(&mut lsp);
+        if self.duty.acts() {
+            self.note_lsp(&mut lsp);
         }
-        self.vnt.touched.extend(lsp.carries);
-        self.vnt.regroomer.notice(id);
         if !lsp.gone {
             self.lsps.insert(id, lsp);
         }
         Some(result)
+    }
+
+    /// Makes the ledger match an LSP's record.
+    fn settle(&mut self, lsp: &mut Lsp) {
+        let lit = self.topology().equipment().map(|_| lsp.parts.clone());
+        self.agenda.freed |=
+            self.claims.settle(lsp, self.snapshot.topology(), &mut self.agenda.crowded);
+        self.agenda.freed |= pools::settle(&mut self.claims.ledger, lsp, self.snapshot.topology());
+        self.watch.notice(lsp, lit.as_deref(), self.snapshot.topology());
+        while let Some(link) = self.claims.vacated.pop() {
+            self.vacated(link);
+        }
+        self.vnt.touched.extend(lsp.carries);
+        self.vnt.regroomer.notice(lsp.id);
     }
 
     /// A name for the next LSP that no LSP of a node has. A router may have ours from before a restart.

@@ -16,7 +16,9 @@ use crate::{
 };
 
 /// An LSP's number. It is never used twice.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
 pub struct LspId(pub u64);
 
 impl fmt::Display for LspId {
@@ -26,11 +28,12 @@ impl fmt::Display for LspId {
 }
 
 /// Who wants an LSP to exist.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, Default)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Origin {
     /// A router reported it.
+    #[default]
     Router,
     /// It was asked of this PCE, which has its head end set it up.
     Pce,
@@ -57,7 +60,8 @@ pub enum State {
 }
 
 /// One end of an LSP. A router may report an address before the TED has a node for it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct End {
     /// The node.
@@ -65,6 +69,8 @@ pub struct End {
     /// The address that the router uses for it.
     pub address: Option<IpAddr>,
 }
+
+ted::serialize_sparsely!(End { node, address });
 
 impl End {
     /// Whether two ends are the same place.
@@ -74,7 +80,8 @@ impl End {
 }
 
 /// One signalled path of an LSP. RSVP has two during make-before-break.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
 pub(crate) struct Instance {
     /// RSVP's LSP ID.
     pub(crate) number: u16,
@@ -89,6 +96,17 @@ pub(crate) struct Instance {
     /// Where the hops lead in the TED.
     pub(crate) path: Option<Path>,
 }
+
+ted::serialize_sparsely!(Instance {
+    number,
+    state,
+    bandwidth,
+    hops,
+    recorded,
+    displaced,
+    known_sids,
+    path,
+});
 
 /// An operation that a router has not yet carried out.
 #[derive(Clone, Debug)]
@@ -111,6 +129,17 @@ impl Pending {
         const MOST: usize = 8;
         self.overtaken.extend(self.path.filter(|_| !self.unsent).zip(Some(self.bandwidth)));
         self.overtaken.split_off(self.overtaken.len().saturating_sub(MOST))
+    }
+
+    /// The same, newest first, as what a router may have that can no longer be asked.
+    pub(crate) fn into_instances(self) -> impl Iterator<Item = Instance> {
+        self.into_told().into_iter().rev().map(|(path, bandwidth)| Instance {
+            number: u16::MAX,
+            state: State::GoingDown,
+            bandwidth,
+            path: Some(path),
+            ..Instance::default()
+        })
     }
 }
 
@@ -197,6 +226,8 @@ pub struct Lsp {
     pub(crate) doomed: bool,
     /// It was the companion of an LSP that has gone, and now stands by itself.
     pub(crate) bereft: bool,
+    /// It has a record.
+    pub(crate) stored: bool,
     /// It leaves the database at the end of this edit.
     pub(crate) gone: bool,
     /// Counts edits, so that a job can tell that it is out of date.
@@ -237,6 +268,7 @@ impl Lsp {
             refused: false,
             doomed: false,
             bereft: false,
+            stored: false,
             gone: false,
             revision: 0,
         }

@@ -15,7 +15,12 @@ impl Engine {
     /// Changes the topology. The updates apply all or none.
     pub fn update(&mut self, updates: Vec<Update>, now: Instant) -> Result<(), UpdateError> {
         let old = self.snapshot.topology().clone();
+        let renames =
+            updates.iter().any(|it| matches!(it, Update::RenameNode(..) | Update::RenameLink(..)));
         let changes = self.apply(updates)?;
+        if renames {
+            self.note_all();
+        }
         self.react(&old, &changes, now);
         self.follow_physics(&old, &changes, now);
         self.follow_adaptations(&old, &changes);
@@ -36,9 +41,18 @@ impl Engine {
         if new.withdrawn() > new.node_count() + new.link_count() + WITHDRAWN_SLACK {
             new = self.forget_withdrawn(&new, &changes);
         }
-        self.claims.ledger.follow(&new, changes.links.iter().copied());
-        self.snapshot = Arc::new(self.snapshot.next(Arc::new(new), &self.claims.ledger));
+        self.replace_topology(Arc::new(new), &changes);
         Ok(changes)
+    }
+
+    pub(crate) fn replace_topology(&mut self, new: Arc<Topology>, changes: &Changes) {
+        self.claims.ledger.follow(&new, changes.links.iter().copied());
+        self.snapshot = Arc::new(self.snapshot.next(new, &self.claims.ledger));
+    }
+
+    /// Whether the TED is still being learnt.
+    pub fn is_learning(&self) -> bool {
+        self.agenda.learning
     }
 
     /// Says whether the TED is still being learnt. While it is, no LSP is moved: a link that is

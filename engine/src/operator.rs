@@ -140,6 +140,9 @@ impl Engine {
 
     /// The records that an LSP and its companion would have.
     pub(crate) fn leads(&self, purpose: &Purpose) -> Result<Vec<Lsp>, Error> {
+        if !(matches!(purpose, Purpose::Reroute { .. }) && self.duty.acts()) {
+            self.may_promise()?;
+        }
         let leads = match purpose {
             Purpose::Create(new) => self.drafts(new)?,
             Purpose::Change(id, change) => self.revisions(*id, change)?,
@@ -373,6 +376,7 @@ impl Engine {
     /// `force` also removes one that its router says some PCE created. FRR says that of policies
     /// in its configuration too, and does remove them. And it removes a lightpath that carries LSPs.
     pub fn delete(&mut self, id: LspId, force: bool) -> Result<(), Error> {
+        self.may_promise()?;
         let lsp = self.lsp(id).filter(|lsp| !lsp.is_companion()).ok_or(Error::UnknownLsp)?;
         let created = lsp.binding.as_ref().is_some_and(|binding| binding.created);
         if lsp.origin == Origin::Router && !(force && created && lsp.is_delegated()) {
@@ -401,6 +405,7 @@ impl Engine {
 
     /// Gives an LSP's delegation back to its router, which keeps the path.
     pub fn return_delegation(&mut self, id: LspId, now: Instant) -> Result<(), Error> {
+        self.may_promise()?;
         let give_back = |engine: &mut Self, lsp: &mut Lsp| {
             if lsp.carries.is_some() || lsp.cover.is_some() {
                 return Err(Error::Impossible(

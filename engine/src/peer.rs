@@ -7,7 +7,7 @@ use std::{
     time::Instant,
 };
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use ted::{NodeId, Topology};
 
 use crate::{Engine, Lsp, LspId, Origin, sync::Kept, timers::Timer};
@@ -17,7 +17,8 @@ use crate::{Engine, Lsp, LspId, Origin, sync::Kept, timers::Timer};
 pub struct PeerId(pub u64);
 
 /// What tells one router from another.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Identity {
     /// The address that it connects from.
     pub address: IpAddr,
@@ -272,10 +273,7 @@ impl Engine {
         peer.synchronised = true;
         let (initiates, lights) = (peer.abilities.initiate, peer.abilities.initiates_light());
         for lsp in peer.lsps.clone() {
-            self.edit(lsp, |engine, lsp| match lsp.plsp_id() {
-                Some(_) => engine.agenda.check(lsp.id),
-                None => engine.drop_router_state(lsp),
-            });
+            self.edit(lsp, Self::reconcile);
         }
         self.agenda.freed |= initiates;
         if lights {
@@ -294,13 +292,11 @@ impl Engine {
     }
 
     fn lose_session(&mut self, id: PeerId, now: Instant) {
-        let Some(peer) = self.peers.all.get_mut(&id) else { return };
-        if peer.lsps.is_empty() {
+        if self.peer(id).is_some_and(|peer| peer.lsps.is_empty()) {
             return self.forget_peer(id);
         }
-        let expires = now + self.config.state_timeout;
-        self.timers.stop(peer.expires.replace(expires), Timer::State(id));
-        self.timers.start(expires, Timer::State(id));
+        self.start_state_timer(id, now);
+        let Some(peer) = self.peers.all.get_mut(&id) else { return };
         // A synchronisation that was cut short leaves the LSPs at no version.
         if !std::mem::take(&mut peer.synchronised) {
             peer.kept = None;
@@ -309,14 +305,9 @@ impl Engine {
         for lsp in peer.lsps.clone() {
             self.edit(lsp, |engine, lsp| {
                 // The router may have carried out what it was last told, so that stays booked too.
-                for (path, bandwidth) in
-                    engine.finish_operation(lsp).into_iter().flat_map(|pending| pending.into_told())
-                {
-                    let mut instance = crate::lsp::Instance::default();
-                    (instance.state, instance.path) = (crate::State::GoingDown, Some(path));
-                    (instance.number, instance.bandwidth) = (u16::MAX, bandwidth);
-                    lsp.instances.insert(0, instance);
-                }
+                let pending = engine.finish_operation(lsp);
+                lsp.instances
+                    .insert_many(0, pending.into_iter().flat_map(|it| it.into_instances()));
                 engine.forgive(lsp);
                 if let Some(binding) = &mut lsp.binding {
                     (binding.plsp_id, binding.delegated, binding.returned) = (None, false, false);
@@ -325,9 +316,38 @@ impl Engine {
         }
     }
 
+    /// The router with an identity. One that is not known counts as having just lost its session.
+    pub(crate) fn expect_peer(&mut self, identity: Identity, now: Instant) -> PeerId {
+        if let Some(id) = self.find_peer(&identity) {
+            return id;
+        }
+        let abilities = Abilities { stateful: true, ..Abilities::default() };
+        let id = self.connect(identity, abilities).unwrap_or_default();
+        self.start_state_timer(id, now);
+        id
+    }
+
+    fn start_state_timer(&mut self, id: PeerId, now: Instant) {
+        let Some(peer) = self.peers.all.get_mut(&id) else { return };
+        let expires = now + self.config.state_timeout;
+        self.timers.stop(peer.expires.replace(expires), Timer::State(id));
+        self.timers.start(expires, Timer::State(id));
+    }
+
+    /// Gives every router that has no session the whole state timeout to open one.
+    pub(crate) fn restart_state_timers(&mut self, now: Instant) {
+        let absent = self.peers.all.iter().filter(|(_, peer)| peer.expires.is_some());
+        for id in Vec::from_iter(absent.map(|(id, _)| *id)) {
+            self.start_state_timer(id, now);
+        }
+    }
+
     pub(crate) fn forget_peer(&mut self, id: PeerId) {
         for lsp in self.peer(id).map(|peer| peer.lsps.clone()).unwrap_or_default() {
             self.edit(lsp, Self::drop_router_state);
+        }
+        if self.peer(id).is_some_and(|peer| !peer.lsps.is_empty()) {
+            return;
         }
         self.peers.unlist(id);
         let Some(peer) = self.peers.all.remove(&id) else { return };
@@ -338,6 +358,10 @@ impl Engine {
 
     /// The router no longer has an LSP. If it was asked of this PCE, it waits to be set up again.
     pub(crate) fn drop_router_state(&mut self, lsp: &mut Lsp) {
+        // The engine that acts may have a session with it.
+        if lsp.stored && !self.duty.acts() {
+            return;
+        }
         self.unbind(lsp);
         lsp.instances.clear();
         lsp.gone = lsp.origin == Origin::Router || lsp.doomed;

@@ -5,7 +5,8 @@ use std::{net::Ipv6Addr, sync::Arc};
 use serde::{Deserialize, Serialize};
 
 /// The SR policy that an LSP is a candidate path of. The LSP's tail end is its endpoint.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Policy {
     /// The policy's colour.

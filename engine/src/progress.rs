@@ -158,6 +158,7 @@ impl Engine {
             Operation::Update => fulfils && signalled || !delegated,
             Operation::Return => answered || !delegated,
             Operation::Adopt => delegated,
+            Operation::Control => answered || delegated,
             _ => false,
         };
         if done {

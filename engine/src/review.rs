@@ -16,7 +16,7 @@ use crate::{
 /// The least time between two rounds of retrying the LSPs that have no path.
 const REST: Duration = Duration::from_millis(250);
 /// The most LSPs that one call looks at, so that it never keeps the engine for long.
-const BATCH: usize = 64;
+pub(crate) const BATCH: usize = 64;
 
 /// The LSPs to look at. Each list is taken oldest LSP first, so the order never depends on chance.
 #[derive(Debug, Default)]
@@ -26,7 +26,7 @@ pub(crate) struct Agenda {
     /// Those whose routes have been followed again, the most important first.
     ranked: BTreeSet<(Option<(u8, Class)>, LspId)>,
     /// Those that may be wrong.
-    urgent: BTreeSet<LspId>,
+    pub(crate) urgent: BTreeSet<LspId>,
     /// Those whose SIDs may mean something else, though nothing on their route has changed.
     pub(crate) doubtful: BTreeSet<LspId>,
     /// Those that may have a better path.
@@ -77,18 +77,23 @@ impl Engine {
     pub fn has_urgent_work(&self) -> bool {
         let agenda = &self.agenda;
         let lists = [&agenda.shaken, &agenda.urgent, &agenda.doubtful];
-        !agenda.learning
-            && (agenda.should_wake()
+        let has_more = || {
+            agenda.should_wake()
                 || self.has_vnt_work()
                 || self.watch.has_work()
                 || !agenda.surplus.is_empty()
                 || !agenda.ranked.is_empty()
-                || lists.iter().any(|list| !list.is_empty()))
+        };
+        !agenda.learning
+            && (lists.iter().any(|list| !list.is_empty()) || self.duty.acts() && has_more())
     }
 
     /// Looks at some LSPs, and returns the computation that the first in need of one calls for.
     pub fn next_job(&mut self, now: Instant) -> Option<Job> {
         if self.agenda.learning {
+            return None;
+        } else if !self.duty.acts() {
+            self.stand_by(now);
             return None;
         }
         self.watch_signals(now);

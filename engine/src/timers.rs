@@ -67,6 +67,7 @@ impl Engine {
                 Some(Timer::Hold(id)) => {
                     self.end_hold(id, "its lightpaths did not come up in time")
                 }
+                Some(Timer::Deal(_) | Timer::Abroad(_)) if !self.duty.acts() => {}
                 Some(Timer::Deal(id)) => self.deal_timer(id, now),
                 Some(Timer::Abroad(id)) => self.doubt_abroad(id),
                 Some(Timer::Wake) => self.agenda.resting = false,

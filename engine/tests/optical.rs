@@ -2,6 +2,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod router;
+mod stored;
 
 use std::{
     collections::BTreeMap,
@@ -394,10 +395,13 @@ fn run(seed: u64, routers: bool) -> Counters {
     println!("seed {seed}");
     let mut world = World::new(seed);
     (0..NODES).filter(|_| routers).for_each(|index| world.connect(index));
-    for _ in 0..400 {
+    for step in 0..400 {
         world.step(routers);
         world.deliver();
         world.audit();
+        if step % 25 == 0 {
+            stored::check_reload(&world.engine, world.now, routers);
+        }
     }
     world.wind_down(routers);
     world.engine.counters()

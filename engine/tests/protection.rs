@@ -1,6 +1,8 @@
 //! Seeded load on fibres and packet links, and then every single failure in turn.
 #![allow(clippy::unwrap_used)]
 
+mod stored;
+
 use std::{
     collections::{BTreeMap, BTreeSet},
     time::{Duration, Instant},
@@ -256,6 +258,7 @@ fn no_single_failure_takes_both_paths_or_overbooks_a_link() {
             }
             world.load();
         }
+        stored::check_reload(&world.engine, world.now, false);
         replaced += world.engine.counters().reroutes;
         world.services().into_iter().for_each(|id| world.engine.delete(id, false).unwrap());
         world.pass(60);

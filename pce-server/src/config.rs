@@ -1,6 +1,7 @@
 //! The configuration file. `docs/configuration.md` describes each key.
 
 mod clients;
+mod cluster;
 mod grid;
 mod measurements;
 mod peers;
@@ -18,6 +19,7 @@ use ted_sync::{files::Library, strict};
 
 pub(crate) use self::{
     clients::{Client, Fingerprint, Tls, TlsMode},
+    cluster::Cluster,
     grid::{Grid, GridSettings},
     measurements::Measurements,
 };
@@ -33,6 +35,8 @@ pub(crate) struct Config {
     pub(crate) topology: Option<PathBuf>,
     pub(crate) overlay: Option<PathBuf>,
     pub(crate) equipment: Option<PathBuf>,
+    pub(crate) state_dir: Option<PathBuf>,
+    pub(crate) cluster: Option<Cluster>,
     pub(crate) measurements: Measurements,
     domain: Option<u32>,
     #[serde(rename = "peer")]
@@ -212,7 +216,13 @@ impl Config {
         let mut config = read().with_context(|| path.display().to_string())?;
         let directory = path.parent().unwrap_or(Path::new(""));
         let equipment = config.equipment.as_mut().filter(|it| *it != Path::new(Library::BUILTIN));
-        for file in config.topology.iter_mut().chain(&mut config.overlay).chain(equipment) {
+        for file in config
+            .topology
+            .iter_mut()
+            .chain(&mut config.overlay)
+            .chain(equipment)
+            .chain(&mut config.state_dir)
+        {
             *file = directory.join(&*file);
         }
         config.pcep.resolve_paths(directory);
@@ -291,6 +301,8 @@ impl Config {
             "pcep.overload.low: must be less than high"
         );
         pcep.check_clients()?;
+        self.cluster.iter().try_for_each(Cluster::check)?;
+        self.check_store()?;
         self.routing.check().map_err(|(key, cause)| anyhow!("routing.{key}: {cause}"))?;
         self.protection.check().map_err(|(key, cause)| anyhow!("protection.{key}: {cause}"))?;
         self.quality.check().map_err(|cause| anyhow!("quality.{cause}"))?;
@@ -304,6 +316,19 @@ impl Config {
         ensure!(
             (0.0..=100.0).contains(&margin),
             "reroute.revert_margin_percent: must be between 0 and 100"
+        );
+        Ok(())
+    }
+
+    pub(crate) fn has_store(&self) -> bool {
+        self.cluster.is_some() || self.state_dir.is_some()
+    }
+
+    pub(crate) fn check_store(&self) -> Result<()> {
+        let is_one = self.cluster.is_none() || self.state_dir.is_none();
+        ensure!(
+            is_one,
+            "state_dir: a member of a cluster keeps its state in etcd, so give only one"
         );
         Ok(())
     }

@@ -14,6 +14,7 @@ mod hex;
 mod http;
 mod pcep;
 mod server;
+mod store;
 
 use std::process::ExitCode;
 

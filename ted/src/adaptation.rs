@@ -85,7 +85,8 @@ impl fmt::Display for Action {
 }
 
 /// One adaptation of one node, whose capacity paths share.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Pool {
     /// Where.
     pub node: NodeId,
@@ -109,7 +110,8 @@ impl Pool {
 }
 
 /// An adaptation at its place in a route.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Turn {
     /// How many of the route's edges come before it.

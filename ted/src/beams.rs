@@ -4,10 +4,15 @@
 
 use std::{collections::HashMap, sync::Arc};
 
+use serde::{Deserialize, Serialize};
+
 use crate::EdgeId;
 
 /// How a lightpath's transceivers are set, and what its receivers must go on getting.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
+#[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Tuning {
     /// The [`Tuning::key`] of its mode.

@@ -20,6 +20,7 @@ mod optical;
 pub mod physical;
 mod reserves;
 mod srv6;
+pub mod stored;
 mod suggest;
 mod topology;
 mod update;

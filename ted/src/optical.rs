@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::{Beam, Channels, EdgeId, NodeId, Turn, channels::WORDS};
 
@@ -37,7 +37,7 @@ impl Part {
 }
 
 /// How far the lightpath under a packet link has come.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Stage {
@@ -52,7 +52,8 @@ pub enum Stage {
 }
 
 /// The lightpath or other nested LSP under a forwarding adjacency or a virtual link.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Carrier {
     /// Its route, over links that are no adjacency.

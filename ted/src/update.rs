@@ -149,8 +149,8 @@ fn new_version() -> u64 {
 }
 
 /// A snapshot under construction. It copies only the parts that it changes.
-struct Editor {
-    next: Topology,
+pub(crate) struct Editor {
+    pub(crate) next: Topology,
     /// The edges' heads, once they differ from the graph's.
     heads: Option<Vec<NodeId>>,
     nodes: Vec<NodeId>,
@@ -160,7 +160,7 @@ struct Editor {
 }
 
 impl Editor {
-    fn new(old: &Topology) -> Self {
+    pub(crate) fn new(old: &Topology) -> Self {
         let attached = HashMap::new();
         Self { next: old.clone(), heads: None, nodes: Vec::new(), links: Vec::new(), attached }
     }
@@ -206,7 +206,7 @@ impl Editor {
         all.filter(|&id| self.ends(id).is_some_and(|ends| ends.contains(&node))).collect()
     }
 
-    fn put_node(&mut self, node: Arc<Node>) {
+    pub(crate) fn put_node(&mut self, node: Arc<Node>) {
         let next = &mut self.next;
         let known = next.index.names.get(&node.name).copied();
         let id = known
@@ -231,7 +231,7 @@ impl Editor {
         }
     }
 
-    fn put_link(&mut self, link: Arc<Link>) -> Result<(), UpdateError> {
+    pub(crate) fn put_link(&mut self, link: Arc<Link>) -> Result<(), UpdateError> {
         let end = |name: &Arc<str>| {
             let unknown = || UpdateError::UnknownNode { link: link.id.clone(), node: name.clone() };
             self.node_id(name).ok_or_else(unknown)
@@ -277,7 +277,7 @@ impl Editor {
         id
     }
 
-    fn remove_node(&mut self, name: &str) {
+    pub(crate) fn remove_node(&mut self, name: &str) {
         let Some(id) = self.node_id(name) else { return };
         for link in self.links_at(id) {
             self.remove_link(link);
@@ -287,7 +287,7 @@ impl Editor {
         self.nodes.push(id);
     }
 
-    fn remove_link(&mut self, id: LinkId) {
+    pub(crate) fn remove_link(&mut self, id: LinkId) {
         if std::mem::take(&mut self.next.links[id.index()].present) {
             self.next.counts.1 -= 1;
             self.links.push(id);
@@ -326,7 +326,7 @@ impl Editor {
         Ok(())
     }
 
-    fn finish(self, old: &Topology) -> (Topology, Changes) {
+    pub(crate) fn finish(self, old: &Topology) -> (Topology, Changes) {
         let Self { mut next, heads, mut nodes, mut links, .. } = self;
         if heads.is_some() || next.nodes.len() != old.nodes.len() {
             let heads = heads.unwrap_or_else(|| old.graph.heads().to_vec());

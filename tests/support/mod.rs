@@ -1,5 +1,6 @@
 //! What the tests share: a server, an emulated router, and the network that most of them use.
 
+pub(crate) mod etcd;
 pub(crate) mod light;
 pub(crate) mod peers;
 mod router;

@@ -139,6 +139,10 @@ impl Server {
         run(pce().args(words.split_whitespace()).env("PCE_SERVER", self.http.to_string()))
     }
 
+    pub(crate) fn pid(&self) -> u32 {
+        self.child.id()
+    }
+
     pub(crate) fn terminate(&mut self) -> ExitStatus {
         assert!(Command::new("kill").arg(self.child.id().to_string()).status().unwrap().success());
         eventually("the server to exit", || self.child.try_wait().unwrap())

@@ -14,7 +14,7 @@ pub(crate) struct Stacking {
     /// Their costs, with those within its adjacencies.
     cost: u64,
     /// The bandwidth that it was made for.
-    bandwidth: Bandwidth,
+    pub(crate) bandwidth: Bandwidth,
 }
 
 /// What [`replay`] tells of.

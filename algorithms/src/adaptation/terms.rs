@@ -2,13 +2,15 @@
 
 use std::{fmt, ops::Range};
 
+use serde::Deserialize;
 use ted::{Bandwidth, EdgeId, Layer, LayerSet, NodeId, Pool};
 
 use crate::Path;
 
 /// Limits on changes of layer (RFC 8282). An adjacency that is there already is one link of its
 /// own layer to them, except that it meets [`LayerRules::required`] with what it is made of.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct LayerRules {
     /// The layers that the path must be carried in somewhere.

@@ -2,8 +2,10 @@
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 /// A physical quantity, to a hundredth of its unit.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Figure(i32);
 
 impl Figure {
@@ -20,7 +22,8 @@ impl Figure {
 
 /// The constraints on the signal. Each bound holds at every receiver, also that of a regenerator.
 /// Ratios are in the signal's bandwidth.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Demands {
     /// `true` refuses fibres that have no physical data. `false` waives the lightpath's own

@@ -128,7 +128,8 @@ pub struct OpticalPolicy {
 }
 
 /// Where a [`ChannelRule`] holds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Stretch {
     /// On every fibre.
@@ -142,7 +143,8 @@ pub enum Stretch {
 }
 
 /// A limit on the channels of new lightpaths.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct ChannelRule {
     /// Where.
     pub at: Stretch,
@@ -151,7 +153,8 @@ pub struct ChannelRule {
 }
 
 /// The constraints that concern layers and lightpaths.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Optics {
     /// The layer of the path that is asked for.
@@ -170,6 +173,17 @@ pub struct Optics {
     pub layers: LayerRules,
     demands: Option<Box<Demands>>,
 }
+
+ted::serialize_sparsely!(Optics {
+    layer,
+    algorithm,
+    assignment,
+    alpha,
+    max_lightpaths,
+    channels,
+    layers,
+    demands,
+});
 
 impl Optics {
     /// The most new lightpaths that all its limits leave a packet path. Each is two adaptations.
@@ -215,7 +229,8 @@ pub enum Lighting {
 }
 
 /// A stretch of a [`Path`] that is one lightpath, and not yet a packet link.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Lightpath {
     /// Its fibres, as positions in [`Path::edges`].

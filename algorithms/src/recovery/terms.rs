@@ -68,10 +68,19 @@ pub enum Notification {
 }
 
 /// A number from 0 to 1.
-#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd, Serialize, Deserialize)]
+#[serde(try_from = "f64")]
 pub struct Probability(f64);
 
 impl Eq for Probability {}
+
+impl TryFrom<f64> for Probability {
+    type Error = &'static str;
+
+    fn try_from(value: f64) -> Result<Self, Self::Error> {
+        Self::new(value).ok_or("a probability is from 0 to 1")
+    }
+}
 
 impl Probability {
     /// `None` outside 0 to 1.
@@ -89,7 +98,8 @@ impl Probability {
 ///
 /// A model is used as it is. Otherwise a class chooses among three, or else the cheapest scheme
 /// that meets the targets is sought. Targets hold in each case.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Recovery {
     /// What a backup may not share with the stretch that it protects.
@@ -192,7 +202,7 @@ impl RecoveryPolicy {
 }
 
 /// What a backup is for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Role {

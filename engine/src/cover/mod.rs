@@ -12,12 +12,14 @@ use algorithms::{
     Disjoint, Path,
     recovery::{Backup, Model, Probability, Role, Service},
 };
+use serde::{Deserialize, Serialize};
 use ted::{EdgeId, Failure, Share};
 
 use crate::{Engine, GroupId, GroupKind, Lsp, LspId, Membership, Origin, State};
 
 /// What makes an LSP the backup of another.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(crate) struct Guard {
     pub(crate) ward: LspId,
     role: Role,
@@ -30,7 +32,8 @@ pub(crate) struct Guard {
 }
 
 /// The protection that an LSP has.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Cover {
     /// The model.
@@ -45,6 +48,7 @@ pub struct Cover {
     retired: Vec<LspId>,
     /// The working path that the guards were made for.
     edges: Vec<EdgeId>,
+    #[serde(skip)]
     pub(crate) shares: Vec<Share>,
 }
 
@@ -67,10 +71,11 @@ impl Engine {
         let newest = |lsp: &Lsp| lsp.pending_path().or(lsp.path()).cloned();
         let mut service = Service::new(newest(lsp)?);
         let fits = lsp.cover.as_ref().is_some_and(|cover| cover.edges == service.working.edges);
+        let length = service.working.edges.len();
         service.backups.extend(self.guards(lsp).filter(counts).filter_map(|backup| {
             let Guard { role, protects, shared, .. } = backup.guard.as_deref()?.clone();
             let mut backup = Backup::end_to_end(role, newest(backup)?);
-            if fits {
+            if fits && !protects.is_empty() && protects.end <= length {
                 backup.protects = protects;
             } else if !matches!(role, Role::Global | Role::Duplicate) {
                 return None;
@@ -91,11 +96,8 @@ impl Engine {
             .collect()
     }
 
-    /// Makes an LSP's shares match its paths, and removes the guards that it has outgrown.
-    pub(crate) fn keep_cover(&mut self, lsp: &mut Lsp) {
-        if lsp.cover.is_none() {
-            return;
-        }
+    /// Makes an LSP's shares match its paths. Returns whether it needs no backups any more.
+    pub(crate) fn keep_shares(&mut self, lsp: &mut Lsp) -> bool {
         let is_off = lsp.paths().next().is_none() && (lsp.refused || lsp.origin == Origin::Booking);
         let leaving = lsp.doomed || lsp.gone || is_off;
         let service =
@@ -103,9 +105,7 @@ impl Engine {
         let shares = service
             .map(|service| service.shares(self.topology(), lsp.intent.constraints.bandwidth))
             .unwrap_or_default();
-        let has_moved = lsp.pending.is_none() && self.working_path(lsp).is_some();
-        let Some(cover) = &mut lsp.cover else { return };
-        if shares != cover.shares {
+        if let Some(cover) = lsp.cover.as_mut().filter(|cover| shares != cover.shares) {
             self.claims.ledger.reshare(&cover.shares, &shares);
             let capacity = self.snapshot.capacity();
             self.agenda.crowded.extend(
@@ -114,6 +114,17 @@ impl Engine {
             self.agenda.freed |= !cover.shares.is_empty();
             cover.shares = shares;
         }
+        leaving
+    }
+
+    /// The same, and removes the guards that it has outgrown.
+    pub(crate) fn keep_cover(&mut self, lsp: &mut Lsp) {
+        if lsp.cover.is_none() {
+            return;
+        }
+        let leaving = self.keep_shares(lsp);
+        let has_moved = lsp.pending.is_none() && self.working_path(lsp).is_some();
+        let Some(cover) = lsp.cover.as_mut().filter(|_| self.duty.acts()) else { return };
         if leaving {
             cover.retired.append(&mut cover.guards);
         }

@@ -10,6 +10,7 @@ use std::{
 };
 
 use algorithms::{Beyond, Constraints, NoPath, Path, Waypoint};
+use serde::{Deserialize, Serialize};
 use ted::{Bandwidth, EdgeId};
 
 use super::{
@@ -26,15 +27,19 @@ use crate::{
 const RETRY: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(32)];
 
 /// What an LSP to another domain has beside the rest of its record.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(crate) struct Abroad {
     pub(crate) destination: Destination,
     /// The routes that its paths name, each with the number of its deal.
     routes: Vec<(u64, u16)>,
     /// The deal that is to give it a new path.
+    #[serde(skip)]
     moving: Option<DealId>,
     /// Why the last such deal failed, until that has been acted on.
+    #[serde(skip)]
     failure: Option<Error>,
+    #[serde(skip)]
     retry: Option<(Instant, Duration)>,
     /// It has found nothing better than a path that has become dearer.
     resigned: Option<u64>,
@@ -419,8 +424,7 @@ impl Engine {
                 let (deal, number, branch) = engine.branch_of(path)?;
                 Some(engine.whole_path(deal, number, branch).beyond)
             });
-            let is_busy =
-                moving.is_some_and(|deal| engine.is_moving(deal)) || engine.agenda.learning;
+            let is_busy = moving.is_some_and(|deal| engine.is_moving(deal)) || engine.is_paused();
             if is_busy || lsp.doomed || !engine.may_act(lsp) || lsp.is_shut_down() {
                 return false;
             }

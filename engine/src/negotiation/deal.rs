@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use ted::{Bandwidth, EdgeId, NodeId};
 
 use super::{Ask, Content, Health, NeighborId, Offer, Refusal, Route, Totals, Trace};
-use crate::{Engine, LspId, PeerId, job::Purpose, timers::Timer};
+use crate::{Engine, LspId, PeerId, job::Purpose, stored::Key, timers::Timer};
 
 /// A deal's number. It is never used twice.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
@@ -73,7 +73,8 @@ pub(super) enum Standing {
 
 /// One way to the destination: a leg in this network, and the route that another PCE offers from
 /// its end.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub(super) struct Branch {
     pub(super) entry: NodeId,
     /// It has no edges if the entry is the destination.
@@ -208,7 +209,8 @@ impl Deal {
     }
 
     pub(super) fn serial(&self) -> u32 {
-        (super::digest(self.id) as u32).max(1)
+        // It must be the same after a restart, whatever Rust has built the program.
+        ((self.id.0.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32).max(1)
     }
 
     pub(super) fn health(&self) -> Health {
@@ -251,6 +253,11 @@ impl Engine {
         if ask.share == Trace::default() {
             ask.share = trace;
         }
+        self.add_deal(id, asker, trace, ask);
+        id
+    }
+
+    pub(super) fn add_deal(&mut self, id: DealId, asker: Asker, trace: Trace, ask: Ask) {
         let deal = Deal {
             id,
             trace,
@@ -281,7 +288,6 @@ impl Engine {
             asker.deals += 1;
         }
         self.negotiations.deals.insert(id, deal.into());
-        id
     }
 
     /// Runs `change` on a deal with the rest of the engine at hand, then makes its bookings, its
@@ -292,7 +298,7 @@ impl Engine {
         change: impl FnOnce(&mut Self, &mut Deal) -> T,
     ) -> Option<T> {
         let mut deal = self.negotiations.deals.remove(&id)?;
-        let (alarm, booked) = (deal.alarm(), deal.books());
+        let (alarm, booked, stored) = (deal.alarm(), deal.books(), deal.is_stored());
         let result = change(self, &mut deal);
         if deal.gone {
             self.release_tickets(&mut deal, |_| true);
@@ -308,6 +314,9 @@ impl Engine {
             if let Some(asker) = deal.asker().and_then(|asker| self.neighbor_mut(asker)) {
                 asker.deals -= 1;
             }
+        }
+        if stored || deal.is_stored() {
+            self.note(Key::Deal(id));
         }
         if deal.alarm() != alarm {
             self.timers.stop(alarm, Timer::Deal(id));

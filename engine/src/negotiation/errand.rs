@@ -234,11 +234,15 @@ impl Engine {
     /// Whether [`Engine::next_errand`] has anything to look at.
     pub fn has_errands(&self) -> bool {
         let state = &self.negotiations;
-        !(state.errands.is_empty() && state.touched.is_empty() && state.doubtful.is_empty())
+        self.duty.acts()
+            && !(state.errands.is_empty() && state.touched.is_empty() && state.doubtful.is_empty())
     }
 
     /// Looks after the LSPs to other domains, and returns the next search that a deal waits for.
     pub fn next_errand(&mut self, now: Instant) -> Option<Errand> {
+        if !self.duty.acts() {
+            return None;
+        }
         self.tend_abroad(now);
         let borders = self.borders();
         loop {

@@ -11,10 +11,11 @@ use std::{
 };
 
 use algorithms::Waypoint;
+use serde::{Deserialize, Serialize};
 use ted::NodeId;
 
 use super::{Deal, Stage, deal::Asker};
-use crate::{Engine, PeerId};
+use crate::{Clock, Engine, PeerId, stored::Key};
 
 /// How long a key is not used for another segment (section 2.1).
 const QUARANTINE: Duration = Duration::from_secs(1800);
@@ -29,6 +30,13 @@ pub(super) struct Keys {
     last: u16,
     /// None can be free before this.
     full_until: Option<Instant>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct StoredKey {
+    segment: Segment,
+    expires: u64,
 }
 
 impl Keys {
@@ -82,7 +90,33 @@ impl Engine {
         let (segment, settings) =
             ((self.topology().node(entry).name.clone(), hops), &self.config.negotiation);
         let key = self.negotiations.keys.issue(segment.into(), now, now + settings.key_time)?;
-        Some(Waypoint::PathKey(key, settings.pce_id()))
+        let hop = Waypoint::PathKey(key, settings.pce_id());
+        self.note(Key::Segment(key));
+        Some(hop)
+    }
+
+    pub(crate) fn path_keys(&self) -> impl Iterator<Item = u16> + '_ {
+        self.negotiations.keys.segments.keys().copied()
+    }
+
+    pub(crate) fn stored_key(&self, key: u16, clock: Clock) -> Option<StoredKey> {
+        let (segment, end) = self.negotiations.keys.segments.get(&key)?;
+        Some(StoredKey { segment: segment.clone(), expires: clock.write(*end) })
+    }
+
+    pub(crate) fn load_key(&mut self, key: u16, record: Option<StoredKey>, clock: Clock) {
+        let (keys, most) = (&mut self.negotiations.keys, self.config.negotiation.key_time);
+        if let Some((old, _)) = keys.segments.remove(&key) {
+            keys.by_segment.remove(&old);
+        }
+        let since = clock.write(clock.now).saturating_sub(QUARANTINE.as_millis() as u64);
+        if let Some(StoredKey { segment, expires }) = record.filter(|it| it.expires > since) {
+            let end = clock.read(expires, most + super::config::LONGEST);
+            keys.segments.insert(key, (segment.clone(), end));
+            keys.by_segment.insert(segment, key);
+        }
+        keys.full_until = None;
+        self.note(Key::Segment(key));
     }
 
     /// A router may signal an LSP again for as long as it is kept.
@@ -93,6 +127,7 @@ impl Engine {
                 && let Some((_, end)) = self.negotiations.keys.segments.get_mut(&key)
             {
                 *end = (until + self.config.negotiation.key_time).max(*end);
+                self.note(Key::Segment(key));
             }
         }
     }

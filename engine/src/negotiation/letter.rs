@@ -3,7 +3,7 @@
 use std::{fmt, net::IpAddr, time::Duration};
 
 use algorithms::{Constraints, Path, Waypoint};
-use serde::{Serialize, Serializer};
+use serde::{Deserialize, Serialize, Serializer};
 use ted::{Bandwidth, Metric};
 
 use super::NeighborId;
@@ -22,6 +22,13 @@ impl fmt::Display for Trace {
 impl Serialize for Trace {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_str(self)
+    }
+}
+
+impl<'de> Deserialize<'de> for Trace {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let digits = String::deserialize(deserializer)?;
+        u64::from_str_radix(&digits, 16).map(Self).map_err(serde::de::Error::custom)
     }
 }
 
@@ -59,7 +66,8 @@ pub enum Content {
 }
 
 /// One entry of the PCE path sequence (section 3.2.3).
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Visit {
     /// The PCE's domain, or 0.
     pub domain: u32,
@@ -68,7 +76,8 @@ pub struct Visit {
 }
 
 /// A request for routes.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Ask {
     /// The head end and the tail end.
@@ -129,7 +138,8 @@ impl Ask {
 }
 
 /// What adds up along a route.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Totals {
     /// The sum of each metric, by [`Metric::index`].
     pub metrics: [u64; Metric::COUNT],
@@ -172,7 +182,8 @@ impl Totals {
 }
 
 /// One branch of a virtual shortest path tree, or a connection.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Route {
     /// The node that it starts at.

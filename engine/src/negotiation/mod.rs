@@ -31,6 +31,7 @@ mod offer;
 mod pair;
 mod shares;
 mod source;
+mod stored;
 mod timing;
 
 use std::{
@@ -42,7 +43,7 @@ use std::{
 
 use rustc_hash::FxHashMap;
 
-pub(crate) use self::abroad::Abroad;
+pub(crate) use self::{abroad::Abroad, keys::StoredKey, stored::StoredDeal};
 pub use self::{
     config::{Config, NeighborConfig, Role},
     deal::{Deal, DealId, Stage},
@@ -152,7 +153,7 @@ impl Engine {
     /// Takes a letter from another PCE. It can touch only that PCE's own asks, and ours to it.
     pub fn receive(&mut self, letter: Letter, now: Instant) {
         let Letter { neighbor, ticket, trace, content } = letter;
-        let Some(sender) = self.neighbor(neighbor) else { return };
+        let Some(sender) = self.neighbor(neighbor).filter(|_| self.duty.acts()) else { return };
         let state = &self.negotiations;
         let of_trace = |id: &&DealId| {
             !sender.is_extended() || self.deal(**id).is_some_and(|deal| deal.trace == trace)
@@ -185,7 +186,8 @@ impl Engine {
     }
 
     fn post(&mut self, neighbor: NeighborId, ticket: u32, trace: Trace, content: Content) {
-        self.negotiations.letters.push(Letter { neighbor, ticket, trace, content });
+        let letter = Letter { neighbor, ticket, trace, content };
+        self.negotiations.letters.extend(self.duty.acts().then_some(letter));
     }
 
     /// One negotiation.

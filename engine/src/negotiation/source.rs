@@ -7,6 +7,7 @@ use std::{
 };
 
 use algorithms::{Beyond, Constraints, NoPath, Objective, Path, Place, Request, Setup};
+use serde::{Deserialize, Serialize};
 use ted::{Layer, NodeId};
 
 use super::{
@@ -22,7 +23,8 @@ use crate::{Engine, Error, Exclusion, Intent, LspId, PeerId, Signalling};
 const MAX_ATTEMPTS: u8 = 3;
 
 /// Where a path to another domain goes, and what its constraints cannot say about the way.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Destination {
     /// The tail end.
@@ -135,6 +137,9 @@ impl Engine {
         subjects: Vec<LspId>,
         now: Instant,
     ) -> Result<DealId, Error> {
+        if matches!(asker, Asker::Router(..)) || !self.duty.acts() {
+            self.may_promise()?;
+        }
         let (topology, settings) = (self.topology(), &self.config.negotiation);
         let own = settings.domain.ok_or(Error::NoPath(NoPath::UnknownDestination))?;
         intent.exclusions.extend(&destination.exclusions);

@@ -10,7 +10,8 @@ impl Engine {
     /// Takes back a reported lightpath that a PCE created under the name of an adjacency. It is kept
     /// until its LSPs have been reported and have left, as their routers may be slower to connect.
     pub(crate) fn adopt_lightpath(&mut self, lsp: &mut Lsp, now: std::time::Instant) {
-        let is_ours = lsp.layer() == Layer::Lsc
+        let is_ours = self.duty.acts()
+            && lsp.layer() == Layer::Lsc
             && lsp.origin == Origin::Router
             && lsp.name.strip_prefix("fa-").is_some_and(|number| number.parse::<u64>().is_ok())
             && lsp.binding.as_ref().is_some_and(|binding| binding.created)

@@ -45,7 +45,7 @@ impl Chore {
 impl Engine {
     /// The next computation that the virtual topology needs.
     pub fn next_chore(&mut self, now: Instant) -> Option<Chore> {
-        if self.agenda.learning {
+        if self.is_paused() {
             return None;
         }
         match self.next_planned(now) {
@@ -60,6 +60,7 @@ impl Engine {
     /// Acts on the result of a chore.
     pub fn finish(&mut self, finding: Finding, now: Instant) {
         match finding.0 {
+            _ if !self.duty.acts() => {}
             Found::Planned(index, basis, found) => {
                 self.place_planned(index, (&basis, &found.0), found.1, now)
             }

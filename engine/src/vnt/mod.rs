@@ -11,6 +11,7 @@ mod light;
 mod nest;
 mod planned;
 mod regroom;
+mod stored;
 mod tend;
 
 use std::{
@@ -22,13 +23,13 @@ use std::{
 use algorithms::Lighting;
 use ted::{LinkId, NodeId};
 
-pub(crate) use self::light::Client;
 pub use self::{
     chore::{Chore, Finding},
     config::{PlannedLink, Reoptimize, VntConfig, VntPolicy},
     planned::PlannedState,
     regroom::{Move, Progress, Proposal, Regrooming},
 };
+pub(crate) use self::{light::Client, stored::StoredAdjacency};
 use crate::{Engine, LspId, PeerId};
 
 /// A forwarding adjacency.

@@ -39,6 +39,11 @@ impl Planned {
         self.states[index] = PlannedState { link: Some(link), reason: None };
     }
 
+    pub(super) fn clear(&mut self, index: usize) {
+        self.states[index] = PlannedState::default();
+        self.due.insert(index);
+    }
+
     pub(super) fn link(&self, index: usize) -> Option<LinkId> {
         self.states.get(index)?.link
     }
@@ -48,6 +53,20 @@ impl Engine {
     /// Each planned link, and what has become of it.
     pub fn planned_links(&self) -> impl Iterator<Item = (&PlannedLink, &PlannedState)> {
         self.config.vnt.links.iter().zip(&self.vnt.planned.states)
+    }
+
+    /// Makes a stored adjacency the planned link between its ends, if one is missing.
+    pub(super) fn claim_planned(&mut self, link: LinkId, ends: [ted::NodeId; 2]) -> Option<usize> {
+        if self.config.vnt.policy != VntPolicy::Dynamic {
+            self.vnt.planned.states.resize(self.config.vnt.links.len(), PlannedState::default());
+        }
+        let index = self.planned_links().position(|(wanted, state)| {
+            let wanted =
+                [&wanted.from, &wanted.to].map(|name| self.topology().find_node(name).ok());
+            state.link.is_none_or(|own| own == link) && wanted == ends.map(Some)
+        })?;
+        self.vnt.planned.fill(index, link);
+        Some(index)
     }
 
     /// The planned virtual link that takes a route and is not set up.
@@ -79,7 +98,7 @@ impl Engine {
 
     /// Drops the virtual links whose routes have failed, and tries again for the links that are missing.
     pub(crate) fn review_planned(&mut self) {
-        if self.config.vnt.policy == VntPolicy::Dynamic {
+        if self.config.vnt.policy == VntPolicy::Dynamic || !self.duty.acts() {
             return;
         }
         let (topology, planned) = (self.snapshot.topology(), &mut self.vnt.planned);

@@ -224,6 +224,7 @@ impl Engine {
 
     /// Starts to make the moves of a plan.
     pub fn apply_proposal(&mut self, id: u64) -> Result<(), Error> {
+        self.may_promise()?;
         let progress =
             self.proposals().find(|plan| plan.id == id).ok_or(Error::UnknownPlan)?.progress;
         let regroomer = &mut self.vnt.regroomer;

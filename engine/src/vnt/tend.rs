@@ -6,7 +6,9 @@ use algorithms::Path;
 use ted::{Action, Changes, Layer, LinkId, Part, Pool, Stage, Update};
 
 use super::{Adjacency, light::link_over};
-use crate::{Engine, Error, Lsp, LspId, Operation, Origin, State, lsp::Setback, timers::Timer};
+use crate::{
+    Engine, Error, Lsp, LspId, Operation, Origin, State, lsp::Setback, stored::Key, timers::Timer,
+};
 
 /// How many lightpaths are remembered after they were given up unreported.
 const FORSAKEN: usize = 1024;
@@ -41,7 +43,9 @@ impl Engine {
     }
 
     pub(crate) fn tend_adjacencies(&mut self, now: Instant) {
-        while let Some(link) = self.vnt.touched.pop_first() {
+        while self.duty.acts()
+            && let Some(link) = self.vnt.touched.pop_first()
+        {
             let Some(adjacency) = self.adjacency(link).cloned() else { continue };
             match self.loss(&adjacency) {
                 Some(loss) => self.retire(link, Some(loss), now),
@@ -142,6 +146,7 @@ impl Engine {
         self.reshape(vec![Update::Link(new.into())]);
         self.agenda.shaken.extend(self.claims.users(link));
         self.agenda.crowded.insert(link.edges()[0]);
+        self.note(Key::Lsp(adjacency.lightpath));
         if arrives {
             // It may be up on another channel than it was told.
             self.edit(adjacency.lightpath, |engine, lsp| drop(engine.finish_operation(lsp)));
@@ -208,7 +213,7 @@ impl Engine {
         }
     }
 
-    fn set_expiry(&mut self, link: LinkId, expires: Option<Instant>) {
+    pub(super) fn set_expiry(&mut self, link: LinkId, expires: Option<Instant>) {
         let Some(adjacency) = self.vnt.adjacencies.get_mut(&link) else { return };
         self.timers
             .stop(std::mem::replace(&mut adjacency.expires, expires), Timer::Adjacency(link));

@@ -68,17 +68,24 @@ impl Server {
         response.with_context(|| format!("cannot reach a pce server at {base} (see --server)"))
     }
 
-    /// Calls a route under `/api/v1/`. An empty response is `null`.
-    pub(super) fn send(&self, method: &str, route: &str, body: &[u8]) -> Result<Value> {
+    /// Calls a route under `/api/v1/`, and returns the body of a success.
+    pub(super) fn fetch(&self, method: &str, route: &str, body: &[u8]) -> Result<Vec<u8>> {
         let mut response = self.open((method, route), body, Some(Duration::from_secs(120)))?;
         let bytes = response.body_mut().with_config().limit(1 << 32).read_to_vec()?;
         let status = response.status();
-        if status == 204 {
-            return Ok(Value::Null);
+        if status.is_success() {
+            return Ok(bytes);
         }
-        let value = serde_json::from_slice(&bytes)
+        let problem = serde_json::from_slice(&bytes)
             .with_context(|| format!("{} answered {status}, and not in JSON", self.base()))?;
-        if status.is_success() { Ok(value) } else { Err(Refused(value).into()) }
+        Err(Refused(problem).into())
+    }
+
+    /// The same, as JSON. An empty response is `null`.
+    pub(super) fn send(&self, method: &str, route: &str, body: &[u8]) -> Result<Value> {
+        let bytes = self.fetch(method, route, body)?;
+        serde_json::from_slice(if bytes.is_empty() { b"null" } else { &bytes })
+            .with_context(|| format!("{} answered, and not in JSON", self.base()))
     }
 
     pub(super) fn get(&self, route: &str) -> Result<Value> {

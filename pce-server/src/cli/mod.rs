@@ -20,6 +20,7 @@ mod security;
 mod serve;
 mod sessions;
 mod simulate;
+mod state;
 mod topology;
 mod vnt;
 
@@ -92,6 +93,12 @@ enum Command {
     Negotiations(peers::Negotiations),
     /// Show the state of the BGP-LS and OSPF feeds
     Feeds(client::Server),
+    /// Show whether a server leads or stands by, and how its store is doing
+    Status(client::Server),
+    /// Save the state of a server to a file
+    Backup(state::Backup),
+    /// Give a server the state in a backup
+    Restore(state::Restore),
     /// Run a scenario file: traffic and failures against the real engine, on a virtual clock
     Simulate(simulate::Args),
     /// Rerun a published experiment; `pce experiment list` names them
@@ -127,6 +134,9 @@ impl Cli {
             Command::Peers(server) => peers::peers(&server, json),
             Command::Negotiations(args) => args.run(json),
             Command::Feeds(server) => operate::feeds(&server, json),
+            Command::Status(server) => state::status(&server, json),
+            Command::Backup(args) => args.run(json),
+            Command::Restore(args) => args.run(json),
             Command::Simulate(args) => args.run(json),
             Command::Experiment(args) => args.run(json),
         }

@@ -49,6 +49,9 @@ pub(super) struct Serve {
     /// The topology file, in any supported format
     #[arg(long, value_name = "FILE")]
     topology: Option<PathBuf>,
+    /// Keep the state in this directory, so that it outlasts a restart
+    #[arg(long, value_name = "DIR")]
+    state_dir: Option<PathBuf>,
     #[command(flatten)]
     equipment: Equipment,
     #[command(flatten)]
@@ -59,6 +62,8 @@ impl Serve {
     pub(super) fn run(self) -> Result<()> {
         let mut config = self.config.as_deref().map(Config::load).transpose()?.unwrap_or_default();
         config.topology = self.topology.or(config.topology);
+        config.state_dir = self.state_dir.or(config.state_dir);
+        config.check_store()?;
         config.equipment = self.equipment.equipment.or(config.equipment);
         self.common.apply(&mut config);
         let _logs = start_logging(config.log);

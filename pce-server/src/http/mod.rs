@@ -14,8 +14,10 @@ mod plans;
 mod problem;
 mod session;
 mod sessions;
+mod state;
 mod topology;
 mod vnt;
+mod writes;
 
 use std::sync::Arc;
 
@@ -34,17 +36,29 @@ use crate::server::Shared;
 
 type App = State<Arc<Shared>>;
 
-/// The largest body, other than a topology.
+/// The largest body, other than a topology or a backup.
 const MAX_BODY: usize = 1 << 20;
+
+fn body_limit(path: &str) -> usize {
+    match path {
+        "/api/v1/topology" => ted_sync::files::MAX_SIZE,
+        "/api/v1/backup" => crate::store::backup::MAX_SIZE,
+        _ => MAX_BODY,
+    }
+}
 
 pub(crate) async fn serve(listener: TcpListener, shared: Arc<Shared>) {
     let replace = axum::routing::put(topology::replace)
         .layer(DefaultBodyLimit::max(ted_sync::files::MAX_SIZE));
+    let restore = axum::routing::put(state::restore)
+        .layer(DefaultBodyLimit::max(crate::store::backup::MAX_SIZE));
     let routes = Router::new()
         .route("/healthz", get("ok\n"))
         .route("/readyz", get(ready))
         .route("/metrics", get(metrics))
         .route("/api/v1/topology", replace.get(topology::show))
+        .route("/api/v1/status", get(state::status))
+        .route("/api/v1/backup", restore.get(state::backup))
         .route("/api/v1/links", get(topology::list_links))
         .route("/api/v1/links/{*id}", get(topology::show_link).patch(topology::mark_link))
         .route("/api/v1/feeds", get(topology::feeds))
@@ -81,6 +95,7 @@ pub(crate) async fn serve(listener: TcpListener, shared: Arc<Shared>) {
         .method_not_allowed_fallback(async || {
             Problem::new(StatusCode::METHOD_NOT_ALLOWED, "this route does not take this method")
         })
+        .route_layer(axum::middleware::from_fn_with_state(shared.clone(), writes::store))
         .layer(DefaultBodyLimit::max(MAX_BODY))
         .with_state(shared.clone());
     let listener = listener.tap_io(|stream| drop(stream.set_nodelay(true)));
@@ -98,9 +113,11 @@ async fn blocking<T: Send + 'static>(
 }
 
 async fn ready(State(shared): App) -> Result<&'static str> {
+    let health = shared.keeper.health.borrow();
     match *shared.stopping.borrow() {
         true => Err(Problem::new(StatusCode::SERVICE_UNAVAILABLE, "the server is shutting down")),
-        false => Ok("ready\n"),
+        false if health.duty.acts() && shared.is_in_charge() => Ok("ready\n"),
+        false => Err(writes::refusal(&health)),
     }
 }
 

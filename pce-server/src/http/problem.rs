@@ -44,7 +44,12 @@ impl From<engine::Error> for Problem {
     fn from(error: engine::Error) -> Self {
         let (status, extra) = match &error {
             engine::Error::UnknownLsp | engine::Error::UnknownPlan => (StatusCode::NOT_FOUND, None),
-            engine::Error::Conflict => (StatusCode::SERVICE_UNAVAILABLE, None),
+            engine::Error::Unavailable(engine::Duty::ReadOnly) => {
+                (StatusCode::INSUFFICIENT_STORAGE, None)
+            }
+            engine::Error::Conflict | engine::Error::Unavailable(_) => {
+                (StatusCode::SERVICE_UNAVAILABLE, None)
+            }
             engine::Error::Unprotected(reason, obstacle) => {
                 (StatusCode::CONFLICT, Some(("reason", format!("{reason}: {obstacle}"))))
             }

@@ -36,7 +36,7 @@ pub(super) async fn replace(State(shared): App, Raw(bytes): Raw) -> Result<Json<
     let summary = blocking(move || {
         let loaded = files::parse_with(&bytes, server.library.as_ref())?;
         let (nodes, links) = (loaded.network.nodes.len(), loaded.network.links.len());
-        server.change_sources(|catalog| catalog.set_base(loaded.network))?;
+        server.give_topology(loaded.network, &bytes)??;
         tracing::info!(nodes, links, "topology replaced");
         Ok(json!({"nodes": nodes, "links": links, "notes": loaded.notes}))
     });
@@ -182,9 +182,8 @@ pub(super) async fn mark_link(
     }
     tracing::info!(link = name, up, drained, "link marked");
     let server = shared.clone();
-    let mark =
-        move || server.change_sources(|catalog| catalog.mark_link(&name, Mark::new(up, drained)));
-    blocking(move || mark().map_err(|error| Problem::new(StatusCode::CONFLICT, error))).await?;
+    let mark = move || server.give_mark(&name, Mark::new(up, drained));
+    blocking(move || mark()?.map_err(|error| Problem::new(StatusCode::CONFLICT, error))).await?;
     shared.settle().await;
     Ok(Json(shared.read(|core| view(&core.engine, id))))
 }

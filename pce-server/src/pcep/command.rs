@@ -26,7 +26,7 @@ pub(super) fn to_message(
     // A removal has no END-POINTS (RFC 8281), so it cannot have the G flag (RFC 9504, section 7.4).
     let can_say_so = match command.operation {
         Operation::Initiate => true,
-        Operation::Update | Operation::Return => abilities.gmpls_update,
+        Operation::Update | Operation::Return | Operation::Control => abilities.gmpls_update,
         _ => false,
     };
     if is_gmpls && can_say_so {
@@ -40,7 +40,8 @@ fn plain(command: &Command, dialect: Dialect, grid: Grid) -> Message {
     let mut srp = Srp::new(command.srp_id, attributes::setup_type(intent.constraints.setup));
     let mut lsp = Lsp { plsp_id: command.plsp_id, flags: 0, tlvs: Vec::new() };
     // FRR refuses a removal that does not have D set.
-    lsp.flags |= if *operation == Operation::Return { 0 } else { Lsp::DELEGATE };
+    lsp.flags |=
+        if matches!(operation, Operation::Return | Operation::Control) { 0 } else { Lsp::DELEGATE };
     lsp.flags |= if command.admin { Lsp::ADMIN } else { 0 };
     let binding = command.binding_sid.map(|sid| {
         dialect.binding_tlv(Binding::new(match sid {
@@ -52,7 +53,8 @@ fn plain(command: &Command, dialect: Dialect, grid: Grid) -> Message {
     let mut attributes = path(command, grid).into_iter().map(Object::optional);
     let ero = attributes.next();
     let (kind, rest): (_, Vec<_>) = match operation {
-        Operation::Update | Operation::Return => {
+        Operation::Update | Operation::Return | Operation::Control => {
+            srp.flags = if *operation == Operation::Control { Srp::CONTROL } else { 0 };
             lsp.tlvs.extend(binding);
             if command.knows_metrics {
                 lsp.tlvs.extend(signal::write_wishes(&intent.constraints.optics, false));

@@ -279,6 +279,12 @@ impl Connection {
         while let Some(order) = next {
             match order {
                 Order::Probe => self.send(&Message::new(MessageType::KEEPALIVE, [])),
+                Order::Send(command)
+                    if command.operation != engine::Operation::Return
+                        && !self.shared.is_in_charge() =>
+                {
+                    self.session.close(CloseReason::UNEXPLAINED, self.now);
+                }
                 Order::Send(command) => {
                     let snapshot = self.shared.snapshot();
                     let reader = Reader::new(self.shared.grid, snapshot.topology());

@@ -109,6 +109,7 @@ impl Connection {
         let (outbox, orders) = mpsc::channel(3 * settings.max_lsps_per_peer + deals + 16);
         let entry = SessionEntry {
             outbox: Some(outbox),
+            withheld: Default::default(),
             remote: self.remote,
             since: None,
             timers: self.session.peer().map_or([0; 2], |open| [open.keepalive, open.dead_timer]),

@@ -91,7 +91,9 @@ impl Asked {
         let unknown =
             |address, bit| if topology.node_by_address(address).is_none() { bit } else { 0 };
         let vector = match error {
-            Error::TooMany | Error::NoPath(NoPath::WorkLimit) => Tlv::PCE_UNAVAILABLE,
+            Error::TooMany | Error::Unavailable(_) | Error::NoPath(NoPath::WorkLimit) => {
+                Tlv::PCE_UNAVAILABLE
+            }
             Error::NoPath(NoPath::Disjoint(_)) => Tlv::NO_DISJOINT_PATH,
             _ => unknown(from, Tlv::UNKNOWN_SOURCE) | unknown(to, Tlv::UNKNOWN_DESTINATION),
         };

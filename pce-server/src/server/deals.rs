@@ -27,21 +27,21 @@ impl Core {
     /// Passes on the engine's letters and verdicts. A letter to a PCE with no session is dropped,
     /// as the engine repeats what matters when there is one again.
     pub(super) fn dispatch(&mut self) {
-        let Self { engine, sessions, links, waiters, .. } = self;
-        let mut tell = |peer, order| {
-            let session = sessions.get_mut(&peer).filter(|session| session.since.is_some());
-            session.and_then(|it| it.outbox.take_if(|outbox| outbox.try_send(order).is_err()));
+        let tell = |core: &mut Self, peer, order| {
+            if core.sessions.get(&peer).is_some_and(|session| session.since.is_some()) {
+                core.tell(peer, order);
+            }
         };
-        for letter in engine.take_letters() {
-            if let Some(link) = links.get(&letter.neighbor) {
-                tell(link.session, Order::Post(letter.into()));
+        for letter in Vec::from_iter(self.engine.take_letters()) {
+            if let Some(session) = self.links.get(&letter.neighbor).map(|link| link.session) {
+                tell(self, session, Order::Post(letter.into()));
             }
         }
-        for verdict in Vec::from_iter(engine.take_verdicts()) {
+        for verdict in Vec::from_iter(self.engine.take_verdicts()) {
             let (waiter, ruling) =
-                (waiters.remove(&verdict.deal), (verdict, engine.snapshot().clone()));
+                (self.waiters.remove(&verdict.deal), (verdict, self.engine.snapshot().clone()));
             match waiter {
-                Some(Waiter::Session(peer)) => tell(peer, Order::Answer(ruling.into())),
+                Some(Waiter::Session(peer)) => tell(self, peer, Order::Answer(ruling.into())),
                 Some(Waiter::Task(task)) => _ = task.send(ruling),
                 None => {}
             }

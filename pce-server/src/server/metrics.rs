@@ -139,6 +139,24 @@ impl Shared {
         };
         let overbooked =
             |id: ted::LinkId| id.edges().iter().any(|&edge| snapshot.capacity().free(edge) < 0);
+        let health = self.keeper.health.borrow().clone();
+        let leads = health.duty.acts() && self.is_in_charge();
+        gauge("pce_leader", "Whether this server is the one that acts.", leads.into())?;
+        gauge(
+            "pce_store_fault",
+            "Whether the store cannot be used.",
+            health.fault.is_some().into(),
+        )?;
+        for (name, help, count) in [
+            ("pce_store_commits_total", "Batches of changes that were stored.", health.commits),
+            (
+                "pce_store_failures_total",
+                "Times that unstored changes were undone.",
+                health.failures,
+            ),
+        ] {
+            register(&now, IntCounter::new(name, help)?)?.inc_by(count);
+        }
         gauge("pce_ted_nodes", "Nodes in the TED.", topology.node_count())?;
         gauge("pce_ted_links", "Links in the TED.", topology.link_count())?;
         gauge("pce_ted_links_down", "Links that are down.", links(&|_, link| !link.up))?;

@@ -1,13 +1,17 @@
 //! Starting the server, and stopping it.
 
+mod cluster;
 mod compute;
 mod deals;
 mod events;
+mod given;
+mod keeper;
 mod logging;
 mod metrics;
 mod monitors;
 mod shared;
 mod sources;
+mod state;
 mod worker;
 
 use std::{net::SocketAddr, sync::Arc, time::Duration};
@@ -21,9 +25,11 @@ use tokio::{net::TcpListener, task::JoinSet};
 pub(crate) use self::{
     compute::{Problem, with_solver},
     deals::Waiter,
+    keeper::Health,
     logging::start_logging,
     metrics::Via,
     shared::{Core, Order, SessionEntry, SessionStats, Shared},
+    state::NotRestored,
 };
 use crate::{
     config::{Client, Config},
@@ -39,6 +45,7 @@ pub(crate) struct Server {
     pub(crate) pcep: SocketAddr,
     pub(crate) http: SocketAddr,
     tasks: JoinSet<()>,
+    keeper: Option<std::thread::JoinHandle<()>>,
     signal: std::pin::Pin<Box<dyn Future<Output = ()>>>,
 }
 
@@ -66,6 +73,9 @@ fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
     use tokio::signal::unix::{SignalKind, signal};
     let (mut terminate, mut interrupt) =
         (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    // A limit on the size of files is then an error like a full disk, and does not end the process.
+    const SIGXFSZ: i32 = 25;
+    drop(signal(SignalKind::from_raw(SIGXFSZ))?);
     Ok(async move {
         tokio::select! {
             _ = terminate.recv() => {}
@@ -90,6 +100,7 @@ impl Server {
         let config = &shared.config;
         let mut tasks = JoinSet::new();
         sources::start(&shared, base, &mut tasks).await?;
+        let store = state::Store::open(&shared)?;
         let bind = |what, address, clients| {
             listen(address, clients)
                 .with_context(|| format!("cannot listen for {what} on {address}"))
@@ -101,6 +112,7 @@ impl Server {
         let (pcep, http) = (routers.local_addr()?, clients.local_addr()?);
         shared.listening.get_or_init(|| pcep);
         worker::start(&shared)?;
+        let (place, keeper) = (store.place(), store.start(&shared, http)?);
         let bgp_md5 = config.bgp_ls.as_ref().is_some_and(|bgp| bgp.uses_md5());
         if bgp_md5 || config.pcep.clients.iter().any(Client::uses_md5) {
             tokio::spawn(tcp_md5::report_drops());
@@ -117,8 +129,8 @@ impl Server {
         if !http.ip().is_loopback() {
             tracing::warn!(%http, "the API has no authentication, and is reachable beyond this host");
         }
-        tracing::info!(%pcep, %http, version = env!("CARGO_PKG_VERSION"), "listening; state is kept in memory only");
-        Ok(Self { shared, pcep, http, tasks, signal })
+        tracing::info!(%pcep, %http, version = env!("CARGO_PKG_VERSION"), "listening; state is kept {place}");
+        Ok(Self { shared, pcep, http, tasks, keeper, signal })
     }
 
     /// Serves until SIGTERM or SIGINT, then closes every session.
@@ -130,5 +142,8 @@ impl Server {
         if tokio::time::timeout(GRACE, finished).await.is_err() {
             tracing::warn!("some connections did not close in time");
         }
+        self.shared.close_store();
+        let stored = tokio::task::spawn_blocking(|| self.keeper.map(|thread| thread.join()));
+        _ = tokio::time::timeout(GRACE, stored).await;
     }
 }

@@ -1,7 +1,7 @@
 //! The state that every task shares. The engine is behind one lock, which no search ever holds.
 
 use std::{
-    collections::BTreeMap,
+    collections::{BTreeMap, VecDeque},
     net::SocketAddr,
     sync::{Arc, OnceLock, atomic::AtomicU64},
     time::{Duration, Instant},
@@ -22,6 +22,7 @@ use tokio::sync::{Semaphore, mpsc, watch};
 use super::{
     deals::{Ruling, Waiter},
     events::Events,
+    keeper::{Keeper, Unsaved},
     metrics::Metrics,
     monitors::Monitors,
     sources::Sources,
@@ -68,6 +69,8 @@ pub(crate) struct SessionStats {
 pub(crate) struct SessionEntry {
     /// Dropping it ends the session.
     pub(crate) outbox: Option<mpsc::Sender<Order>>,
+    /// The orders that wait for the store, each with the number of its batch.
+    pub(crate) withheld: VecDeque<(u64, Order)>,
     pub(crate) remote: SocketAddr,
     /// When it was established.
     pub(crate) since: Option<Instant>,
@@ -88,6 +91,7 @@ pub(crate) struct Core {
     /// The session with each other PCE.
     pub(crate) links: BTreeMap<NeighborId, pcep::Link>,
     pub(super) waiters: BTreeMap<DealId, Waiter>,
+    pub(super) unsaved: Unsaved,
     /// When the worker will wake by itself.
     pub(super) alarm: Option<Instant>,
 }
@@ -115,6 +119,9 @@ pub(crate) struct Shared {
     pub(crate) departed: pcep::Departed,
     /// The equipment for topologies that have none of their own.
     pub(crate) library: Option<Library>,
+    pub(crate) keeper: Keeper,
+    /// A client for the other members of a cluster.
+    pub(crate) members: Option<ureq::Agent>,
     pub(super) monitors: Monitors,
     pub(super) sources: Sources,
     pub(super) core: Mutex<Core>,
@@ -130,7 +137,12 @@ pub(crate) struct Shared {
 
 impl Shared {
     pub(super) fn new(config: Config) -> anyhow::Result<Self> {
-        let engine = Engine::new(config.engine());
+        let (mut engine, keeper) = (Engine::new(config.engine()), Keeper::default());
+        if config.has_store() {
+            engine.keep_journal();
+            engine.set_duty(engine::Duty::Waiting, Instant::now());
+            keeper.health.send_modify(|health| health.duty = engine.duty());
+        }
         let library = config.equipment.as_deref().map(Library::load).transpose()?;
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         Ok(Self {
@@ -151,6 +163,8 @@ impl Shared {
             load: pcep::Load::default(),
             departed: pcep::Departed::default(),
             library,
+            keeper,
+            members: config.cluster.as_ref().map(|cluster| cluster.agent()).transpose()?,
             monitors: Monitors::default(),
             sources: Sources::new(&config),
             snapshot: ArcSwap::new(engine.snapshot().clone()),
@@ -159,6 +173,7 @@ impl Shared {
                 sessions: BTreeMap::new(),
                 links: BTreeMap::new(),
                 waiters: BTreeMap::new(),
+                unsaved: Unsaved::default(),
                 alarm: None,
             }),
             wake_worker: Condvar::new(),
@@ -200,19 +215,16 @@ impl Shared {
 
     pub(super) fn follow_up(&self, core: &mut Core) {
         core.dispatch();
-        let Core { engine, sessions, alarm, .. } = core;
+        for command in Vec::from_iter(core.engine.take_commands()) {
+            core.tell(command.peer, Order::Send(command.into()));
+        }
+        for provision in Vec::from_iter(core.engine.take_provisions()) {
+            core.tell(provision.peer, Order::Provide(provision.into()));
+        }
+        self.wake_keeper(core);
+        let Core { engine, alarm, .. } = core;
         if engine.has_errands() {
             self.wake_negotiator.notify_one();
-        }
-        let mut tell = |peer, order| {
-            let Some(session) = sessions.get_mut(&peer) else { return };
-            session.outbox.take_if(|outbox| outbox.try_send(order).is_err());
-        };
-        for command in engine.take_commands() {
-            tell(command.peer, Order::Send(command.into()));
-        }
-        for provision in engine.take_provisions() {
-            tell(provision.peer, Order::Provide(provision.into()));
         }
         for (kind, data) in engine.take_alarms().map(|alarm| crate::api::alarm(&alarm)) {
             self.events.publish(kind, data);

@@ -15,7 +15,7 @@ use ted_sync::{
 };
 use tokio::{sync::mpsc, task::JoinSet};
 
-use super::Shared;
+use super::{Core, Shared, given::Given};
 use crate::config::Config;
 
 /// The batches that feeds may have queued before they must wait, and the most in one snapshot.
@@ -24,46 +24,70 @@ const QUEUE: usize = 256;
 const SPACING: Duration = Duration::from_millis(2);
 
 /// Its lock is taken before the engine's, so updates reach the engine in order.
-pub(super) struct Sources(Mutex<Catalog>);
+pub(super) struct Sources(Mutex<Inputs>);
+
+pub(super) struct Inputs {
+    pub(super) catalog: Catalog,
+    pub(super) given: Given,
+    /// The ledger has what was stored, so answers can be trusted.
+    is_taken_up: bool,
+}
 
 impl Sources {
     pub(super) fn new(config: &Config) -> Self {
         let neighbors = config.bgp_ls.as_ref().map_or(0, |bgp| bgp.neighbors.len());
         let feeds = neighbors + config.ospf.as_ref().map_or(0, |ospf| ospf.interfaces.len());
-        Self(Mutex::new(Catalog::new(
-            config.feeds.clone(),
-            feeds,
-            Instant::now(),
-            SystemTime::now(),
-        )))
+        let catalog = Catalog::new(config.feeds.clone(), feeds, Instant::now(), SystemTime::now());
+        Self(Mutex::new(Inputs {
+            catalog,
+            given: Given::default(),
+            is_taken_up: !config.has_store(),
+        }))
     }
 }
 
 impl Shared {
     /// Changes the catalogue and gives the engine the result. It may take a while, so it blocks.
     pub(crate) fn change_sources<T>(&self, change: impl FnOnce(&mut Catalog) -> T) -> T {
-        let mut catalog = self.sources.0.lock();
-        let result = change(&mut catalog);
-        let updates = catalog.flush(Instant::now());
-        let learning = !catalog.is_synchronised();
-        let nodes = self.write(|core, now| {
+        self.change_inputs(|inputs| change(&mut inputs.catalog), |result, _, _| result)
+    }
+
+    /// The same, going on without letting go of the engine.
+    pub(super) fn change_inputs<T, U>(
+        &self,
+        change: impl FnOnce(&mut Inputs) -> T,
+        then: impl FnOnce(T, &mut Core, Instant) -> U,
+    ) -> U {
+        let inputs = &mut *self.sources.0.lock();
+        let changed = change(inputs);
+        let updates = inputs.catalog.flush(Instant::now());
+        let learning = !inputs.catalog.is_synchronised();
+        let (result, nodes) = self.write(|core, now| {
             if !updates.is_empty()
                 && let Err(error) = core.engine.update(updates, now)
             {
                 tracing::error!(%error, "the TED refused an update from its sources");
             }
             core.engine.set_learning(learning);
-            core.engine.topology().node_count()
+            if core.engine.is_journalling() {
+                core.unsaved.records.extend(inputs.given.take_changes(&inputs.catalog));
+            }
+            (then(changed, core, now), core.engine.topology().node_count())
         });
-        if !learning && nodes > 0 {
+        if !learning && nodes > 0 && inputs.is_taken_up {
             self.loaded.send_if_modified(|loaded| !std::mem::replace(loaded, true));
         }
         result
     }
 
+    /// Lets the requests that wait for the stored state be answered.
+    pub(super) fn start_answering(&self) {
+        self.change_inputs(|inputs| inputs.is_taken_up = true, |(), _, _| ());
+    }
+
     /// The state of the feeds. It takes time in proportion to the network, so it blocks.
     pub(crate) fn source_status(&self) -> Status {
-        self.sources.0.lock().status(Instant::now())
+        self.sources.0.lock().catalog.status(Instant::now())
     }
 }
 
@@ -78,6 +102,9 @@ pub(super) async fn start(
         let loaded = files::load_with(path, shared.library.as_ref())?;
         loaded.notes.iter().for_each(|note| tracing::warn!(file = ?path, note, "topology"));
         base = loaded.network;
+        // A pipe cannot be read again.
+        let bytes = path.is_file().then(|| std::fs::read(path)).transpose()?.unwrap_or_default();
+        shared.sources.0.lock().given.file_digest = Some(crate::store::backup::sha256(&bytes));
         tracing::info!(file = ?path, nodes = base.nodes.len(), links = base.links.len(), "topology loaded");
     }
     // Fibres from feeds and the overlay need the equipment too.
@@ -120,7 +147,7 @@ async fn follow(shared: Arc<Shared>, mut feeds: mpsc::Receiver<Batch>) {
             shared.change_sources(|catalog| {
                 batches.into_iter().for_each(|batch| catalog.handle(batch, now))
             });
-            shared.sources.0.lock().next_deadline()
+            shared.sources.0.lock().catalog.next_deadline()
         });
         deadline = apply.await.unwrap_or_default();
         tokio::time::sleep_until(next_turn.into()).await;

@@ -149,6 +149,8 @@ pub struct Srp {
 impl Srp {
     /// R: the PCInitiate removes the LSP.
     pub const REMOVE: u32 = 1;
+    /// C: the PCUpd asks for the delegation (RFC 8741).
+    pub const CONTROL: u32 = 2;
 
     /// Parameters with no flag set.
     pub fn new(id: u32, setup: SetupType) -> Self {

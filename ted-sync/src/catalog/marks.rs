@@ -38,6 +38,12 @@ pub struct TooManyMarks;
 #[derive(Debug, Default)]
 pub(super) struct Marks(BTreeMap<Arc<str>, Mark>);
 
+impl From<BTreeMap<Arc<str>, Mark>> for Marks {
+    fn from(marks: BTreeMap<Arc<str>, Mark>) -> Self {
+        Self(marks)
+    }
+}
+
 impl Marks {
     pub(super) fn add(&mut self, id: &str, mark: Mark) -> Result<(), TooManyMarks> {
         if self.0.len() >= MAX_MARKS && !self.0.contains_key(id) {

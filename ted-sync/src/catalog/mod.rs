@@ -26,6 +26,7 @@ mod timers;
 mod wires;
 
 use std::{
+    collections::BTreeMap,
     sync::Arc,
     time::{Duration, Instant, SystemTime},
 };
@@ -122,6 +123,11 @@ impl Catalog {
         Ok(())
     }
 
+    /// The base network.
+    pub fn base(&self) -> &Network {
+        &self.base
+    }
+
     /// Replaces the overlay.
     pub fn set_overlay(&mut self, overlay: Overlay) {
         self.plan = Plan::new(&self.base, &overlay);
@@ -134,6 +140,13 @@ impl Catalog {
         self.marks.add(id, mark)?;
         self.links.touch(id);
         Ok(())
+    }
+
+    /// Replaces all the marks.
+    pub fn set_marks(&mut self, marks: BTreeMap<Arc<str>, Mark>) {
+        let (old, new) = (std::mem::replace(&mut self.marks, marks.into()), &self.marks);
+        let differ = old.iter().chain(new.iter()).filter(|(id, _)| old.get(id) != new.get(id));
+        differ.for_each(|(id, _)| self.links.touch(id));
     }
 
     /// The marks, by link ID. A mark follows its link through a rename.

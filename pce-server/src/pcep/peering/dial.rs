@@ -45,7 +45,7 @@ async fn keep(shared: Arc<Shared>, id: NeighborId, address: SocketAddr) {
     let (mut pause, mut session_id, mut last_error) = (PAUSE[0], 0u8, String::new());
     loop {
         let start = Instant::now();
-        if shared.read(|core| core.links.contains_key(&id)) {
+        if shared.read(|core| core.links.contains_key(&id) || !core.engine.duty().acts()) {
             pause = PAUSE[0];
         } else {
             let connected = tokio::select! {

@@ -1,7 +1,11 @@
 //! Seeded runs of bookings, failures, lost sessions and unreliable routers on a virtual clock.
 #![allow(clippy::unwrap_used)]
 
+mod crashes;
+#[path = "../router/mod.rs"]
 mod router;
+#[path = "../stored/mod.rs"]
+mod stored;
 
 use std::{
     collections::BTreeMap,
@@ -130,6 +134,11 @@ impl World {
     }
 
     fn step(&mut self, lose_sessions: bool) {
+        self.act(lose_sessions);
+        self.deliver();
+    }
+
+    fn act(&mut self, lose_sessions: bool) {
         let index = self.rng.usize(..NODES);
         let ids: Vec<_> = self.engine.lsps(LspId(0)).map(Lsp::id).collect();
         let mut constraints = Constraints::default();
@@ -200,7 +209,6 @@ impl World {
         if !lose_sessions && self.engine.deadline().is_some_and(|at| at <= self.now) {
             (0..NODES * 50).for_each(|turn| self.obey(turn % NODES, true));
         }
-        self.deliver();
     }
 
     fn deliver(&mut self) {
@@ -239,12 +247,14 @@ impl World {
 
     /// Every LSP, companions too.
     fn lsps(&self) -> impl Iterator<Item = &Lsp> {
-        (1..=2 * self.created as u64).filter_map(|id| self.engine.lsp(LspId(id)))
+        let leads = self.engine.lsps(LspId(0));
+        leads.flat_map(|lsp| [lsp].into_iter().chain(self.engine.companion(lsp)))
     }
 
     fn check_ledger(&self) {
         let mut sums = BTreeMap::<EdgeId, u64>::new();
-        for (edge, amount) in self.lsps().flat_map(Lsp::holdings) {
+        let held = self.engine.holds().flat_map(|hold| hold.path.loads(hold.bandwidth));
+        for (edge, amount) in self.lsps().flat_map(Lsp::holdings).chain(held) {
             *sums.entry(edge).or_default() += amount.bps();
         }
         for edge in self.edges() {
