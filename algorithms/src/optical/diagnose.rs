@@ -96,6 +96,8 @@ impl Solver {
             let prices = Prices { algorithm: Algorithm::Shortest, field };
             search::search(&mut self.optical, &prices, moves, budget).ok().flatten()
         };
+        // With no ports to lift, a costly search for a signal would only fail again.
+        let may_lack_ports = packet || !is_judged || field.layers.has_ports;
         let (mut request, Field { filter, mut lifted, .. }) = (field.request.clone(), field);
         if request.constraints.optics.algorithm.unwrap_or(filter.snapshot.policy().algorithm)
             == Algorithm::Ulfa
@@ -124,7 +126,7 @@ impl Solver {
             return if signalled { NoPath::OpticalHeadEnd } else { NoPath::NewLightpath };
         }
         lifted.ports = true;
-        if try_with(&request, lifted).is_some() {
+        if may_lack_ports && try_with(&request, lifted).is_some() {
             return NoPath::Ports;
         }
         if is_judged {
