@@ -4,8 +4,10 @@ use pcep_codec::{grammar::Objects, object::*, *};
 use serde_json::{Value, json};
 
 use crate::support::{
-    Router, Server, eventually,
-    peers::{Example, Seat},
+    Router, Server, eventually, pce,
+    peers::{Example, Seat, with},
+    run,
+    tshark::dissect,
     wire::*,
 };
 
@@ -14,11 +16,6 @@ const C4: &str = "10.3.0.4";
 
 fn example() -> Example<3> {
     Example::read("domains", ["a", "b", "c"])
-}
-
-fn with(mut base: Value, more: Value) -> Value {
-    base.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
-    base
 }
 
 fn path(server: &Server, more: Value) -> Value {
@@ -189,6 +186,18 @@ fn holds_end_by_their_timers_and_yield_to_a_higher_priority() {
     );
     assert_eq!(status, 201, "{lsp}");
     assert!(servers.iter().any(|it| it.metric("pce_negotiation_holds_preempted_total") > 0.0));
+    // So does an LSP that stays in one domain.
+    let c = &servers[2];
+    servers[0].ok("DELETE", &format!("lsps/{}", lsp["id"]), &Value::Null);
+    servers.iter().for_each(Server::until_idle);
+    assert!(!hops(&ask(&mut head, 3, [gbps(10.0)])).is_empty());
+    c.until("holds", "/total", 1);
+    let local =
+        json!({"name": "local", "from": "c1", "to": "c4", "bandwidth": "10G", "install": false});
+    let local = with(local, json!({"max_hops": 1}));
+    assert_eq!(c.call("POST", "lsps", &local).0, 409);
+    c.ok("POST", "lsps", &with(local, json!({"setup_priority": 1, "hold_priority": 1})));
+    servers.iter().for_each(|server| drop(server.until("holds", "/total", 0)));
     drop(servers);
 
     let mut example = self::example();
@@ -349,5 +358,94 @@ fn the_command_line_reaches_other_domains_and_says_why_it_cannot() {
     ] {
         let (status, text, _) = a.cli(&format!("path a1 {words}"));
         assert!(status == 1 && text.contains(cause), "{words}: {text}");
+    }
+}
+
+#[test]
+fn prefixes_and_limits_narrow_whom_the_source_asks() {
+    for (old, new, expected) in [
+        ("domain = 65003", "domain = 65003\nprefixes = [\"10.3.0.0/16\"]", (120, true)),
+        ("[pcep]", "[negotiation]\nmax_depth = 1\n[pcep]", (120, false)),
+        ("[pcep]", "[negotiation]\nmax_fan_out = 1\n[pcep]", (50, false)),
+    ] {
+        let mut example = example();
+        example.configs[0] = example.configs[0].replace(old, new);
+        let answer = path(&example.start()[0], json!({}));
+        assert_eq!(
+            (&answer["paths"][0]["cost"], &answer["optimal"]),
+            (&expected.0.into(), &expected.1.into()),
+            "{new}"
+        );
+    }
+}
+
+#[test]
+fn a_router_gets_a_disjoint_pair_and_a_protected_lsp_is_booked_on_both_paths() {
+    let [a, _b, c] = &example().start();
+    let (status, text, errors) =
+        a.cli(&format!("request --pce {} {A1} {C4} --disjoint node --json", a.pcep));
+    assert_eq!(status, 0, "{text}{errors}");
+    assert_eq!(serde_json::from_str::<Value>(&text).unwrap()["paths"].as_array().unwrap().len(), 2);
+    let (_, lsp) = book(a, "pair", json!({"bandwidth": "1G", "protection": {"disjoint": "node"}}));
+    assert_eq!([0, 1].map(|at| &lsp["paths"][at]["cost"]), [50, 70], "{lsp}");
+    assert_eq!([c.booked("c1-c4"), c.booked("c2-c4")], [1.0; 2]);
+    c.ok("PATCH", "links/c2-c4", &json!({"up": false}));
+    c.until("links/c3-c4", "/forward/booked", 1_000_000_000);
+    assert_eq!(a.lsp("pair", "/paths/1/cost", 120)["paths"][0]["cost"], 50);
+}
+
+#[test]
+fn an_sr_path_has_the_labels_of_every_domain() {
+    let mut example = example();
+    for link in example.topologies.iter_mut().flat_map(|it| it["links"].as_array_mut().unwrap()) {
+        let label = 100_000
+            + u32::from_str_radix(&link["id"].as_str().unwrap().replace('-', ""), 16).unwrap();
+        *link = with(link.take(), json!({"from_adj_sid": label, "to_adj_sid": label + 100_000}));
+    }
+    let [a, ..] = &example.start();
+    let mut head = Router::at(a, "a1");
+    head.send(MessageType::REQUEST, [Object::mandatory(Rp::new(1, SetupType::SR)), ends(A1, C4)]);
+    let labels = [0xa1a2, 0xa2b1, 0xb1b3, 0xb3c1, 0xc1c4].map(|it| (100_000 + it).to_string());
+    assert_eq!(hops(&head.expect(MessageType::REPLY)), labels);
+    assert_eq!(path(a, json!({"setup": "sr", "max_sids": 3}))["paths"][0]["cost"], 120);
+}
+
+#[test]
+fn settings_that_cannot_work_are_refused_by_name() {
+    let (folder, peer) = (
+        tempfile::TempDir::new().unwrap(),
+        format!("[[peer]]\naddress = \"{}\"", Seat::new().address),
+    );
+    for (config, words) in [
+        (format!("{peer}\ndomain = 2"), "needs a domain of its own"),
+        (format!("domain = 1\n{peer}"), "needs its domain"),
+        (format!("domain = 1\n{peer}\ndomain = 1"), "this PCE's own"),
+        (format!("{peer}\nrole = \"lower\""), "lower-layer"),
+        ("[negotiation]\nlease = \"1s\"".into(), "negotiation.lease"),
+        ("[layers]\ntrigger = \"threshold\"".into(), "layers.threshold"),
+        ("[layers]\nmin_bundel = 1".into(), "min_bundle"),
+    ] {
+        let file = folder.path().join("pce.toml");
+        std::fs::write(&file, config).unwrap();
+        let serve = ["serve", "--pcep", "127.0.0.1:0", "--http", "127.0.0.1:0", "--config"];
+        let (status, _, errors) = run(pce().args(serve).arg(file));
+        assert!(status == 2 && errors.contains(words), "{errors}");
+    }
+}
+
+#[test]
+#[ignore = "needs tshark"]
+fn wireshark_reads_trees_and_path_keys() {
+    let [a, b, _c] = &example().start();
+    let (mut head, mut border) = (Router::at(a, "a1"), Router::at(b, "b1"));
+    let reply = ask(&mut head, 1, [gbps(1.0)]);
+    expand(&mut border, &keys(&reply)[0]).unwrap();
+    let rp = Rp { flags: Rp::VSPT, request_id: 1, tlvs: Vec::new() };
+    border.send(MessageType::REQUEST, [Object::mandatory(rp), ends(A1, C4)]);
+    border.expect(MessageType::REPLY);
+    // The Opens have an experimental TLV, as these routers share an address with the peers.
+    let text = dissect(&[&head.heard[1..], &border.heard[1..]].concat());
+    for words in ["(V) VSPT: Set", "(P) Path Key: Set", "PCE ID: 0.0.253.234"] {
+        assert!(text.contains(words), "{words} is missing in {text}");
     }
 }

@@ -15,6 +15,7 @@ mod gmpls;
 mod groups;
 mod hostile;
 mod impairments;
+mod layers;
 mod lightpaths;
 mod measurements;
 mod optical;

@@ -11,7 +11,7 @@ use tempfile::TempDir;
 
 use crate::{
     sessions::refusal,
-    support::{Router, Server, run, square, wire::*},
+    support::{Router, Server, peers::Example, run, square, wire::*},
 };
 
 /// A CA, and a directory in which each name has a `.pem` and a `.key`.
@@ -93,6 +93,16 @@ fn a_router_with_a_good_certificate_gets_its_path() {
     let (status, text) = pki.ask(&server, "router", "--tls-name pce.example");
     assert!(status == 2 && text.contains("not valid for name"), "{text}");
     server.log("refused by the peer (BadCertificate)");
+}
+
+#[test]
+fn two_pces_negotiate_over_tls() {
+    let (pki, mut example) = (Pki::new(), Example::read("domains", ["a", "b", "c"]));
+    example.configs.iter_mut().for_each(|config| *config += &pki.config(""));
+    let [a, ..] = &example.start();
+    let answer = a.ok("POST", "paths", &serde_json::json!({"from": "a1", "to": "10.3.0.4"}));
+    assert_eq!(answer["paths"][0]["cost"], 50);
+    assert!(a.get("sessions")["items"].as_array().unwrap().iter().all(|it| it["tls"].is_object()));
 }
 
 #[test]

@@ -81,17 +81,23 @@ impl Engine {
         }
         let mut paths = match (paths, &job.attempts[..]) {
             (Err(reason), [Attempt::Alone]) if !improve => {
-                let preemption = self.preemption(&job.subjects[0].1, leads[0].setup_priority());
-                let attempts = vec![
-                    Attempt::Displacing(preemption.ok_or(Error::NoPath(reason))?),
-                    Attempt::Alone,
-                ];
+                let (request, priority) = (&job.subjects[0].1, leads[0].setup_priority());
+                let mut attempts =
+                    Vec::from_iter(self.over_holds(request, priority).map(Attempt::OverHolds));
+                attempts.extend(self.preemption(request, priority).map(Attempt::Displacing));
+                attempts.first().ok_or(Error::NoPath(reason))?;
+                attempts.push(Attempt::Alone);
                 return Ok(Outcome::Again(
                     Job { attempts, ..self.plan(job.purpose.clone(), leads)? }.into(),
                 ));
             }
             (paths, _) => paths.map_err(Error::NoPath)?,
         };
+        if let ([Attempt::OverHolds(_), ..], [(_, path)], []) =
+            (&job.attempts[..], &paths[..], &victims[..])
+        {
+            self.clear_way(&job.subjects[0].1, path, leads[0].setup_priority(), now);
+        }
         self.keep_places(job, &mut paths);
         let confirmed = self.confirm_all(job, &mut paths, (&victims, leads[0].setup_priority()));
         // With nothing changed, another try would only give the same paths, for ever.
@@ -312,6 +318,9 @@ engine.install(lsp, path, now);
             && matches!(error.no_path(), Some(NoPath::Ports | NoPath::Wavelength | NoPath::Harm))
         {
             self.reclaim_idle();
+        }
+        if !works {
+            self.note_stranded(lsp, now);
         }
         lsp.reason = Some(reason);
         self.agenda.waiting.insert(lsp.id);

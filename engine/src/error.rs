@@ -22,6 +22,9 @@ pub enum Error {
     /// Other PCEs have offered nothing that would do.
     #[error("no path: {0}")]
     Negotiation(Refusal),
+    /// There is no path, and lower layers have not helped, for the cause that is given.
+    #[error("no path: {0}; {1}")]
+    Unprovided(NoPath, &'static str),
     /// There is no LSP with the ID.
     #[error("there is no such LSP")]
     UnknownLsp,
@@ -85,7 +88,9 @@ impl Error {
     /// Why there is no path, if that is what is wrong.
     pub fn no_path(&self) -> Option<NoPath> {
         match self {
-            Self::NoPath(reason) | Self::Unprotected(reason, _) => Some(*reason),
+            Self::NoPath(reason) | Self::Unprotected(reason, _) | Self::Unprovided(reason, _) => {
+                Some(*reason)
+            }
             _ => None,
         }
     }

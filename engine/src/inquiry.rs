@@ -115,6 +115,9 @@ impl Engine {
         signalled.replaces =
             credit.into_iter().filter(|(_, rate)| *rate > Bandwidth::ZERO).collect();
         let mut ways = Vec::from_iter(
+            self.over_holds(request, setup_priority).map(|it| Way::Request(it.into())),
+        );
+        ways.extend(
             self.preemption(request, setup_priority).map(|found| Way::Displacing(found.into())),
         );
         (!ways.is_empty() || signalled.replaces != request.replaces).then(|| {

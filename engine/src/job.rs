@@ -33,6 +33,8 @@ pub(crate) enum Attempt {
     /// The first subject, back over the path of a partner that cannot move.
     Following(Path),
     Displacing(Preemption),
+    /// The first subject by this request, which may use what less important negotiations hold.
+    OverHolds(Request),
     /// The first subject by this request, with backups.
     Covered(Request),
 }
@@ -110,7 +112,9 @@ impl Job {
         for attempt in &self.attempts {
             let paths = match attempt {
                 Attempt::Alone => numbered(&[0], one(solver, &self.subjects[0].1)?),
-                Attempt::Covered(request) => numbered(&[0], one(solver, request)?),
+                Attempt::Covered(request) | Attempt::OverHolds(request) => {
+                    numbered(&[0], one(solver, request)?)
+                }
                 Attempt::Following(opposite) => numbered(&[0], follow(solver, 0, opposite)?),
                 Attempt::Set(subjects, set) => {
                     let answer = match quick {

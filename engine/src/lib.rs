@@ -291,9 +291,11 @@ impl Engine {
     /// Makes the ledger match an LSP's record.
     fn settle(&mut self, lsp: &mut Lsp) {
         let lit = self.topology().equipment().map(|_| lsp.parts.clone());
+        self.notice_layers(lsp);
         self.agenda.freed |=
             self.claims.settle(lsp, self.snapshot.topology(), &mut self.agenda.crowded);
         self.agenda.freed |= pools::settle(&mut self.claims.ledger, lsp, self.snapshot.topology());
+        self.notice_layers(lsp);
         self.watch.notice(lsp, lit.as_deref(), self.snapshot.topology());
         while let Some(link) = self.claims.vacated.pop() {
             self.vacated(link);

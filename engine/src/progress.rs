@@ -105,7 +105,9 @@ impl Engine {
     /// so only what the router was told can tell them apart.
     fn recognise(&self, lsp: &Lsp, instance: &Instance) -> Option<Path> {
         let topology = self.topology();
-        if !topology.has_lower_layers() || lsp.intent.constraints.setup != Setup::Rsvp {
+        if !(topology.has_lower_layers() || self.has_leased_links())
+            || lsp.intent.constraints.setup != Setup::Rsvp
+        {
             return None;
         }
         // Only a report that changes nothing can be of an adjacency that has gone.

@@ -17,8 +17,10 @@ pub(crate) enum Timer {
     Hold(u64),
     /// A negotiation's hold or stage has run out, or it is to be confirmed again.
     Deal(DealId),
-    /// An LSP that found no path to another domain may ask again.
+    /// An LSP that found no path may ask other PCEs again.
     Abroad(LspId),
+    /// A leased link has had capacity to spare for long enough.
+    Trunk(LinkId),
     /// The LSPs that have no path may look for one again.
     Wake,
     /// Some changed links have been stable for long enough.
@@ -70,6 +72,7 @@ impl Engine {
                 Some(Timer::Deal(_) | Timer::Abroad(_)) if !self.duty.acts() => {}
                 Some(Timer::Deal(id)) => self.deal_timer(id, now),
                 Some(Timer::Abroad(id)) => self.doubt_abroad(id),
+                Some(Timer::Trunk(link)) => self.trunk_timer(link, now),
                 Some(Timer::Wake) => self.agenda.resting = false,
                 Some(Timer::Revert) => self.revert(now),
                 Some(Timer::Adjacency(link)) => _ = self.vnt.touched.insert(link),

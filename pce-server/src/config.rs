@@ -41,8 +41,9 @@ pub(crate) struct Config {
     domain: Option<u32>,
     #[serde(rename = "peer")]
     peers: Vec<peers::Peer>,
-    /// The `[negotiation]` table, with the domain, the peers and the hold time put in.
+    /// The `[negotiation]` table, with the domain, the peers, `[layers]` and the hold time put in.
     pub(crate) negotiation: engine::negotiation::Config,
+    layers: engine::negotiation::LayerConfig,
     pub(crate) pcep: Pcep,
     pub(crate) http: Http,
     pub(crate) holds: Holds,
@@ -251,7 +252,7 @@ impl Config {
         let settings = &mut config.negotiation;
         settings.neighbors = peers::read(&config.peers, config.domain)?;
         (settings.domain, settings.hold_time) = (config.domain, config.holds.time);
-        settings.holds = config.holds.negotiated;
+        (settings.holds, settings.layers) = (config.holds.negotiated, config.layers.clone());
         config.check().map(|()| config)
     }
 
@@ -307,6 +308,7 @@ impl Config {
         self.protection.check().map_err(|(key, cause)| anyhow!("protection.{key}: {cause}"))?;
         self.quality.check().map_err(|cause| anyhow!("quality.{cause}"))?;
         self.negotiation.check().map_err(|(key, cause)| anyhow!("negotiation.{key}: {cause}"))?;
+        self.layers.check().map_err(|(key, cause)| anyhow!("layers.{key}: {cause}"))?;
         self.grid()?;
         self.vnt.check().map_err(|(key, cause)| anyhow!("vnt.{key}: {cause}"))?;
         if let Some(bgp) = &self.bgp_ls {

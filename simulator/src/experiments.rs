@@ -33,7 +33,8 @@ impl Experiment {
         "adaptation",
         "impairments",
         "staleness",
-        "inter-domain"
+        "inter-domain",
+        "inter-layer"
     ];
 
     /// The one with a name.

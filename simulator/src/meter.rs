@@ -61,6 +61,8 @@ pub(crate) const METRICS: &[(&str, &str)] = &[
     ("deployment_success", "Share of paths that fit when signalled"),
     ("reply_ms", "Time until a path is given (ms)"),
     ("asks", "Asks between PCEs per request"),
+    ("link_use", "Share of the links' bandwidth booked"),
+    ("leases", "Leases from the lower layer per request"),
     ("pce_messages", "Messages between PCEs per request"),
 ];
 

@@ -124,8 +124,7 @@ impl Routers {
             engine.refused(peer, command.srp_id, ("a link on the route is down", false), instant);
             return Ok((id, false));
         }
-        let mut report = Report::default();
-        report.plsp_id = match command.operation {
+        let plsp_id = match command.operation {
             Operation::Initiate => {
                 self.last_plsp_id = self.last_plsp_id % u32::MAX + 1;
                 self.last_plsp_id
@@ -133,17 +132,21 @@ impl Routers {
             Operation::Update | Operation::Remove => command.plsp_id,
             _ => return Ok((id, true)),
         };
-        report.removed = command.operation == Operation::Remove;
-        (report.srp_id, report.name, report.ends) =
-            (command.srp_id, Some(command.name), command.ends);
-        (report.delegated, report.created, report.admin) = (true, true, true);
-        report.state =
-            if report.removed || command.hops.is_empty() { State::Down } else { State::Up };
-        (report.hops, report.bandwidth) =
-            (command.hops, Some(command.intent.constraints.bandwidth));
-        match engine.report(peer, report, instant) {
+        match engine.report(peer, obeyed(command, plsp_id), instant) {
             Ok(_) => Ok((id, true)),
             Err(error) => Err(Error::new("", format!("the engine refused a report: {error}"))),
         }
     }
+}
+
+/// The report of a head end that has carried out a command.
+pub(crate) fn obeyed(command: Command, plsp_id: u32) -> Report {
+    let mut report = Report::default();
+    report.plsp_id = plsp_id;
+    report.removed = command.operation == Operation::Remove;
+    (report.srp_id, report.name, report.ends) = (command.srp_id, Some(command.name), command.ends);
+    (report.delegated, report.created, report.admin) = (true, true, true);
+    report.state = if report.removed || command.hops.is_empty() { State::Down } else { State::Up };
+    (report.hops, report.bandwidth) = (command.hops, Some(command.intent.constraints.bandwidth));
+    report
 }

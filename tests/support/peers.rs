@@ -76,11 +76,12 @@ impl<const N: usize> Example<N> {
 }
 
 impl Server {
-    /// Waits for a session with every PCE that it lists.
+    /// Waits for a session with every PCE that it asks.
     pub(crate) fn meet_peers(&self) {
         eventually("the sessions with its peers", || {
             let peers = self.get("peers");
-            peers["items"].as_array()?.iter().all(|peer| peer["state"] == "up").then_some(())
+            let is_met = |peer: &Value| peer["state"] == "up" || peer["role"] == "client";
+            peers["items"].as_array()?.iter().all(is_met).then_some(())
         });
     }
 
@@ -97,4 +98,10 @@ impl Server {
         let value = text.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(' '));
         value.unwrap_or_else(|| panic!("no metric {name}")).parse().unwrap()
     }
+}
+
+/// An object with some more keys.
+pub(crate) fn with(mut base: Value, more: Value) -> Value {
+    base.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
+    base
 }

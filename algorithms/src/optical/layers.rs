@@ -87,7 +87,8 @@ impl Layers {
                     fibres.push(Fibre::new(topology, edge));
                 } else if topology.is_usable(edge) || stage.is_some() {
                     let own = [edge];
-                    let made_of = if stage.is_some() { topology.under(edge) } else { &own };
+                    let made_of =
+                        Some(topology.under(edge)).filter(|it| !it.is_empty()).unwrap_or(&own);
                     let sum =
                         |metric| made_of.iter().map(|&e| topology.metric(e, metric) as f32).sum();
                     let capacity = topology.edge(edge).bandwidth;

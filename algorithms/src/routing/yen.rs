@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 use ted::EdgeId;
 
 use crate::{
-    Answer, NoPath, Path,
+    Answer, NoPath, Path, Request, Snapshot, Solver,
     budget::{Budget, Exhausted},
     disjoint::Resource,
     filter::Filter,
@@ -85,5 +85,37 @@ impl<'a, Rank: Ord> Yen<'a, Rank> {
         }
         self.last = self.families.pop_first().map(|(_, family)| family);
         Ok(self.last.as_ref().map(|family| &family.best))
+    }
+}
+
+impl Solver {
+    /// Visits a request's packet paths, the cheapest first, for as long as `visit` returns true.
+    /// Returns whether that was all of them.
+    pub fn each_path(
+        &mut self,
+        snapshot: &Snapshot,
+        request: &Request,
+        mut visit: impl FnMut(&Path) -> bool,
+    ) -> bool {
+        let (constraints, mut budget) = (&request.constraints, Budget::FULL);
+        if request.check(snapshot.topology()).is_err() {
+            return true;
+        }
+        let filter = Filter::new(snapshot, request);
+        let mut search =
+            |filter: &Filter, budget: &mut Budget| self.route(filter, constraints, budget);
+        let first = match search(&filter, &mut budget).into_path() {
+            Ok(path) if visit(&path) => path,
+            Ok(_) => return false,
+            Err(reason) => return reason != NoPath::WorkLimit,
+        };
+        let mut paths = Yen::after(&filter, first);
+        loop {
+            match paths.next(&mut budget, &mut search, |path| path.metric(constraints.minimize)) {
+                Ok(Some(path)) if visit(path) => {}
+                Ok(None) => return paths.optimal,
+                _ => return false,
+            }
+        }
     }
 }

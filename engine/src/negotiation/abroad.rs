@@ -24,7 +24,7 @@ use crate::{
 
 /// Nothing tells of what is freed in other domains, so an LSP with no path asks again: after a
 /// time that doubles from the first of these to the second.
-const RETRY: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(32)];
+pub(super) const RETRY: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(32)];
 
 /// What an LSP to another domain has beside the rest of its record.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -374,7 +374,13 @@ impl Engine {
         const BATCH: usize = 64;
         for _ in 0..BATCH {
             if let Some(id) = self.negotiations.touched.pop_first() {
-                self.edit_deal(id, |engine, deal| engine.follow_users(deal, now));
+                match self.deal(id) {
+                    Some(Deal { asker: Asker::Lease, .. }) => {}
+                    Some(deal) if deal.order.is_some() || deal.ask.connection => {
+                        self.follow_order(id, now)
+                    }
+                    _ => _ = self.edit_deal(id, |engine, deal| engine.follow_users(deal, now)),
+                }
             } else if let Some(id) = self.negotiations.doubtful.pop_first() {
                 self.review_abroad(id, now);
             }
@@ -417,7 +423,7 @@ impl Engine {
     }
 
     fn review_abroad(&mut self, id: LspId, now: Instant) {
-        let Some(abroad) = self.abroad_mut(id) else { return };
+        let Some(abroad) = self.abroad_mut(id) else { return self.review_stranded(id, now) };
         let (failure, moving) = (abroad.failure.take(), abroad.moving);
         let wants_path = self.edit(id, |engine, lsp| {
             lsp.rename_route(|path| {

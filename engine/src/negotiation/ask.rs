@@ -1,6 +1,9 @@
 //! Taking an ask, passing it on, and gathering the offers.
 
-use std::{net::IpAddr, time::Instant};
+use std::{
+    net::IpAddr,
+    time::{Duration, Instant},
+};
 
 use algorithms::{Constraints, Setup};
 use ted::{Layer, Metric, NodeId};
@@ -44,6 +47,13 @@ fn sift(routes: &mut Vec<Route>, constraints: &Constraints) -> bool {
 }
 
 impl Ask {
+    /// Makes it one of `count` that are passed on within some time, depth and number of asks. Each
+    /// PCE gives up before the one that waits for it does.
+    pub(super) fn share_out(&mut self, (time, depth, asks): (Duration, u8, u32), count: u32) {
+        self.time = time - time / (u32::from(depth) + 1);
+        (self.depth, self.asks) = (depth - 1, (asks - count) / count);
+    }
+
     fn bars(&self, domain: u32) -> bool {
         let names_it = |it: &Exclusion| !it.optional && it.target == Target::Domain(domain);
         self.intent.exclusions.iter().any(names_it)
@@ -108,6 +118,8 @@ impl Engine {
             Refusal::Limit
         } else if !self.is_within_quota(deal) {
             Refusal::Quota
+        } else if deal.ask.connection {
+            return self.serve_connection(deal, now);
         } else {
             return self.start(deal, now);
         };
@@ -128,9 +140,7 @@ impl Engine {
         let rest = deal.ask.domains_after(own);
         let may_transit =
             deal.asker().and_then(|id| self.neighbor(id)).is_none_or(|it| it.config.transit);
-        if deal.ask.connection {
-            return self.stop_waiting(deal);
-        } else if deal.ask.bars(own) || !deal.ask.domains.is_empty() && rest.is_none() {
+        if deal.ask.bars(own) || !deal.ask.domains.is_empty() && rest.is_none() {
             return self.refuse_deal(deal, Refusal::Constraints);
         } else if end.is_some_and(|end| !borders.is_foreign(end)) {
             return match rest {
@@ -164,9 +174,7 @@ impl Engine {
         }
         let count = onward.len() as u32;
         for (_, neighbor, mut ask) in onward {
-            // Each PCE gives up before the one that waits for it does.
-            ask.time = time - time / (u32::from(depth) + 1);
-            (ask.depth, ask.asks) = (depth - 1, (asks - count) / count);
+            ask.share_out((time, depth, asks), count);
             self.send_ask(deal, neighbor, ask);
         }
         deal.deadline = Some(now + time);
@@ -311,7 +319,7 @@ impl Engine {
             self.release_tickets(deal, |it| it == number);
         }
         (deal.stage, deal.deadline) = (Stage::Computing, None);
-        if deal.tickets.is_empty() && self.last_node(deal).is_none() {
+        if deal.tickets.is_empty() && deal.order.is_none() && self.last_node(deal).is_none() {
             return self.refuse_deal(deal, deal.refusal.unwrap_or(Refusal::Unknown));
         }
         self.negotiations.errands.push_back(deal.id);
@@ -321,7 +329,7 @@ impl Engine {
     /// neighbour's border node over the link to it.
     pub(super) fn last_node(&self, deal: &Deal) -> Option<NodeId> {
         let node = self.topology().node_by_address(deal.ask.ends[1])?;
-        let is_own = deal.ask.connection || !self.negotiations.borders.is_foreign(node);
+        let is_own = !self.negotiations.borders.is_foreign(node);
         let is_near = deal.head.is_some() && deal.tickets.is_empty() && deal.ask.domains.len() <= 2;
         let is_allowed = deal
             .ask

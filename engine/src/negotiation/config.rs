@@ -74,6 +74,9 @@ pub struct Config {
     /// Sets this run of this PCE apart from every other. It should be secret.
     #[serde(skip)]
     pub seed: u64,
+    /// When providers are asked, and for how much.
+    #[serde(skip)]
+    pub layers: super::LayerConfig,
     /// What names this PCE in its path keys.
     pub pce_id: Option<IpAddr>,
     /// How long the source waits for offers, and again for their confirmation.
@@ -105,6 +108,7 @@ impl Default for Config {
             holds: true,
             hold_time: None,
             seed: 0,
+            layers: super::LayerConfig::default(),
             pce_id: None,
             timeout: Duration::from_secs(3),
             max_depth: 20,

@@ -14,6 +14,9 @@ impl Engine {
     /// Narrows a deal to the chosen routes, and starts its timer anew (figure 3.1). A hold that
     /// has expired is booked again if it still fits.
     pub(super) fn take_confirm(&mut self, id: DealId, confirm: &Confirm, now: Instant) {
+        if self.deal(id).is_some_and(|deal| deal.ask.connection) {
+            return self.confirm_connection(id, confirm, now);
+        }
         let kept = self.edit_deal(id, |engine, deal| {
             let most = 1 + usize::from(deal.ask.constraints().protection.is_some());
             let is_first = deal.stage == Stage::Offered;
@@ -61,7 +64,8 @@ impl Engine {
     /// The source confirms a deal's routes, for the first time or again.
     pub(super) fn confirm_onward(&mut self, deal: &mut Deal, now: Instant) {
         let settings = &self.config.negotiation;
-        let is_kept = deal.stage == Stage::Established || matches!(deal.asker, Asker::Lsp(_));
+        let is_kept =
+            deal.stage == Stage::Established || matches!(deal.asker, Asker::Lsp(_) | Asker::Lease);
         let left = deal.deadline.map(|end| end.saturating_duration_since(now));
         let lease = if deal.head.is_some() { Some(settings.lease) } else { left };
         if deal.stage == Stage::Established && deal.head.is_some() {
@@ -106,13 +110,13 @@ impl Engine {
                 || deal.stage == Stage::Offered && deal.tickets.is_empty()
         });
         if was_chosen == Some(true) {
-            self.lose(id, "a domain onward has lost its segment", now);
+            self.lose(id, "another PCE has lost its part", now);
         }
     }
 
     /// A deal cannot be kept. The source hears of it, and negotiates again if it can.
     pub(super) fn lose(&mut self, id: DealId, cause: &str, now: Instant) {
-        if self.deal(id).is_some_and(|deal| deal.stage == Stage::Confirming) {
+        if self.deal(id).is_some_and(|deal| deal.stage == Stage::Confirming && deal.is_source()) {
             return self.try_again(id, Refusal::Lost, now);
         }
         self.edit_deal(id, |engine, deal| {
@@ -125,6 +129,11 @@ impl Engine {
 }
 
 impl Deal {
+    /// Whether this PCE chooses for it, and so can negotiate it again.
+    pub(super) fn is_source(&self) -> bool {
+        self.head.is_some() && !matches!(self.asker, Asker::Lease)
+    }
+
     pub(super) fn is_confirmed(&self) -> bool {
         !self.tickets.values().any(|ticket| matches!(ticket.standing, Standing::Confirming))
     }

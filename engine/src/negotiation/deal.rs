@@ -6,7 +6,9 @@ use algorithms::Path;
 use serde::{Deserialize, Serialize};
 use ted::{Bandwidth, EdgeId, NodeId};
 
-use super::{Ask, Content, Health, NeighborId, Offer, Refusal, Route, Totals, Trace};
+use super::{
+    Ask, Content, Health, NeighborId, Offer, Refusal, Route, Totals, Trace, layers::Order,
+};
 use crate::{Engine, LspId, PeerId, job::Purpose, stored::Key, timers::Timer};
 
 /// A deal's number. It is never used twice.
@@ -51,6 +53,8 @@ pub(super) enum Asker {
     Router(PeerId, u32),
     /// An LSP of this PCE's.
     Lsp(Purpose),
+    /// This PCE's TED, which is to have a link from a lower layer.
+    Lease,
 }
 
 /// An ask that a deal has sent.
@@ -110,6 +114,8 @@ pub struct Deal {
     pub(super) credit: Vec<(EdgeId, Bandwidth)>,
     /// The LSPs that it is to move, the working one first.
     pub(super) subjects: Vec<LspId>,
+    /// Across layers, what it asks of providers.
+    pub(super) order: Option<Box<Order>>,
     pub(super) tickets: BTreeMap<u32, Ticket>,
     pub(super) branches: BTreeMap<u16, Branch>,
     /// The most telling cause that has been given for offering nothing.
@@ -208,6 +214,12 @@ impl Deal {
         self.branches.values().any(|branch| branch.works != [true; 2])
     }
 
+    /// What each of its routes carries. A lightpath may have more than was asked for.
+    pub(super) fn bandwidth(&self) -> Bandwidth {
+        let offered = self.branches.values().map(|branch| branch.route.bandwidth);
+        offered.fold(self.ask.constraints().bandwidth, Bandwidth::max)
+    }
+
     pub(super) fn serial(&self) -> u32 {
         // It must be the same after a restart, whatever Rust has built the program.
         ((self.id.0.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32).max(1)
@@ -226,6 +238,9 @@ impl Deal {
     pub(super) fn refused(&mut self, cause: Refusal) {
         self.exact &= Offer::refusal(cause).exact;
         self.refusal = self.refusal.max(Some(cause));
+        if let (Some(order), Refusal::Bandwidth | Refusal::Quota) = (&mut self.order, cause) {
+            order.is_short = true;
+        }
     }
 
     /// Whether its legs are in the ledger, but for those that LSPs book.
@@ -267,6 +282,7 @@ impl Engine {
             head: None,
             credit: Vec::new(),
             subjects: Vec::new(),
+            order: None,
             tickets: BTreeMap::new(),
             branches: BTreeMap::new(),
             refusal: None,
@@ -302,6 +318,7 @@ impl Engine {
         let result = change(self, &mut deal);
         if deal.gone {
             self.release_tickets(&mut deal, |_| true);
+            self.end_layers(&deal);
             (deal.held_until, deal.deadline, deal.refresh) = (None, None, None);
             deal.stage = Stage::Asking;
             match deal.asker {
@@ -351,8 +368,8 @@ impl Engine {
         }
     }
 
-    /// Sends an ask for a deal.
-    pub(super) fn send_ask(&mut self, deal: &mut Deal, neighbor: NeighborId, ask: Ask) {
+    /// Sends an ask for a deal, and returns its ticket.
+    pub(super) fn send_ask(&mut self, deal: &mut Deal, neighbor: NeighborId, ask: Ask) -> u32 {
         let state = &mut self.negotiations;
         let number = loop {
             state.last_ticket = state.last_ticket.wrapping_add(1);
@@ -366,6 +383,7 @@ impl Engine {
         let standing = Standing::Asked(ask.clone());
         deal.tickets.insert(number, Ticket { neighbor, serial: 0, standing });
         self.post(neighbor, number, deal.trace, Content::Ask(ask));
+        number
     }
 
     /// Forgets one of a deal's asks, and says nothing.

@@ -4,7 +4,10 @@ use std::{collections::BTreeMap, time::Instant};
 
 use ted::{Bandwidth, EdgeId, LinkId, Metric};
 
-use super::{Content, Deal, DealId, Health, Stage, deal::Standing};
+use super::{
+    Content, Deal, DealId, Health, Stage,
+    deal::{Asker, Standing},
+};
 use crate::Engine;
 
 impl Engine {
@@ -14,6 +17,7 @@ impl Engine {
         if material.is_empty() && !igp_changed {
             return;
         }
+        self.inspect_trunks(material);
         let material = std::collections::BTreeSet::from_iter(material);
         let is_touched = |leg: &algorithms::Path| {
             igp_changed && !leg.segments.is_empty()
@@ -101,14 +105,18 @@ impl Engine {
                 engine.note_confirmed(deal, now);
                 engine.tell_asker(deal, Content::Confirmed(deal.health()));
             }
-            if deal.head.is_some() && before != deal.health() {
+            if deal.head.is_some() && deal.stage > Stage::Confirming && before != deal.health() {
                 let failed = deal.is_broken();
-                tracing::warn!(trace = %deal.trace, deal = id.0, failed, "a segment onward has changed");
+                tracing::warn!(trace = %deal.trace, deal = id.0, failed, "another PCE's part has changed");
                 engine.negotiations.doubtful.extend(deal.users());
-            } else if !is_last {
+            } else if deal.head.is_none() && !is_last {
                 engine.pass_on(deal, &before);
             }
         });
-        self.conclude_deal(id, now);
+        match self.deal(id).map(|deal| (&deal.asker, &deal.order)) {
+            Some((Asker::Lease, _)) => self.follow_lease(id, now),
+            Some((_, None)) => self.conclude_deal(id, now),
+            _ => {}
+        }
     }
 }

@@ -95,6 +95,9 @@ pub struct Ask {
     pub passed: Vec<Visit>,
     /// Offers are to be held, as one of them will be confirmed.
     pub hold: bool,
+    /// The connection is to be set up, and not only booked.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub install: bool,
     /// What is kept under one name is booked once on each link: the alternatives of one request,
     /// and an LSP's old and new path.
     pub share: Trace,
@@ -117,6 +120,7 @@ impl Ask {
             domains: Vec::new(),
             passed: Vec::new(),
             hold: false,
+            install: false,
             share: Trace::default(),
             time: Duration::MAX,
             depth: u8::MAX,
@@ -268,7 +272,7 @@ pub enum Refusal {
     #[error("the offers were gone before they could be confirmed")]
     Lost,
     /// A PCE has no session or did not answer.
-    #[error("the PCE of another domain is down, or did not answer in time")]
+    #[error("another PCE is down, or did not answer in time")]
     Unavailable,
 }
 

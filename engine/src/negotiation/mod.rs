@@ -1,4 +1,4 @@
-//! Negotiation between PCEs (Shirazipour, chapter 3), and BRPC (RFC 5441) as its plain case.
+//! Negotiation between PCEs (Shirazipour, chapters 3 and 4), and BRPC (RFC 5441) as its plain case.
 //!
 //! ```text
 //! source             transit            destination
@@ -24,7 +24,9 @@ mod confirm;
 mod deal;
 mod errand;
 mod health;
+mod join;
 mod keys;
+mod layers;
 mod letter;
 mod neighbor;
 mod offer;
@@ -48,6 +50,7 @@ pub use self::{
     config::{Config, NeighborConfig, Role},
     deal::{Deal, DealId, Stage},
     errand::{Errand, Findings},
+    layers::{Bundle, Forecast, LayerConfig, Lease, Outline, Trigger},
     letter::{Ask, Confirm, Content, Health, Letter, Offer, Refusal, Route, Totals, Trace, Visit},
     neighbor::{Neighbor, NeighborId, Reach},
     source::{Award, Destination, Verdict, check},
@@ -78,6 +81,10 @@ pub struct Counters {
     pub retries: u64,
     /// Notices sent that a segment has failed or changed.
     pub degradations: u64,
+    /// Leases from lower layers that have come up.
+    pub leased: u64,
+    /// Those that were given back as spare.
+    pub returned: u64,
 }
 
 #[derive(Debug)]
@@ -96,6 +103,7 @@ pub(crate) struct Negotiations {
     keys: keys::Keys,
     borders: Arc<borders::Borders>,
     timing: timing::Timing,
+    layers: layers::Layers,
     /// The deals that wait for a search.
     errands: VecDeque<DealId>,
     /// The deals whose LSPs have changed.
@@ -121,6 +129,7 @@ impl Negotiations {
             keys: keys::Keys::new(config.derive("keys") as u16),
             borders: Arc::default(),
             timing: timing::Timing::default(),
+            layers: layers::Layers::default(),
             errands: VecDeque::new(),
             touched: BTreeSet::new(),
             doubtful: BTreeSet::new(),

@@ -5,20 +5,21 @@ use std::time::{Duration, Instant};
 use algorithms::{NoPath, Waypoint};
 
 use super::{
-    Award, Content, Deal, Findings, Offer, Refusal, Stage, Verdict,
+    Award, Content, Deal, Offer, Refusal, Stage, Verdict,
     deal::{Asker, Branch, Standing},
+    join::Joined,
 };
 use crate::{Engine, Error};
 
 /// How long the record of an answer outlasts its hold.
 pub(super) const LINGER: Duration = Duration::from_secs(60);
 /// How often a deal's search may lose a race for its links.
-const MAX_SEARCHES: u8 = 16;
+pub(super) const MAX_SEARCHES: u8 = 16;
 
 impl Engine {
     /// Holds and offers what an errand found, if it still fits. The source chooses from it.
-    pub fn deliver(&mut self, findings: Findings, now: Instant) {
-        let Findings { deal: id, snapshot, branches, exact } = findings;
+    pub(super) fn deliver_branches(&mut self, findings: Joined, now: Instant) {
+        let Joined { deal: id, snapshot, branches, exact } = findings;
         let is_current = snapshot.topology().version() == self.topology().version();
         self.edit_deal(id, |engine, deal| {
             if deal.stage != Stage::Computing {
@@ -64,9 +65,9 @@ impl Engine {
         })
     }
 
-    fn find_nothing(&mut self, deal: &mut Deal, reason: NoPath) {
+    pub(super) fn find_nothing(&mut self, deal: &mut Deal, reason: NoPath) {
         let cause = match reason {
-            NoPath::Bounds => Refusal::Bounds,
+            NoPath::Bounds | NoPath::Bound { .. } => Refusal::Bounds,
             _ if deal.head.is_some() && deal.exact => {
                 return self.fail_deal(deal, Error::NoPath(reason));
             }
@@ -87,14 +88,11 @@ impl Engine {
         let hidden =
             deal.asker().and_then(|id| self.neighbor(id)).is_none_or(|it| it.config.path_keys);
         for branch in deal.branches.values_mut() {
-            let rate = branch.leg.lightpaths.iter().filter_map(|lightpath| lightpath.rate).min();
-            branch.route.bandwidth = rate.unwrap_or(deal.ask.intent.constraints.bandwidth);
-            if !deal.ask.connection {
-                branch.route.domains.splice(..0, self.config.negotiation.domain);
-                match self.hops_of(branch, deal.ask.ends[1], hidden, now) {
-                    Ok(hops) => branch.route.hops = hops,
-                    Err(cause) => return self.refuse_deal(deal, cause),
-                }
+            branch.route.bandwidth = deal.ask.intent.constraints.bandwidth;
+            branch.route.domains.splice(..0, self.config.negotiation.domain);
+            match self.hops_of(branch, deal.ask.ends[1], hidden, now) {
+                Ok(hops) => branch.route.hops = hops,
+                Err(cause) => return self.refuse_deal(deal, cause),
             }
         }
         let (routes, held) = (deal.branches.len(), deal.held_until.is_some());

@@ -12,7 +12,7 @@ use ted::NodeId;
 use super::{
     Route,
     deal::Branch,
-    errand::{Errand, Search},
+    join::{Joining, Search},
 };
 
 /// The most pairs of legs that one errand looks at.
@@ -29,7 +29,7 @@ impl Variants {
     /// Adds the legs between two nodes that leave room for another, wherever that one runs.
     pub(super) fn add(&mut self, search: &mut Search, ends: [NodeId; 2], legs: &mut Vec<Path>) {
         let errand = search.errand;
-        let (Some(rule), Some(borders)) = (errand.disjoint, &errand.borders) else { return };
+        let (Some(rule), borders) = (errand.disjoint, &errand.borders) else { return };
         let constraints = &errand.request.constraints;
         // A bound may call for a dearer pair, and a risk group may span domains.
         search.exact &=
@@ -74,7 +74,7 @@ impl Variants {
     }
 }
 
-impl Errand {
+impl Joining {
     /// The marks of a leg, and its risk groups. The node at its end is the next domain's to mark.
     pub(super) fn marks(&self, leg: &Path) -> [Vec<u32>; 2] {
         let topology = self.snapshot.topology();
@@ -91,7 +91,7 @@ impl Errand {
                     (counts || topology.node(node).pseudonode).then(|| mark(1, node.index())),
                 );
             }
-            if rule.srlg || self.borders.is_none() {
+            if rule.srlg {
                 srlgs.extend(edge.link().edges().iter().flat_map(|&it| &topology.edge(it).srlgs));
             }
         }

@@ -9,7 +9,7 @@ use std::{
     time::Instant,
 };
 
-use algorithms::{Path, Setup};
+use algorithms::{Path, Request, Setup};
 use ted::{Bandwidth, Booking, EdgeId, LinkId, Part};
 
 use super::{Deal, DealId, NeighborId, Stage, Trace};
@@ -53,7 +53,7 @@ impl Deal {
             Some(_) if self.stage < Stage::Confirming || self.branches.len() > 1 => 2,
             _ => 1,
         };
-        self.ask.constraints().bandwidth.bps() * paths
+        self.bandwidth().bps() * paths
     }
 }
 
@@ -122,6 +122,11 @@ impl Engine {
         self.negotiations.shares.get(&deal.ask.share)
     }
 
+    /// The deals that are booked together with one.
+    pub(super) fn sharers(&self, deal: &Deal) -> Vec<DealId> {
+        self.share_of(deal).into_iter().flat_map(|share| &share.deals).copied().collect()
+    }
+
     /// What is booked on an edge that a deal may use again.
     pub(super) fn credit_on(&self, deal: &Deal, edge: EdgeId) -> i64 {
         let shared = self.share_of(deal).and_then(|share| share.amounts.get(&edge));
@@ -175,7 +180,7 @@ impl Engine {
     }
 
     /// Some credit, with all that less important holds have added to it. `None` if that is nothing.
-    pub(crate) fn with_weaker_holds(
+    fn with_weaker_holds(
         &self,
         (priority, own): (u8, Option<Trace>),
         credit: &[(EdgeId, Bandwidth)],
@@ -197,8 +202,26 @@ impl Engine {
         self.with_weaker_holds((deal.ask.priorities()[0], Some(deal.ask.share)), credit)
     }
 
+    /// A request in this domain, with leave to use what less important negotiations hold.
+    pub(crate) fn over_holds(&self, request: &Request, priority: u8) -> Option<Request> {
+        let mut request = request.clone();
+        request.replaces = self.with_weaker_holds((priority, None), &request.replaces)?;
+        Some(request)
+    }
+
+    /// Ends the holds that stand in the way of a path that was found so.
+    pub(crate) fn clear_way(&mut self, request: &Request, path: &Path, priority: u8, now: Instant) {
+        let own = |edge| request.replaces.iter().find(|it| it.0 == edge).map_or(0, |it| it.1.bps());
+        let lacking = |(edge, load): (_, Bandwidth)| (edge, load.bps() as i64 - own(edge) as i64);
+        self.displace_holds(
+            (priority, None),
+            path.loads(request.constraints.bandwidth).map(lacking),
+            now,
+        );
+    }
+
     /// Ends less important holds until some amounts are free, or there are no more.
-    pub(crate) fn displace_holds(
+    fn displace_holds(
         &mut self,
         (priority, own): (u8, Option<Trace>),
         wanted: impl IntoIterator<Item = (EdgeId, i64)>,

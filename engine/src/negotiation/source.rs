@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use ted::{Layer, NodeId};
 
 use super::{
-    Ask, Deal, DealId, Offer, Refusal, Stage, Trace,
+    Ask, Deal, DealId, Offer, Outline, Refusal, Stage, Trace,
     ask::portable,
     borders::address_of,
     deal::{Asker, Branch},
@@ -52,6 +52,8 @@ pub enum Award {
     Lsp(LspId),
     /// What a PCE that speaks only RFC 5441 is to be told.
     Tree(Offer),
+    /// A path across layers, for which nothing is leased.
+    Outline(Box<Outline>),
 }
 
 /// The end of a negotiation that a caller started.
@@ -152,10 +154,7 @@ impl Engine {
         } else if !topology.has_node(head) || is_foreign(head) {
             return Err(Error::NoPath(NoPath::UnknownSource));
         }
-        let served: usize = self.negotiations.neighbors.iter().map(|it| it.deals).sum();
-        if self.negotiations.deals.len().saturating_sub(served) >= settings.max_open {
-            return Err(Error::TooMany);
-        }
+        self.check_room_for_deal()?;
         let in_family = |address: &IpAddr| address.is_ipv6() == destination.address.is_ipv6();
         let source =
             topology.node(head).own_addresses().find(in_family).or(address_of(topology, head));
@@ -177,10 +176,17 @@ impl Engine {
         Ok(id)
     }
 
+    pub(super) fn check_room_for_deal(&self) -> Result<(), Error> {
+        let served: usize = self.negotiations.neighbors.iter().map(|it| it.deals).sum();
+        let own = self.negotiations.deals.len().saturating_sub(served);
+        (own < self.config.negotiation.max_open).then_some(()).ok_or(Error::TooMany)
+    }
+
     /// The caller that started a negotiation no longer wants it. One for an LSP goes on.
     pub fn cancel_deal(&mut self, id: DealId) {
-        let is_open =
-            |deal: &Deal| !matches!(deal.asker, Asker::Lsp(_)) && deal.stage != Stage::Established;
+        let is_open = |deal: &Deal| {
+            !matches!(deal.asker, Asker::Lsp(_) | Asker::Lease) && deal.stage != Stage::Established
+        };
         if self.deal(id).is_some_and(is_open) {
             self.end_deal(id, "cancelled");
         }
@@ -290,6 +296,9 @@ impl Engine {
 
     /// Negotiates anew, as the chosen routes could not be confirmed.
     pub(super) fn try_again(&mut self, id: DealId, cause: Refusal, now: Instant) {
+        if !self.deal(id).is_some_and(Deal::is_source) {
+            return self.lose(id, "the connection could not be made", now);
+        }
         self.edit_deal(id, |engine, deal| {
             engine.release_tickets(deal, |_| true);
             deal.branches.clear();
@@ -302,7 +311,10 @@ impl Engine {
             }
             tracing::warn!(trace = %deal.trace, deal = id.0, "negotiating again: {cause}");
             engine.negotiations.counters.retries += 1;
-            engine.start(deal, now);
+            match deal.order {
+                Some(_) => engine.start_order(deal, now),
+                None => engine.start(deal, now),
+            }
         });
     }
 
@@ -313,7 +325,7 @@ impl Engine {
         deal.gone = true;
     }
 
-    fn give_verdict(&mut self, deal: &Deal, result: Result<Award, Error>) {
+    pub(super) fn give_verdict(&mut self, deal: &Deal, result: Result<Award, Error>) {
         match (&deal.asker, result) {
             (Asker::Lsp(crate::job::Purpose::Reroute { .. }), Err(error)) => {
                 self.note_failed_move(&deal.subjects, error)

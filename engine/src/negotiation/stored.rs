@@ -1,5 +1,6 @@
 //! The record of a deal. It is stored from when something is promised: an offer that is held, or
-//! routes that are confirmed. A negotiation that has not come so far is lost, and times out.
+//! routes that are confirmed. Across layers, that is when a connection is made. A negotiation that
+//! has not come so far is lost, and times out.
 
 use std::{collections::BTreeMap, net::SocketAddr};
 
@@ -10,6 +11,7 @@ use super::{
     Ask, Deal, DealId, NeighborId, Stage, Trace,
     config::LONGEST,
     deal::{Asker, Branch, Standing, Ticket},
+    layers::StoredLease,
 };
 use crate::{Clock, Engine, Identity, LspId, PeerId, job::Purpose};
 
@@ -23,6 +25,7 @@ enum StoredAsker {
     Standard(StoredNeighbor),
     Router(Option<Identity>, u32),
     Lsp,
+    Lease(StoredLease),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -49,6 +52,7 @@ impl Deal {
     pub(crate) fn is_stored(&self) -> bool {
         matches!(self.stage, Stage::Offered | Stage::Confirmed | Stage::Established)
             && self.ask.hold
+            && self.order.is_none()
             && !matches!(self.asker, Asker::Query)
     }
 }
@@ -68,6 +72,7 @@ impl Engine {
                     StoredAsker::Router(self.peer(peer).map(|it| it.identity.clone()), request)
                 }
                 Asker::Query | Asker::Lsp(_) => StoredAsker::Lsp,
+                Asker::Lease => StoredAsker::Lease(self.stored_lease(id)?),
             },
             ask: deal.ask.clone(),
             stage: deal.stage,
@@ -101,6 +106,7 @@ impl Engine {
             Vec::from_iter(deal.tickets.keys().copied())
                 .into_iter()
                 .for_each(|it| _ = engine.drop_ticket(deal, it));
+            engine.unload_connection(deal);
             deal.gone = true;
         });
         let record = record?;
@@ -113,7 +119,12 @@ impl Engine {
             tickets
                 .insert(number, Ticket { neighbor: self.find_neighbor(name)?, serial, standing });
         }
+        let mut lease = None;
         let asker = match record.asker {
+            StoredAsker::Lease(record) => {
+                lease = Some(record);
+                Asker::Lease
+            }
             StoredAsker::Neighbor(name, ticket) => {
                 Asker::Neighbor(self.find_neighbor(name)?, ticket)
             }
@@ -142,7 +153,8 @@ impl Engine {
             deal.deadline = record.deadline.map(|at| clock.read(at, 2 * LONGEST));
             deal.refresh =
                 (deal.stage == Stage::Established && deal.head.is_some()).then_some(clock.now);
-        })
+        });
+        self.load_layers(id, lease, clock.now)
     }
 
     /// Books a deal's legs again, once the adjacencies and LSPs that it refers to are there.

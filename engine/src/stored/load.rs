@@ -104,6 +104,7 @@ impl Engine {
         all.keys.into_iter().for_each(|(key, record)| self.load_key(key, record, clock));
         let deals = Vec::from_iter(all.deals.keys().copied());
         all.deals.into_iter().for_each(|(id, record)| _ = self.load_deal(id, record, clock));
+        self.reshape_trunks();
         self.load_lsps(all.lsps, clock.now);
         deals.into_iter().for_each(|id| self.review_deal(id));
         all.holds.into_iter().for_each(|(id, record)| self.load_hold(id, record, clock));

@@ -54,7 +54,9 @@ impl Engine {
         Path::over(
             self.topology(),
             self.adjacencies()
-                .map(|adjacency| adjacency.link.edges()[0])
+                .map(|adjacency| adjacency.link)
+                .chain(self.leased_links())
+                .map(|link| link.edges()[0])
                 .filter(has_room)
                 .collect(),
         )

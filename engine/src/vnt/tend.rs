@@ -23,7 +23,7 @@ struct Loss {
 }
 
 impl Engine {
-    pub(super) fn is_idle(&self, link: LinkId) -> bool {
+    pub(crate) fn is_idle(&self, link: LinkId) -> bool {
         self.claims.users(link).next().is_none() && !self.holds.are_on(link)
     }
 
@@ -222,6 +222,7 @@ impl Engine {
 
     /// The last LSP or hold has left a link. If that is an adjacency, its hold time starts anew.
     pub(crate) fn vacated(&mut self, link: LinkId) {
+        self.stir(link);
         if let Some(adjacency) = self.vnt.adjacencies.get_mut(&link) {
             adjacency.unclaimed = false;
             self.set_expiry(link, None);

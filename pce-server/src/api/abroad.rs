@@ -1,11 +1,12 @@
-//! Requests whose destination is in another domain, and their answers.
+//! Requests whose destination is in another domain, and the answers of negotiations.
 
 use algorithms::{Request, Snapshot, Waypoint};
 use engine::{
-    Error as Fault, Exclusion, Scope, Target,
-    negotiation::{Award, Config, Destination, Verdict},
+    Exclusion, Scope, Target,
+    negotiation::{Award, Config, Destination, NeighborId, Verdict},
 };
 use serde::{Serialize, Serializer, ser::SerializeMap};
+use serde_json::json;
 use ted::{Metric, Topology};
 use ted_sync::strict::Error;
 
@@ -67,20 +68,35 @@ pub(crate) struct VerdictJson<'a> {
     pub(crate) snapshot: &'a Snapshot,
     pub(crate) verdict: &'a Verdict,
     pub(crate) minimize: Metric,
+    pub(crate) settings: &'a Config,
 }
 
 impl Serialize for VerdictJson<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let Self { snapshot, verdict, minimize } = *self;
-        let paths = if let Ok(Award::Paths(paths)) = &verdict.result { &paths[..] } else { &[] };
+        let Self { snapshot, verdict, minimize, settings } = *self;
+        let (snapshot, paths) = match &verdict.result {
+            Ok(Award::Paths(paths)) => (snapshot, &paths[..]),
+            Ok(Award::Outline(outline)) => {
+                (outline.snapshot(), std::slice::from_ref(outline.path()))
+            }
+            _ => (snapshot, &[][..]),
+        };
         let paths = paths.iter().map(|path| PathJson { snapshot, path, beside: paths, minimize });
         let mut map = serializer.serialize_map(None)?;
         map.serialize_entry("paths", &Vec::from_iter(paths))?;
         match &verdict.result {
+            Ok(Award::Outline(outline)) if outline.new_links().next().is_some() => {
+                let new = outline.new_links().map(|(id, NeighborId(provider))| {
+                    let link = snapshot.topology().link(id);
+                    let provider = settings.neighbors.get(provider as usize).map(|it| it.address);
+                    json!({"id": link.id, "from": link.from, "to": link.to, "bandwidth": link.forward.bandwidth, "provider": provider})
+                });
+                map.serialize_entry("new_links", &Vec::from_iter(new))?;
+            }
             Ok(_) => {}
-            Err(Fault::Negotiation(cause)) => map.serialize_entry("reason", &cause.to_string())?,
-            Err(Fault::NoPath(reason)) => map.serialize_entry("reason", &reason.to_string())?,
-            Err(other) => map.serialize_entry("reason", &other.to_string())?,
+            Err(error) => {
+                map.serialize_entry("reason", error.to_string().trim_start_matches("no path: "))?
+            }
         }
         map.serialize_entry("optimal", &verdict.optimal)?;
         map.serialize_entry("trace", &verdict.trace)?;

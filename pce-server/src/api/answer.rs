@@ -101,7 +101,7 @@ impl Serialize for PathJson<'_> {
         {
             map.serialize_entry("signal", &signal)?;
         }
-        if path.edges.iter().any(|&edge| topology.stage(edge).is_some()) {
+        if path.edges.iter().any(|&edge| !topology.under(edge).is_empty()) {
             let beneath = || {
                 path.edges.iter().flat_map(|edge| {
                     if topology.is_fibre(*edge) {

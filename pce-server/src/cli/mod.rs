@@ -89,6 +89,8 @@ enum Command {
     Events(client::Server),
     /// List the other PCEs
     Peers(client::Server),
+    /// List the connections leased from lower layers
+    Leases(client::Server),
     /// List the negotiations with other PCEs
     Negotiations(peers::Negotiations),
     /// Show the state of the BGP-LS and OSPF feeds
@@ -132,6 +134,7 @@ impl Cli {
             Command::Holds(server) => operate::holds(&server, json),
             Command::Events(server) => events::follow(&server, json),
             Command::Peers(server) => peers::peers(&server, json),
+            Command::Leases(server) => peers::leases(&server, json),
             Command::Negotiations(args) => args.run(json),
             Command::Feeds(server) => operate::feeds(&server, json),
             Command::Status(server) => state::status(&server, json),

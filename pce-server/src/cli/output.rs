@@ -227,6 +227,13 @@ pub(super) fn describe(answer: &Value) -> String {
         lines.push(format!("  not proven to be the best: {cause}"));
     }
     lines.extend(answer.get("limit").map(|limit| format!("  not proven: {}", cell(limit))));
+    for link in answer.get("new_links").map_or(&[][..], items) {
+        let [from, to, provider] = ["from", "to", "provider"].map(|key| cell(&link[key]));
+        lines.push(format!(
+            "  new link {from} > {to}: {} from {provider}",
+            rate(&link["bandwidth"])
+        ));
+    }
     lines.extend(answer.get("trace").map(|trace| format!("  trace {}", cell(trace))));
     lines.join("\n")
 }

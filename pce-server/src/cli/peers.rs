@@ -1,4 +1,4 @@
-//! `pce peers` and `pce negotiations`.
+//! `pce peers`, `pce leases` and `pce negotiations`.
 
 use anyhow::Result;
 
@@ -75,5 +75,15 @@ pub(super) fn peers(server: &Server, json: bool) -> Result<()> {
             rate(&peer["held"]),
             rate(&peer["max_held"]),
         ]
+    })
+}
+
+pub(super) fn leases(server: &Server, json: bool) -> Result<()> {
+    let headings = ["ID", "FROM", "TO", "BANDWIDTH", "PROVIDER", "STATE", "LINK", "SPARE, MS LEFT"];
+    list(&server.list("leases", &[])?, json, headings, |lease| {
+        let [id, from, to, provider, state, link, left] =
+            ["id", "from", "to", "provider", "state", "link", "remaining_ms"]
+                .map(|key| cell(&lease[key]));
+        [id, from, to, rate(&lease["bandwidth"]), provider, state, link, left]
     })
 }

@@ -1,6 +1,8 @@
 //! LSPs: listing, creating, changing and deleting them.
 
-use algorithms::{Path, Setup};
+use std::time::Instant;
+
+use algorithms::{Constraints, Path, Setup};
 use axum::{
     Json,
     extract::State,
@@ -8,8 +10,8 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use engine::{
-    End, Engine, Error, Lsp, LspId, NewLsp, Origin, Settings,
-    negotiation::{Award, Verdict},
+    End, Engine, Error, Job, Lsp, LspId, NewLsp, Origin, Settings,
+    negotiation::{Award, DealId, Verdict},
 };
 use serde::Deserialize;
 use ted_sync::strict;
@@ -136,6 +138,33 @@ fn awarded(shared: &Shared, verdict: Verdict) -> Result<LspJson> {
     }
 }
 
+/// Books a job, or has lower layers help if its constraints trigger them. Whichever is not tried
+/// first is tried if the other fails.
+async fn place(
+    shared: &Shared,
+    job: Job,
+    wanted: Option<Constraints>,
+    provide: impl FnOnce(&mut Engine, Instant) -> std::result::Result<DealId, Error>,
+) -> Result<LspJson> {
+    let triggers = |has_path| {
+        wanted.as_ref().is_some_and(|it| shared.config.negotiation.triggers(it, has_path))
+    };
+    let show = |engine: &Engine, id| {
+        engine.lsp(id).map(|lsp| LspJson::new(engine, lsp)).ok_or(Error::UnknownLsp)
+    };
+    let (booked, provided) = (shared.book(job, show), shared.negotiate(provide));
+    if triggers(true) {
+        return match provided.await?.0 {
+            Verdict { result: Err(error), .. } => Ok(booked.await.map_err(|_| error)?),
+            verdict => awarded(shared, verdict),
+        };
+    }
+    match booked.await {
+        Err(Error::NoPath(_)) if triggers(false) => awarded(shared, provided.await?.0),
+        other => Ok(other?),
+    }
+}
+
 pub(super) async fn show(State(shared): App, id: Id) -> Result<Json<LspJson>> {
     let id = parse_id(id)?;
     shared.read(|core| view(&core.engine, id)).map(Json)
@@ -191,9 +220,9 @@ pub(super) async fn create(State(shared): App, Body(spec): Body<Spec>) -> Result
         let ruling = shared.negotiate(|engine, now| engine.negotiate_creation(new, now)).await;
         awarded(&shared, ruling.map_err(explain)?.0)?
     } else {
-        shared
-            .book(shared.read(|core| core.engine.plan_creation(new)).map_err(explain)?, view)
-            .await?
+        let job = shared.read(|core| core.engine.plan_creation(new.clone())).map_err(explain)?;
+        let wanted = new.membership.is_none().then(|| new.request.constraints.clone());
+        place(&shared, job, wanted, |engine, now| engine.provide_creation(new.clone(), now)).await?
     };
     tracing::info!(lsp = lsp.id.0, name, "LSP created");
     if spec.setup_priority.is_some() {
@@ -237,9 +266,14 @@ pub(super) async fn change(
             awarded(&shared, shared.negotiate(change).await?.0)?
         }
         _ => {
-            shared
-                .book(shared.read(|core| core.engine.plan_change(id, wanted, settings))?, view)
-                .await?
+            let (job, is_alone) = shared.read(|core| {
+                let is_alone = core.engine.lsp(id).is_some_and(|lsp| lsp.membership().is_none());
+                (core.engine.plan_change(id, wanted.clone(), settings.clone()), is_alone)
+            });
+            let change = |engine: &mut Engine, now| {
+                engine.provide_change(id, (wanted.clone(), settings.clone()), now)
+            };
+            place(&shared, job?, is_alone.then(|| wanted.clone()), change).await?
         }
     };
     tracing::info!(lsp = id.0, "LSP changed");

@@ -4,6 +4,7 @@ mod adaptations;
 mod audit;
 mod events;
 mod extract;
+mod leases;
 mod lsps;
 mod p_cycles;
 mod page;
@@ -84,6 +85,11 @@ pub(crate) async fn serve(listener: TcpListener, shared: Arc<Shared>) {
         .route("/api/v1/peers", get(peers::list))
         .route("/api/v1/negotiations", get(peers::negotiations))
         .route("/api/v1/segments", get(peers::segments))
+        .route("/api/v1/leases", get(leases::list))
+        .route(
+            "/api/v1/forecast",
+            get(leases::forecast).put(leases::foresee).delete(leases::forget),
+        )
         .route("/api/v1/vnt", get(vnt::show))
         .route("/api/v1/vnt/plans", get(plans::list).post(plans::create))
         .route("/api/v1/vnt/plans/{id}", get(plans::show))

@@ -1,12 +1,14 @@
 //! Computing a path, and changing nothing.
 
+use std::time::Instant;
+
 use algorithms::{Request, Setup};
 use axum::{
     Json,
     extract::State,
     response::{IntoResponse, Response},
 };
-use engine::{Error, Signalling, negotiation::Destination};
+use engine::{Engine, Error, negotiation::DealId};
 
 use super::{App, Result, extract::Body};
 use crate::{
@@ -22,11 +24,16 @@ pub(super) async fn compute(State(shared): App, Body(spec): Body<Spec>) -> Resul
         spec.to_abroad(topology, &shared.config.negotiation)?
     {
         keep_to_msd(&shared, &mut request);
-        return seek(&shared, (&request, &destination), spec.signalling(None)?).await;
+        let (wanted, signalling) = ((&request, &destination), spec.signalling(None)?);
+        return seek(&shared, &request, |engine, now| {
+            engine.negotiate(wanted, signalling, None, now)
+        })
+        .await;
     }
     let mut request = spec.to_request(topology)?;
     keep_to_msd(&shared, &mut request);
-    let priority = spec.signalling(None)?.map(|given| given.setup_priority);
+    let (signalling, mut displaces) = (spec.signalling(None)?, false);
+    let priority = signalling.map(|given| given.setup_priority);
     let (mut answer, mut snapshot) =
         (shared.compute(Via::Http, &snapshot, &request).await, snapshot.clone());
     if let Some((later, inquiry)) = priority
@@ -34,23 +41,31 @@ pub(super) async fn compute(State(shared): App, Body(spec): Body<Spec>) -> Resul
         .and_then(|priority| shared.with_priority(&request, priority))
     {
         (answer, snapshot) = (shared.compute(Via::Http, &later, &inquiry).await, later);
+        displaces = answer.paths().is_ok();
+    }
+    if !displaces
+        && shared.config.negotiation.triggers(&request.constraints, answer.paths().is_ok())
+    {
+        return seek(&shared, &request, |engine, now| {
+            engine.provide(request.clone(), signalling, None, now)
+        })
+        .await;
     }
     Ok(Json(AnswerJson { snapshot: &snapshot, answer: &answer, constraints: &request.constraints })
         .into_response())
 }
 
-/// Asks the PCEs of other domains, which hold nothing for it.
+/// Asks other PCEs, which hold nothing for it.
 async fn seek(
     shared: &Shared,
-    wanted: (&Request, &Destination),
-    signalling: Option<Signalling>,
+    Request { constraints, .. }: &Request,
+    start: impl FnOnce(&mut Engine, Instant) -> std::result::Result<DealId, Error>,
 ) -> Result<Response> {
-    let ruling = shared.negotiate(|engine, now| engine.negotiate(wanted, signalling, None, now));
-    let constraints = &wanted.0.constraints;
-    Ok(match ruling.await {
+    let settings = &shared.config.negotiation;
+    Ok(match shared.negotiate(start).await {
         Ok((verdict, snapshot)) => {
             let (snapshot, minimize) = (&snapshot, constraints.minimize);
-            Json(VerdictJson { snapshot, verdict: &verdict, minimize }).into_response()
+            Json(VerdictJson { snapshot, verdict: &verdict, minimize, settings }).into_response()
         }
         Err(Error::NoPath(reason)) => {
             let (snapshot, answer) = (&shared.snapshot(), &reason.into());

@@ -56,6 +56,9 @@ impl From<engine::Error> for Problem {
             engine::Error::NoPath(reason) => {
                 (StatusCode::CONFLICT, Some(("reason", reason.to_string())))
             }
+            engine::Error::Unprovided(reason, cause) => {
+                (StatusCode::CONFLICT, Some(("reason", format!("{reason}; {cause}"))))
+            }
             engine::Error::Negotiation(cause) => {
                 (StatusCode::CONFLICT, Some(("reason", cause.to_string())))
             }

@@ -176,8 +176,7 @@ pub(super) async fn mark_link(
         return Err(strict::Error::new("", "give \"up\" or \"drained\"").into());
     }
     if shared.snapshot().topology().link(id).carrier.is_some() {
-        let detail =
-            "this link is made of a lightpath; mark one of its fibres, or delete the lightpath";
+        let detail = "this link is made of a lightpath or a lease; mark one of its fibres, or delete the LSP under it";
         return Err(Problem::new(StatusCode::CONFLICT, detail));
     }
     tracing::info!(link = name, up, drained, "link marked");

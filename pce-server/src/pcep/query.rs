@@ -254,7 +254,9 @@ impl Connection {
         (request, may_hold): (&Request, bool),
         paths: Result<&[Path], NoPath>,
     ) {
-        if paths == Err(NoPath::Wavelength) {
+        if (may_hold || paths.is_err()) && self.triggers(&asked, request, snapshot, paths.is_ok()) {
+            return self.answer_across_layers(asked, request);
+        } else if paths == Err(NoPath::Wavelength) {
             asked.acquit_labels(snapshot, request);
         }
         let reply = paths.map_err(Error::NoPath).and_then(|paths| {

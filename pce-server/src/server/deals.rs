@@ -112,6 +112,7 @@ pub(super) fn measure(engine: &Engine, registry: &Registry) -> prometheus::Resul
         ("pce_peers_down", "Listed PCEs that have none.", peers(false) as f64),
         ("pce_negotiations_open", "Negotiations that wait or hold.", open as f64),
         ("pce_segments", "Negotiated routes that are kept for LSPs.", kept as f64),
+        ("pce_leases", "Connections leased from lower layers.", engine.leases().len() as f64),
         (
             "pce_negotiation_hold_seconds",
             "How long a confirmed route is now held.",
@@ -136,6 +137,8 @@ pub(super) fn measure(engine: &Engine, registry: &Registry) -> prometheus::Resul
         ),
         ("retries", "Negotiations started again for a lost offer.", counts.retries),
         ("degradations", "Notices sent that a segment has changed.", counts.degradations),
+        ("leased", "Leases from lower layers that have come up.", counts.leased),
+        ("returned", "Leases that were given back as spare.", counts.returned),
     ] {
         let counter = IntCounter::new(format!("pce_negotiation_{name}_total"), help)?;
         register(registry, counter)?.inc_by(count);

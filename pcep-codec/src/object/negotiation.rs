@@ -68,7 +68,7 @@ impl Negotiation {
     pub const CONNECTION: u16 = 1 << 1;
     /// Offer: no PCE failed to answer, and no limit was reached.
     pub const EXACT: u16 = 1 << 2;
-    /// Confirm: the LSP is up.
+    /// Confirm: the LSP is up. Ask: the connection is to be set up, and not only booked.
     pub const SIGNALLED: u16 = 1 << 3;
 }
 

@@ -174,6 +174,8 @@ pub(super) fn play(
             News::Own(Event::Arrival(number)) => run.arrive(number)?,
             News::Own(Event::Signalled(demand, hops)) => run.admit(demand, hops)?,
             News::Own(Event::Flood) => run.flood()?,
+            // No LSP is delegated.
+            News::Command(..) => {}
             News::Verdict(pce, verdict) => {
                 let Some(demand) = run.waiting.remove(&(pce, verdict.deal)) else { continue };
                 match verdict.result {

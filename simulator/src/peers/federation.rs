@@ -8,7 +8,7 @@ use std::{
 
 use algorithms::Solver;
 use engine::{
-    Config, Engine, Outcome,
+    Command, Config, Engine, Outcome,
     negotiation::{Letter, NeighborId, Reach, Verdict},
 };
 use fastrand::Rng;
@@ -39,6 +39,7 @@ enum Event<T> {
 /// What the owner of a federation has to deal with.
 pub(super) enum News<T> {
     Verdict(usize, Verdict),
+    Command(usize, Box<Command>),
     Own(T),
 }
 
@@ -53,7 +54,7 @@ pub(super) struct Federation<T> {
     solvers: Vec<Solver>,
     alarms: Vec<Option<Time>>,
     calendar: Calendar<Event<T>>,
-    verdicts: VecDeque<(usize, Verdict)>,
+    news: VecDeque<News<T>>,
 }
 
 /// What the settings of other PCEs call the one at a position.
@@ -80,7 +81,7 @@ impl<T> Federation<T> {
             solvers: Vec::new(),
             alarms: Vec::new(),
             calendar: Calendar::default(),
-            verdicts: VecDeque::new(),
+            news: VecDeque::new(),
         }
     }
 
@@ -145,7 +146,8 @@ impl<T> Federation<T> {
                 }
             }
         }
-        self.verdicts.extend(engine.take_verdicts().map(|verdict| (pce, verdict)));
+        self.news.extend(engine.take_commands().map(|command| News::Command(pce, command.into())));
+        self.news.extend(engine.take_verdicts().map(|verdict| News::Verdict(pce, verdict)));
         let due = engine.deadline().map(|at| time(at - self.epoch).max(self.now));
         if let Some(due) = due.filter(|&due| self.alarms[pce].is_none_or(|set| due < set)) {
             self.alarms[pce] = Some(due);
@@ -173,8 +175,8 @@ impl<T> Federation<T> {
     /// Runs until there is news. Without any by a time, the clock stops there.
     pub(super) fn next(&mut self, until: Time) -> Option<News<T>> {
         loop {
-            if let Some((pce, verdict)) = self.verdicts.pop_front() {
-                return Some(News::Verdict(pce, verdict));
+            if let Some(news) = self.news.pop_front() {
+                return Some(news);
             }
             let due = self.calendar.next_time().filter(|&at| at <= until);
             self.now = due.unwrap_or(until);

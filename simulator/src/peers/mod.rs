@@ -3,11 +3,13 @@
 mod atlas;
 mod domains;
 mod federation;
+mod layers;
 #[cfg(test)]
 mod tests;
 
 use std::path::Path;
 
+use engine::negotiation::LayerConfig;
 use serde::Deserialize;
 use ted::Topology;
 use toml::Table;
@@ -15,7 +17,7 @@ use toml::Table;
 use crate::{Error, Options, from_table, network::NetworkSettings, require, within};
 
 /// The tables that make a scenario one of several PCEs.
-pub(crate) const KEYS: [&str; 1] = ["domains"];
+pub(crate) const KEYS: [&str; 3] = ["domains", "overlay", "layers"];
 
 pub(crate) type Metrics = Vec<(&'static str, f64)>;
 
@@ -41,10 +43,13 @@ struct Tables {
     #[serde(default)]
     run: Size,
     domains: Option<domains::Settings>,
+    overlay: Option<layers::Settings>,
+    layers: Option<LayerConfig>,
 }
 
 enum Kind {
     Domains(domains::Settings),
+    Layers(layers::Settings, LayerConfig),
 }
 
 /// One series of one case.
@@ -63,7 +68,7 @@ impl Trial {
         folder: &Path,
         options: &Options,
     ) -> Result<Self, Error> {
-        let Tables { network, run: mut size, domains } = from_table(table)?;
+        let Tables { network, run: mut size, domains, overlay, layers } = from_table(table)?;
         size.seed = options.seed.unwrap_or(size.seed);
         for (key, count, range) in [
             ("run.requests", size.requests, 1..=1_000_000),
@@ -78,9 +83,21 @@ impl Trial {
         let is_plain = (2..=250).contains(&topology.node_count())
             && topology.links().all(|(_, link)| link.layer == ted::Layer::Psc);
         require(is_plain, "network", "must have 2 to 250 nodes, and only packet links")?;
-        let kind = match domains {
-            Some(it) => Kind::Domains(it.checked(&topology).map_err(|e| within("domains", e))?),
-            None => return Err(Error::new("domains", "missing")),
+        let kind = match (domains, overlay, layers) {
+            (Some(it), None, None) => {
+                Kind::Domains(it.checked(&topology).map_err(|e| within("domains", e))?)
+            }
+            (Some(_), ..) => {
+                return Err(Error::new("domains", "cannot be given with overlay or layers"));
+            }
+            (None, overlay, layers) => {
+                let (overlay, layers) = (overlay.unwrap_or_default(), layers.unwrap_or_default());
+                overlay.check(&size).map_err(|error| within("overlay", error))?;
+                layers
+                    .check()
+                    .map_err(|(key, cause)| Error::new(format!("layers.{key}"), cause))?;
+                Kind::Layers(overlay, layers)
+            }
         };
         let series = if series.is_empty() { "pce" } else { series };
         Ok(Self { case: case.into(), series: series.into(), topology, size, kind })
@@ -90,6 +107,7 @@ impl Trial {
     pub(crate) fn axis(&self) -> &'static str {
         match self.kind {
             Kind::Domains(_) => "Hold time (s)",
+            Kind::Layers(..) => "Time slots",
         }
     }
 
@@ -97,6 +115,7 @@ impl Trial {
     pub(crate) fn runs(&self) -> impl Iterator<Item = (usize, u64)> + '_ {
         let variants = match &self.kind {
             Kind::Domains(settings) => settings.hold_times.len(),
+            Kind::Layers(..) => 1,
         };
         let Size { seed, replications, .. } = self.size;
         (0..variants).flat_map(move |it| (0..replications).map(move |n| (it, seed.wrapping_add(n))))
@@ -118,6 +137,7 @@ impl Trial {
             Kind::Domains(settings) => {
                 domains::play(self, settings, variant, seed).map(|it| vec![it])
             }
+            Kind::Layers(settings, policy) => layers::play(self, (settings, policy), seed),
         }
     }
 }

@@ -1,4 +1,4 @@
-//! A router's requests for paths to other domains, and waiting for their verdicts.
+//! A router's requests that other PCEs help with, and waiting for their verdicts.
 //!
 //! A request that waits has left the queue, so it delays no other.
 
@@ -6,13 +6,13 @@ use std::time::Instant;
 
 use algorithms::{NoPath, Request, Snapshot};
 use engine::{
-    Engine, Error,
+    Engine, Error, Intent,
     negotiation::{Award, DealId, Destination, Verdict},
 };
 use pcep_codec::{
     ErrorCode,
     grammar::Objects,
-    object::{Lsp, Object, Svec},
+    object::{Lsp, Lspa, Object, Svec},
 };
 
 use super::take_domains;
@@ -95,6 +95,32 @@ impl Connection {
             let lsp = plsp_id.and_then(|id| engine.reported(peer, id)).map(engine::Lsp::id);
             let wanted = (&request.map_err(Error::NoPath)?, &destination);
             engine.negotiate(wanted, intent.signalling, Some((peer, request_id, lsp)), now)
+        });
+    }
+
+    /// Whether lower layers are asked for a request, given whether it has a path without them.
+    /// Where this PCE has fibres of its own, an answer over those is left as it is.
+    pub(in crate::pcep) fn triggers(
+        &self,
+        asked: &Asked,
+        request: &Request,
+        snapshot: &Snapshot,
+        has_path: bool,
+    ) -> bool {
+        self.shared.config.negotiation.triggers(&request.constraints, has_path)
+            && asked.part.is_none()
+            && !(has_path && snapshot.topology().has_fibres())
+    }
+
+    pub(in crate::pcep) fn answer_across_layers(&mut self, asked: Asked, request: &Request) {
+        let mut intent = Intent::default();
+        Objects(&asked.objects)
+            .first::<Lspa>()
+            .into_iter()
+            .for_each(|lspa| attributes::read_lspa(&mut intent, lspa));
+        let router = (self.peer.unwrap_or_default(), asked.rp.request_id);
+        self.start_deal(Awaited::new(vec![asked], Some(request.clone())), |engine, now| {
+            engine.provide(request.clone(), intent.signalling, Some(router), now)
         });
     }
 

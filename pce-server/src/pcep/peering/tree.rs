@@ -135,11 +135,12 @@ impl Connection {
 }
 
 impl Asked {
-    /// NO-PATH for a request whose destination is in another domain.
+    /// NO-PATH for a request that other PCEs were asked for.
     pub(super) fn refusal_abroad(&self, topology: &Topology, error: &Error) -> Message {
         match error {
             Error::Negotiation(cause) => self.reply(0, [wire::write_refusal(*cause).into()]),
             Error::NoPath(NoPath::UnknownSource) => self.no_path(Tlv::UNKNOWN_SOURCE, Vec::new()),
+            Error::Unprovided(reason, _) => self.refusal(topology, &Error::NoPath(*reason)),
             other => {
                 let mut reply = self.refusal(topology, other);
                 for object in &mut reply.objects {

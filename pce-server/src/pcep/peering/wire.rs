@@ -147,6 +147,7 @@ fn write_ask(ask: &Ask, letter: &Letter, extended: bool) -> Message {
         let (mut head, mut terms) = (header(Step::ASK, letter.trace), AskTerms::default());
         head.flags =
             flag(ask.hold, Negotiation::HOLD) | flag(ask.connection, Negotiation::CONNECTION);
+        head.flags |= flag(ask.install, Negotiation::SIGNALLED);
         head.milliseconds = milliseconds(ask.time);
         (terms.share, terms.bits_per_second) = (ask.share.0, constraints.bandwidth.bps());
         (terms.asks, terms.depth, terms.entries) = (ask.asks, ask.depth, ask.entries.clone());
@@ -262,6 +263,7 @@ fn read_ask(objects: Objects, head: &Negotiation) -> Result<Ask, ErrorCode> {
     ask.intent.constraints.bidirectional = request.rp.flags & Rp::BIDIRECTIONAL != 0;
     ask.hold = head.flags & Negotiation::HOLD != 0;
     ask.connection = head.flags & Negotiation::CONNECTION != 0;
+    ask.install = head.flags & Negotiation::SIGNALLED != 0;
     ask.time = Duration::from_millis(head.milliseconds.into());
     let mut rest = objects.0.to_vec();
     ask.domains = super::take_domains(&mut rest);

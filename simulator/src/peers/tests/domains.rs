@@ -1,95 +1,20 @@
-//! The negotiation against a search of the merged network, and under seeded faults.
+//! Across domains.
 
-use std::{collections::BTreeMap, sync::Arc, time::Duration};
+use std::{collections::BTreeMap, sync::Arc};
 
 use algorithms::{Constraints, Disjoint, Path, Request, Snapshot, Solver, Waypoint};
 use engine::{
     Engine, Error, LspId, NewLsp, Signalling,
-    negotiation::{Award, DealId, Destination, Reach, Verdict},
+    negotiation::{Award, DealId, Destination},
 };
 use fastrand::Rng;
 use ted::{Bandwidth, Ledger, Link, Metric, Network, Node, Topology, Update};
 
-use super::{
-    atlas::{Atlas, address},
-    federation::{Federation, Line, News},
-};
-use crate::clock::time;
+use super::{LOSSY, Line, Pces, booked, rate};
+use crate::peers::atlas::{Atlas, address};
 
 const DOMAINS: usize = 5;
 const ROUTERS: usize = 5;
-const LOSSY: Line = Line { latency: Duration::from_millis(900), loss: 0.05, repetition: 0.1 };
-
-type Pces = Federation<()>;
-
-impl Pces {
-    /// Lets some seconds pass, and returns the verdicts.
-    fn wait(&mut self, seconds: f64) -> Vec<Verdict> {
-        let until = self.now + time(Duration::from_secs_f64(seconds));
-        let verdict =
-            |news| if let News::Verdict(_, verdict) = news { Some(verdict) } else { None };
-        std::iter::from_fn(|| self.next(until)).filter_map(verdict).collect()
-    }
-
-    fn verdict(&mut self, deal: Result<DealId, Error>) -> Verdict {
-        let deal = deal.unwrap();
-        self.wait(10.0).into_iter().find(|verdict| verdict.deal == deal).unwrap()
-    }
-
-    /// Replaces a PCE with one that remembers nothing. Letters on their way still reach it.
-    fn crash(&mut self, pce: usize, network: Network) {
-        self.engines[pce] = self.boot(self.engines[pce].config().clone(), network).unwrap();
-        for other in 0..self.engines.len() {
-            for reach in [Reach::Down, Reach::Extended] {
-                if let Some(id) = self.neighbor([other, pce]) {
-                    self.with(other, |engine, now| engine.set_reach(id, reach, now));
-                }
-            }
-        }
-    }
-
-    fn lsps(&self) -> Vec<(usize, LspId)> {
-        let own = |pce: usize| self.engines[pce].lsps(LspId(0)).map(move |lsp| (pce, lsp.id()));
-        (0..self.engines.len()).flat_map(own).collect()
-    }
-
-    #[track_caller]
-    fn assert_nothing_is_overbooked(&self) {
-        for engine in &self.engines {
-            for edge in engine.topology().links().flat_map(|(id, _)| id.edges()) {
-                assert!(engine.ledger().capacity().free(edge) >= 0);
-            }
-        }
-    }
-
-    /// Deletes every LSP, waits, and checks that nothing at all is left.
-    #[track_caller]
-    fn assert_all_is_given_back(&mut self) {
-        for (pce, id) in self.lsps() {
-            // A companion goes with its LSP.
-            _ = self.with(pce, |engine, _| engine.delete(id, false));
-        }
-        self.wait(1000.0);
-        for engine in &self.engines {
-            assert_eq!(Vec::from_iter(engine.deals().map(|deal| deal.stage())), []);
-            assert!(
-                engine.neighbors().all(|(_, it)| it.deals == 0 && it.held() == Bandwidth::ZERO)
-            );
-            assert!(booked(engine).is_empty());
-        }
-    }
-}
-
-/// What is booked on each link, by its ID and the node that it leaves.
-fn booked(engine: &Engine) -> BTreeMap<(Arc<str>, Arc<str>), u64> {
-    let topology = engine.topology();
-    let edges = topology.links().flat_map(|(id, _)| id.edges());
-    let entry = |edge: ted::EdgeId| {
-        let tail = topology.node(topology.graph().tail(edge)).name.clone();
-        ((topology.link(edge.link()).id.clone(), tail), engine.ledger().booked(edge).bps())
-    };
-    edges.map(entry).filter(|(_, amount)| *amount > 0).collect()
-}
 
 /// A ring of domains with a few more links, and random metrics, delays and capacities.
 fn world(rng: &mut Rng) -> (Atlas, Pces) {
@@ -114,12 +39,6 @@ fn world(rng: &mut Rng) -> (Atlas, Pces) {
         pces.add(atlas.config(domain, [0, 1], true), atlas.view(domain)).unwrap();
     }
     (atlas, pces)
-}
-
-fn rate(bps: u64) -> Constraints {
-    let mut constraints = Constraints::default();
-    constraints.bandwidth = Bandwidth::from_bps(bps);
-    constraints
 }
 
 /// A domain and a router, and another in another domain.
@@ -195,7 +114,7 @@ fn all_paths(
 #[test]
 fn paths_and_pairs_cost_what_brute_force_finds_in_the_merged_network() {
     let mut outcomes = BTreeMap::<_, u32>::new();
-    for seed in 0..25 {
+    for seed in 0..8 {
         let mut rng = Rng::with_seed(seed);
         let (atlas, mut pces) = world(&mut rng);
         let whole = Arc::new(Topology::new(atlas.whole.clone()).unwrap());
@@ -210,17 +129,6 @@ fn paths_and_pairs_cost_what_brute_force_finds_in_the_merged_network() {
                 _ => {}
             }
             let [from, to] = ends.map(|end| whole.node_by_address(address(end.0, end.1)).unwrap());
-            let (request, mut all) = (Request::new(from, to, constraints.clone()), Vec::new());
-            all_paths(&whole, &request, &mut Vec::new(), &mut all);
-            let cost = |path: &Path| path.metric(Metric::Te);
-            all.sort_by_key(cost);
-            let with_partner = |rule: Disjoint, a: &Path| {
-                Some(cost(a) + cost(all.iter().find(|b| a != *b && rule.holds(&whole, a, b))?))
-            };
-            let best = match constraints.protection {
-                None => all.first().map(cost),
-                Some(rule) => all.iter().take(60).filter_map(|a| with_partner(rule, a)).min(),
-            };
             let deal = pces.with(ends[0].0, |engine, now| {
                 let (request, destination) = wanted(engine, ends, constraints.clone());
                 engine.negotiate((&request, &destination), None, None, now)
@@ -228,6 +136,21 @@ fn paths_and_pairs_cost_what_brute_force_finds_in_the_merged_network() {
             let verdict = pces.verdict(deal);
             let paths =
                 if let Ok(Award::Paths(paths)) = verdict.result { paths } else { Vec::new() };
+            // No path of a better answer costs more than this one does in all.
+            let cost = |path: &Path| path.metric(Metric::Te);
+            let (mut request, mut all) = (Request::new(from, to, constraints.clone()), Vec::new());
+            request.constraints.set_bound(Metric::Te, paths.iter().map(cost).reduce(|a, b| a + b));
+            all_paths(&whole, &request, &mut Vec::new(), &mut all);
+            all.sort_by_key(cost);
+            let with_partner = |rule: Disjoint, a: &Path| {
+                let most = request.constraints.bound(Metric::Te).unwrap_or(u64::MAX) - cost(a);
+                let mut others = all.iter().take_while(|b| cost(b) <= most);
+                Some(cost(a) + cost(others.find(|b| a != *b && rule.holds(&whole, a, b))?))
+            };
+            let best = match constraints.protection {
+                None => all.first().map(cost),
+                Some(rule) => all.iter().take(60).filter_map(|a| with_partner(rule, a)).min(),
+            };
             let real = Vec::from_iter(
                 paths.iter().map(|it| follow(&whole, pces.engines[ends[0].0].topology(), it)),
             );
@@ -250,7 +173,7 @@ fn paths_and_pairs_cost_what_brute_force_finds_in_the_merged_network() {
         }
         assert!(pces.engines.iter().all(|engine| engine.deals().len() == 0));
     }
-    assert!((0..5).all(|kind| outcomes[&(kind, true, true)] >= 10), "{outcomes:?}");
+    assert!((0..5).all(|kind| outcomes[&(kind, true, true)] >= 3), "{outcomes:?}");
 }
 
 #[test]

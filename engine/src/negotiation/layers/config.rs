@@ -1,0 +1,132 @@
+//! When providers are asked, and for how much. `docs/layers.md` describes each key.
+
+use std::time::Duration;
+
+use algorithms::{Constraints, Objective, Setup};
+use serde::Deserialize;
+use ted::Bandwidth;
+
+use crate::negotiation::{Config, Role};
+
+/// Which requests the providers are asked for (table 4.2).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Trigger {
+    /// Those that have no path.
+    #[default]
+    OnFailure,
+    /// Also those for more than [`LayerConfig::threshold`].
+    Threshold,
+    /// All.
+    Always,
+}
+
+/// How much is asked for (section 4.4.3).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Bundle {
+    /// The request's bandwidth, or [`LayerConfig::min_bundle`] if that is more.
+    #[default]
+    Minimum,
+    /// The same, with the demand that is predicted. A link that will lack room for that is
+    /// widened ahead of need.
+    Prediction,
+}
+
+/// The settings of negotiation across layers.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields, expecting = "a table")]
+#[non_exhaustive]
+pub struct LayerConfig {
+    /// When providers are asked.
+    pub trigger: Trigger,
+    /// The bandwidth above which [`Trigger::Threshold`] asks.
+    pub threshold: Option<Bandwidth>,
+    /// For how much.
+    pub bundle: Bundle,
+    /// The least that is asked for at first.
+    pub min_bundle: Bandwidth,
+    /// The most that bundling makes of a request.
+    pub max_bundle: Option<Bandwidth>,
+    /// How far ahead demand is predicted from its growth.
+    #[serde(with = "humantime_serde")]
+    pub window: Duration,
+    /// On how many of the shortest routes the links that lack room are asked for.
+    pub k: usize,
+    /// A connection from the head end to the tail end is asked for too.
+    pub direct: bool,
+    /// What a new lease adds to a path's TE or IGP metric while it is chosen (section 4.2.3).
+    pub cost: u32,
+    /// A lease is spare while its link's load would be at most this share of what is left.
+    pub release_below: f64,
+}
+
+impl Default for LayerConfig {
+    fn default() -> Self {
+        Self {
+            trigger: Trigger::default(),
+            threshold: None,
+            bundle: Bundle::default(),
+            min_bundle: Bandwidth::ZERO,
+            max_bundle: None,
+            window: Duration::from_secs(600),
+            k: 5,
+            direct: true,
+            cost: 0,
+            release_below: 0.8,
+        }
+    }
+}
+
+impl LayerConfig {
+    /// Finds a setting that cannot work: its key, and the cause.
+    pub fn check(&self) -> Result<(), (&'static str, &'static str)> {
+        let windows = Duration::from_secs(1)..=Duration::from_secs(365 * 24 * 3600);
+        let has_threshold = self.threshold.is_some() == (self.trigger == Trigger::Threshold);
+        let is_ordered = self.max_bundle.is_none_or(|most| most >= self.min_bundle);
+        let rules = [
+            (has_threshold, "threshold", "is given with trigger = \"threshold\", and only then"),
+            (is_ordered, "max_bundle", "must be at least min_bundle"),
+            (windows.contains(&self.window), "window", "must be between 1s and a year"),
+            ((1..=64).contains(&self.k), "k", "must be from 1 to 64"),
+            ((0.0..=1.0).contains(&self.release_below), "release_below", "must be from 0 to 1"),
+        ];
+        rules
+            .into_iter()
+            .try_for_each(|(holds, key, cause)| holds.then_some(()).ok_or((key, cause)))
+    }
+
+    /// What to ask for, given a request's bandwidth and the demand that is to follow it.
+    pub(super) fn size(&self, wanted: Bandwidth, predicted: u64) -> Bandwidth {
+        let most = self.max_bundle.unwrap_or(Bandwidth::MAX).bps();
+        let bundle = wanted.bps().saturating_add(predicted).max(self.min_bundle.bps());
+        Bandwidth::from_bps(bundle.min(most)).max(wanted)
+    }
+}
+
+/// Whether a request is for one explicit path in one direction, which is what a lease can serve.
+pub(super) fn is_plain(constraints: &Constraints) -> bool {
+    constraints.setup == Setup::Rsvp
+        && constraints.objective == Objective::Cost
+        && constraints.protection.is_none()
+        && constraints.recovery.is_none()
+        && constraints.split.is_none()
+        && constraints.optics.algorithm.is_none()
+        && !constraints.bidirectional
+}
+
+impl Config {
+    /// Whether providers are asked for a request, given whether it has a path without them.
+    pub fn triggers(&self, constraints: &Constraints, has_path: bool) -> bool {
+        let is_eager = match self.layers.trigger {
+            Trigger::OnFailure => false,
+            Trigger::Threshold => Some(constraints.bandwidth) > self.layers.threshold,
+            Trigger::Always => true,
+        };
+        (is_eager || !has_path)
+            && self.neighbors.iter().any(|neighbor| neighbor.role == Role::LowerLayer)
+            && is_plain(constraints)
+    }
+}
