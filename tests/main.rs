@@ -1,6 +1,7 @@
 //! The built binary, end to end. Tests that need outside programs or data are ignored by default.
 #![allow(clippy::unwrap_used)]
 
+mod access;
 mod adaptation;
 mod api;
 mod cli;
@@ -17,10 +18,13 @@ mod hostile;
 mod impairments;
 mod layers;
 mod lightpaths;
+mod limits;
 mod measurements;
 mod optical;
+mod ownership;
 mod physical;
 mod protection;
+mod reload;
 mod requests;
 mod rerouting;
 mod routing;

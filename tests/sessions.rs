@@ -164,8 +164,10 @@ fn waiting_requests_are_cancelled_at_shutdown() {
     router.expect(MessageType::CLOSE);
 }
 
-#[test]
-fn a_request_is_cancelled_during_its_search() {
+/// The bound that makes a path across [`hard_network`] a long search.
+pub(crate) const HARD_DELAY: u32 = 2_796_202;
+
+pub(crate) fn hard_network() -> Value {
     // At each stage, cost is traded for delay in a different amount, so no path dominates another.
     let stages = 22;
     let node = |n: u32| {
@@ -183,10 +185,14 @@ fn a_request_is_cancelled_during_its_search() {
             "te_metric": 1 + ((1 - slow) << n), "delay_us": 1 + (slow << n)})
     };
     let links: Vec<_> = (0..stages).flat_map(|n| [link(n, 0), link(n, 1)]).collect();
-    let network = json!({"nodes": (0..=stages).map(node).collect::<Vec<_>>(), "links": links});
-    let server = Server::with(Some(&network), "");
+    json!({"nodes": (0..=stages).map(node).collect::<Vec<_>>(), "links": links})
+}
+
+#[test]
+fn a_request_is_cancelled_during_its_search() {
+    let server = Server::with(Some(&hard_network()), "");
     let mut router = Router::at(&server, "0");
-    let hard = request(1, RSVP, [bound(MetricType::DELAY, 2_796_202.0)]);
+    let hard = request(1, RSVP, [bound(MetricType::DELAY, HARD_DELAY as f32)]);
     router.send(MessageType::REQUEST, [hard, request(2, RSVP, [])].concat());
     server.until("sessions", "/items/0/messages_received", 3);
     let cancel = Notification { code: Notification::PCC_CANCELS, tlvs: vec![] };

@@ -204,8 +204,7 @@ fn a_speaker_entity_id_follows_a_router_to_another_address() {
             socket2::Socket::new(socket2::Domain::IPV4, socket2::Type::STREAM, None).unwrap();
         socket.bind(&std::net::SocketAddr::from(([127, 0, 0, 2], 0)).into()).unwrap();
         socket.connect(&server.pcep.into()).unwrap();
-        socket.set_read_timeout(Some(crate::support::PATIENCE)).unwrap();
-        let mut router = Router { stream: socket.into(), heard: Vec::new() };
+        let mut router = Router::on(socket.into());
         assert_eq!(greet(&mut router, &versioned("a", Some(5), true)), None);
         router
     };

@@ -15,7 +15,7 @@ use crate::{
 };
 
 /// A CA, and a directory in which each name has a `.pem` and a `.key`.
-struct Pki {
+pub(crate) struct Pki {
     directory: TempDir,
     ca: CertifiedIssuer<'static, KeyPair>,
 }
@@ -29,7 +29,7 @@ fn authority(name: &str) -> CertifiedIssuer<'static, KeyPair> {
 
 impl Pki {
     /// With certificates for `pce` and `router`, both at 127.0.0.1.
-    fn new() -> Self {
+    pub(crate) fn new() -> Self {
         let pki = Self { directory: TempDir::new().unwrap(), ca: authority("ours") };
         std::fs::write(pki.path("ca.pem"), pki.ca.pem()).unwrap();
         pki.issue("pce", "127.0.0.1", &pki.ca, |_| {});
@@ -37,7 +37,7 @@ impl Pki {
         pki
     }
 
-    fn path(&self, file: &str) -> PathBuf {
+    pub(crate) fn path(&self, file: &str) -> PathBuf {
         self.directory.path().join(file)
     }
 
@@ -57,7 +57,7 @@ impl Pki {
         certificate
     }
 
-    fn config(&self, more: &str) -> String {
+    pub(crate) fn config(&self, more: &str) -> String {
         let [certificate, key, ca] = ["pce.pem", "pce.key", "ca.pem"].map(|file| self.path(file));
         format!(
             "[pcep.tls]\ncertificate_file = {certificate:?}\nkey_file = {key:?}\nca_file = {ca:?}\n{more}"
@@ -69,7 +69,7 @@ impl Pki {
     }
 
     /// Runs `pce request` with a certificate. Returns its exit status and what it printed.
-    fn ask(&self, server: &Server, who: &str, flags: &str) -> (i32, String) {
+    pub(crate) fn ask(&self, server: &Server, who: &str, flags: &str) -> (i32, String) {
         let at = self.directory.path().display();
         let (status, out, error) = server.cli(&format!(
             "request --pce {} 10.0.0.1 10.0.0.4 --tls-ca {at}/ca.pem \

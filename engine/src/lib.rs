@@ -46,7 +46,7 @@ mod watch;
 use std::{
     collections::{BTreeMap, HashMap},
     sync::Arc,
-    time::Duration,
+    time::{Duration, Instant},
 };
 
 use algorithms::{Snapshot, Solver, recovery::RecoveryPolicy};
@@ -95,6 +95,8 @@ pub struct Config {
     pub max_lsps_per_peer: usize,
     /// The most LSPs in all.
     pub max_lsps: usize,
+    /// A router that nothing else places is at the node that its reports give as their sender.
+    pub trust_senders: bool,
     /// The virtual topology.
     pub vnt: VntConfig,
     /// The settings of k-WSP and MIRA.
@@ -117,12 +119,23 @@ impl Default for Config {
             revert_margin: 0.05,
             max_lsps_per_peer: 250_000,
             max_lsps: 4_000_000,
+            trust_senders: true,
             vnt: VntConfig::default(),
             routing: algorithms::RoutingPolicy::default(),
             quality: algorithms::QualityPolicy::default(),
             recovery: RecoveryPolicy::default(),
             negotiation: negotiation::Config::default(),
         }
+    }
+}
+
+impl Config {
+    /// A snapshot whose searches follow these settings.
+    fn lay_over(&self, snapshot: Snapshot) -> Snapshot {
+        snapshot
+            .with_policy(self.vnt.optical(self.quality))
+            .with_routing(self.routing.clone())
+            .with_recovery(self.recovery)
     }
 }
 
@@ -182,12 +195,7 @@ impl Engine {
         let topology = Arc::new(Topology::default());
         let ledger = Ledger::new(&topology);
         Self {
-            snapshot: Arc::new(
-                Snapshot::new(topology, &ledger)
-                    .with_policy(config.vnt.optical(config.quality))
-                    .with_routing(config.routing.clone())
-                    .with_recovery(config.recovery),
-            ),
+            snapshot: Arc::new(config.lay_over(Snapshot::new(topology, &ledger))),
             negotiations: negotiation::Negotiations::new(&config.negotiation),
             config,
             claims: claims::Claims::new(ledger),
@@ -225,6 +233,20 @@ impl Engine {
     /// The settings.
     pub fn config(&self) -> &Config {
         &self.config
+    }
+
+    /// Takes new settings. Timers that are running keep their ends, and no LSP is moved for it.
+    /// The domain, the other PCEs and the links that are wanted in advance stay as they are.
+    pub fn reconfigure(&mut self, mut config: Config, now: Instant) {
+        let (new, old) = (&mut config.negotiation, &self.config.negotiation);
+        (new.domain, new.seed, new.pce_id) = (old.domain, old.seed, old.pce_id);
+        new.neighbors.clone_from(&old.neighbors);
+        config.vnt.policy = self.config.vnt.policy;
+        config.vnt.links.clone_from(&self.config.vnt.links);
+        let snapshot = self.snapshot.next(self.snapshot.topology().clone(), &self.claims.ledger);
+        self.snapshot = Arc::new(config.lay_over(snapshot));
+        self.config = config;
+        self.schedule_regrooming(now);
     }
 
     /// What is booked.

@@ -26,6 +26,14 @@ pub struct Identity {
     pub speaker_id: Option<Arc<str>>,
 }
 
+impl Identity {
+    /// The node that the speaker entity ID names.
+    fn named(&self, topology: &Topology) -> Option<NodeId> {
+        let id = self.speaker_id.as_deref()?;
+        topology.node_by_name(id).or_else(|| topology.node_by_address(id.parse().ok()?))
+    }
+}
+
 /// What a router has announced that it can do.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
@@ -72,6 +80,8 @@ pub struct Peer {
     pub(crate) identity: Identity,
     pub(crate) abilities: Abilities,
     pub(crate) node: Option<NodeId>,
+    /// It connects from an address of that node, so more than its word places it there.
+    is_proven: bool,
     /// The head end's address in its reports.
     pub(crate) sender: Option<IpAddr>,
     pub(crate) synchronised: bool,
@@ -113,10 +123,8 @@ impl Peer {
     }
 
     fn locate(&self, topology: &Topology) -> Option<NodeId> {
-        let named = self.identity.speaker_id.as_deref().and_then(|id| {
-            topology.node_by_name(id).or_else(|| topology.node_by_address(id.parse().ok()?))
-        });
-        named
+        self.identity
+            .named(topology)
             .or_else(|| topology.node_by_address(self.identity.address))
             .or_else(|| topology.node_by_address(self.sender?))
     }
@@ -164,20 +172,30 @@ impl Peers {
             self.by_node.remove(&(old, id));
         }
         peer.node = peer.locate(topology);
+        peer.is_proven =
+            peer.node.is_some() && peer.node == topology.node_by_address(peer.identity.address);
         self.by_node.extend(peer.node.filter(|_| peer.abilities.stateful).map(|node| (node, id)));
     }
 
     /// The best router to speak for a node: one with a session, and among those a synchronised one.
     /// A node's optical switch may have a session of its own, which then comes last.
     pub(crate) fn at(&self, node: NodeId) -> Option<(PeerId, &Peer)> {
-        self.all_at(node)
-            .max_by_key(|(_, peer)| (peer.synchronised, !peer.abilities.initiates_light()))
+        self.all_at(node).max_by_key(|(_, peer)| {
+            (peer.synchronised, !peer.abilities.initiates_light(), peer.is_proven)
+        })
     }
 
     /// The same for lightpaths.
     pub(crate) fn lighter_at(&self, node: NodeId) -> Option<(PeerId, &Peer)> {
-        self.all_at(node)
-            .max_by_key(|(_, peer)| (peer.synchronised, peer.abilities.initiates_light()))
+        self.all_at(node).max_by_key(|(_, peer)| {
+            (peer.synchronised, peer.abilities.initiates_light(), peer.is_proven)
+        })
+    }
+
+    /// Whether a router may take over, by its name alone, an LSP that was given to another.
+    pub(crate) fn may_inherit(&self, heir: &Peer, owner: PeerId) -> bool {
+        let has_left = |owner: &Peer| owner.expires.is_some() && heir.is_proven >= owner.is_proven;
+        self.all.get(&owner).is_none_or(has_left)
     }
 
     fn all_at(&self, node: NodeId) -> impl Iterator<Item = (PeerId, &Peer)> {
@@ -239,6 +257,7 @@ impl Engine {
                     identity,
                     abilities,
                     node: None,
+                    is_proven: false,
                     sender: None,
                     synchronised: false,
                     sets_admin: false,
@@ -257,6 +276,15 @@ impl Engine {
             self.synchronised(id);
         }
         Some(id)
+    }
+
+    /// Whether a router has the address of one node, and the speaker entity ID of another.
+    pub fn is_impostor(&self, identity: &Identity) -> bool {
+        let Some(home) = self.topology().node_by_address(identity.address) else { return false };
+        let known = self.find_peer(identity).and_then(|id| self.peer(id));
+        let known = known.filter(|peer| peer.identity.address != identity.address);
+        let claims = [identity.named(self.topology()), known.and_then(Peer::node)];
+        claims.into_iter().flatten().any(|node| node != home)
     }
 
     /// The router with an identity, if it is known, perhaps at another address.

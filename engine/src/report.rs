@@ -91,6 +91,7 @@ impl Engine {
         now: Instant,
     ) -> Result<(), ReportError> {
         if let Some(router) = self.peers.all.get_mut(&peer)
+            && self.config.trust_senders
             && router.node.is_none()
             && report.ends[0].is_some()
         {
@@ -121,8 +122,11 @@ impl Engine {
         }
         let named = report.name.as_ref().and_then(|name| {
             let ours = || self.names.get(&(peer.node?, name.clone()));
-            let installed =
-                |lsp: &&LspId| self.lsp(**lsp).is_some_and(|lsp| lsp.origin == Origin::Pce);
+            let is_free = |owner| owner == id || self.peers.may_inherit(peer, owner);
+            let installed = |lsp: &&LspId| {
+                self.lsp(**lsp)
+                    .is_some_and(|it| it.origin == Origin::Pce && it.peer().is_none_or(is_free))
+            };
             peer.by_name.get(name).or_else(|| ours().filter(installed)).filter(unreported).copied()
         });
         if initiated.or(named).is_some() || report.removed {

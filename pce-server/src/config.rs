@@ -3,8 +3,10 @@
 mod clients;
 mod cluster;
 mod grid;
+mod http;
 mod measurements;
 mod peers;
+mod restart;
 
 use std::{
     hash::{BuildHasher, RandomState},
@@ -21,11 +23,14 @@ pub(crate) use self::{
     clients::{Client, Fingerprint, Tls, TlsMode},
     cluster::Cluster,
     grid::{Grid, GridSettings},
+    http::{Http, Role, TokenHash},
     measurements::Measurements,
 };
 
 pub(crate) const PCEP_PORT: u16 = 4189;
 pub(crate) const HTTP_PORT: u16 = 8080;
+/// No limit on a number of connections, LSPs or searches is higher.
+pub(crate) const MAX_LIMIT: usize = 1 << 20;
 /// No timer is longer, so adding one to the present cannot overflow.
 const YEAR: Duration = Duration::from_secs(365 * 24 * 3600);
 
@@ -81,7 +86,9 @@ pub(crate) struct Pcep {
     pub(crate) sync_timer: Duration,
     pub(crate) legacy_sr_capability: bool,
     pub(crate) max_sessions: usize,
+    pub(crate) max_sessions_per_address: Option<usize>,
     pub(crate) max_lsps_per_peer: usize,
+    pub(crate) trust_identities: bool,
     pub(crate) optimised_sync: bool,
     pub(crate) overload: Overload,
     allow: Option<Vec<clients::Prefix>>,
@@ -123,6 +130,8 @@ impl Default for Pcep {
             legacy_sr_capability: true,
             max_sessions: 20_000,
             max_lsps_per_peer: engine.max_lsps_per_peer,
+            max_sessions_per_address: None,
+            trust_identities: true,
             optimised_sync: true,
             overload: Overload::default(),
             allow: None,
@@ -137,18 +146,6 @@ impl Pcep {
     pub(crate) fn timers(&self) -> [u8; 3] {
         let dead = self.dead_timer.unwrap_or(self.keepalive * 4);
         [self.keepalive, dead, self.min_peer_keepalive].map(|time| time.as_secs().min(255) as u8)
-    }
-}
-
-#[derive(Clone, Debug, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(crate) struct Http {
-    pub(crate) listen: SocketAddr,
-}
-
-impl Default for Http {
-    fn default() -> Self {
-        Self { listen: (Ipv4Addr::LOCALHOST, HTTP_PORT).into() }
     }
 }
 
@@ -203,12 +200,18 @@ pub(crate) enum Level {
     Debug,
 }
 
-#[derive(Clone, Copy, Debug, Default, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Format {
     #[default]
     Text,
     Json,
+}
+
+/// Takes the text that stood in place of a table or a list out of an error, as it may be a secret.
+fn unquote(message: &str) -> String {
+    let expected = message.strip_prefix("invalid type: string").and_then(|it| it.rsplit_once('"'));
+    expected.map_or(message.into(), |(_, expected)| format!("invalid type: string{expected}"))
 }
 
 impl Config {
@@ -227,6 +230,8 @@ impl Config {
             *file = directory.join(&*file);
         }
         config.pcep.resolve_paths(directory);
+        config.http.resolve_paths(directory);
+        config.cluster.iter_mut().for_each(|cluster| cluster.resolve_paths(directory));
         if let Some(bgp) = &mut config.bgp_ls {
             bgp.resolve_paths(directory);
         }
@@ -247,7 +252,10 @@ impl Config {
             let bare = |c: char| c.is_ascii_alphanumeric() || "_-.".contains(c);
             let key = key.map(|(key, _)| key.trim()).filter(|key| key.chars().all(bare));
             let key = key.map(|key| format!("{key}: ")).unwrap_or_default();
-            anyhow!("line {line}, column {column}: {key}{}", strict::suggest(error.message()))
+            anyhow!(
+                "line {line}, column {column}: {key}{}",
+                strict::suggest(&unquote(error.message()))
+            )
         })?;
         let settings = &mut config.negotiation;
         settings.neighbors = peers::read(&config.peers, config.domain)?;
@@ -258,7 +266,7 @@ impl Config {
 
     /// Finds settings that parse but cannot work.
     fn check(&self) -> Result<()> {
-        let pcep = &self.pcep;
+        let (pcep, http) = (&self.pcep, &self.http);
         for (key, time) in [
             ("keepalive", pcep.keepalive),
             ("dead_timer", pcep.dead_timer.unwrap_or_default()),
@@ -288,20 +296,22 @@ impl Config {
             let range = Duration::from_millis(least_ms)..=YEAR;
             ensure!(range.contains(&time), "{key}: must be between {least_ms}ms and a year");
         }
-        for (key, limit) in
-            [("max_sessions", pcep.max_sessions), ("max_lsps_per_peer", pcep.max_lsps_per_peer)]
-        {
-            ensure!(
-                (1..=1 << 20).contains(&limit),
-                "pcep.{key}: must be between 1 and {}",
-                1 << 20
-            );
+        for (key, limit) in [
+            ("pcep.max_sessions", pcep.max_sessions),
+            ("pcep.max_sessions_per_address", pcep.max_sessions_per_address.unwrap_or(1)),
+            ("pcep.max_lsps_per_peer", pcep.max_lsps_per_peer),
+            ("http.max_connections", http.max_connections),
+            ("http.max_connections_per_address", http.max_connections_per_address.unwrap_or(1)),
+            ("http.max_searches", http.max_searches),
+        ] {
+            ensure!((1..=MAX_LIMIT).contains(&limit), "{key}: must be between 1 and {MAX_LIMIT}");
         }
         ensure!(
             pcep.overload.low < pcep.overload.high,
             "pcep.overload.low: must be less than high"
         );
         pcep.check_clients()?;
+        http.check()?;
         self.cluster.iter().try_for_each(Cluster::check)?;
         self.check_store()?;
         self.routing.check().map_err(|(key, cause)| anyhow!("routing.{key}: {cause}"))?;
@@ -344,6 +354,7 @@ impl Config {
         engine.state_timeout = self.pcep.state_timeout;
         engine.srp_timeout = self.pcep.srp_timeout;
         engine.max_lsps_per_peer = self.pcep.max_lsps_per_peer;
+        engine.trust_senders = self.pcep.trust_identities;
         engine.routing = self.routing.clone();
         engine.hold_time = self.holds.time.unwrap_or(engine.hold_time);
         engine.negotiation = self.negotiation.clone();

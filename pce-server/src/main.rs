@@ -1,36 +1,8 @@
-//! The `pce` command: the server, and the tools that talk to it.
-//!
-//! ```text
-//! routers ── pcep ──┐                    ┌── server::worker: reroutes and timers
-//! clients ── http ──┼── server::Shared ──┤
-//! feeds ── sources ─┘     (the engine)   └── server::compute: searches, on the caller's thread
-//! ```
-
-mod api;
-mod cli;
-mod config;
-mod demo;
-mod hex;
-mod http;
-mod pcep;
-mod server;
-mod store;
-
-use std::process::ExitCode;
-
-use clap::Parser;
+//! The `pce` command. Its code is a library, so that it can be fuzzed.
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-fn main() -> ExitCode {
-    match cli::Cli::parse().run() {
-        Ok(cli::Outcome::Done) => ExitCode::SUCCESS,
-        Ok(cli::Outcome::NoPath) => ExitCode::from(1),
-        Err(error) if cli::is_broken_pipe(&error) => ExitCode::SUCCESS,
-        Err(error) => {
-            cli::note(format_args!("error: {error:#}"));
-            ExitCode::from(2)
-        }
-    }
+fn main() -> std::process::ExitCode {
+    pce_server::run()
 }

@@ -50,17 +50,29 @@ impl Key {
     }
 
     /// Signs, and requires signatures on, a socket's segments with `peer`, or with every address
-    /// in a prefix of it. Call it before the socket listens or connects.
+    /// in a prefix of it. It holds for the connections that are made afterwards.
     pub fn protect(&self, socket: SockRef<'_>, peer: IpAddr, prefix: Option<u8>) -> io::Result<()> {
-        let peer = match (peer.to_canonical(), socket.local_addr()?.is_ipv6()) {
-            (IpAddr::V4(v4), true) => v4.to_ipv6_mapped().into(),
-            // Such a peer cannot reach this socket.
-            (IpAddr::V6(_), false) => return Ok(()),
-            (peer, _) => peer,
-        };
-        set_option(&socket, peer, prefix, &self.0.0)
-            .map_err(|error| io::Error::new(error.kind(), format!("cannot use TCP-MD5: {error}")))
+        set_key(&socket, peer, prefix, &self.0.0)
     }
+}
+
+/// Undoes [`Key::protect`] for the same peer and prefix.
+pub fn unprotect(socket: SockRef<'_>, peer: IpAddr, prefix: Option<u8>) -> io::Result<()> {
+    match set_key(&socket, peer, prefix, &[]) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+        result => result,
+    }
+}
+
+fn set_key(socket: &SockRef, peer: IpAddr, prefix: Option<u8>, key: &[u8]) -> io::Result<()> {
+    let peer = match (peer.to_canonical(), socket.local_addr()?.is_ipv6()) {
+        (IpAddr::V4(v4), true) => v4.to_ipv6_mapped().into(),
+        // Such a peer cannot reach this socket.
+        (IpAddr::V6(_), false) => return Ok(()),
+        (peer, _) => peer,
+    };
+    set_option(socket, peer, prefix, key)
+        .map_err(|error| io::Error::new(error.kind(), format!("cannot use TCP-MD5: {error}")))
 }
 
 #[cfg(target_os = "linux")]

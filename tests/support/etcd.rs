@@ -2,6 +2,7 @@
 
 use std::{
     net::{SocketAddr, TcpListener, TcpStream},
+    path::Path,
     process::{Child, Command, Stdio},
     time::Duration,
 };
@@ -16,13 +17,24 @@ pub(crate) struct Etcd {
 
 impl Etcd {
     pub(crate) fn start() -> Self {
+        Self::with("http", Command::new("etcd"))
+    }
+
+    /// On TLS, for clients with a certificate: the files of the CA, its certificate and its key.
+    pub(crate) fn secure([ca, certificate, key]: [&Path; 3]) -> Self {
+        let mut command = Command::new("etcd");
+        command.arg("--trusted-ca-file").arg(ca).arg("--cert-file").arg(certificate);
+        command.arg("--key-file").arg(key).arg("--client-cert-auth");
+        Self::with("https", command)
+    }
+
+    fn with(scheme: &str, mut command: Command) -> Self {
         let ports = [(); 2].map(|()| TcpListener::bind("127.0.0.1:0").unwrap());
         let ([address, peers], data) =
             (ports.map(|it| it.local_addr().unwrap()), TempDir::new().unwrap());
-        let mut command = Command::new("etcd");
         for (flag, value) in [
-            ("listen-client-urls", format!("http://{address}")),
-            ("advertise-client-urls", format!("http://{address}")),
+            ("listen-client-urls", format!("{scheme}://{address}")),
+            ("advertise-client-urls", format!("{scheme}://{address}")),
             ("listen-peer-urls", format!("http://{peers}")),
             ("initial-advertise-peer-urls", format!("http://{peers}")),
             ("initial-cluster", format!("default=http://{peers}")),

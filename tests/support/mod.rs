@@ -63,7 +63,9 @@ pub(crate) fn eventually<T>(what: &str, mut probe: impl FnMut() -> Option<T>) ->
 
 pub(crate) fn pce() -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_pce"));
-    command.env_remove("PCE_SERVER");
+    for variable in ["PCE_SERVER", "PCE_TOKEN", "PCE_TOKEN_FILE", "PCE_CA_FILE"] {
+        command.env_remove(variable);
+    }
     command
 }
 

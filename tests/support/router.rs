@@ -13,6 +13,21 @@ pub(crate) struct Router {
     pub(crate) stream: TcpStream,
     /// The bytes of each message from the PCE.
     pub(crate) heard: Vec<Vec<u8>>,
+    said: Transcript,
+}
+
+/// What a router has sent. It is saved in `PCE_FUZZ_CORPUS`, if that is set, to seed the fuzzer.
+#[derive(Default)]
+struct Transcript(Vec<u8>);
+
+impl Drop for Transcript {
+    fn drop(&mut self) {
+        if let Some(corpus) = std::env::var_os("PCE_FUZZ_CORPUS") {
+            let name = format!("test-{:x}", fastrand::u64(..));
+            let start = &self.0[..self.0.len().min(4096)];
+            std::fs::write(std::path::Path::new(&corpus).join(name), start).unwrap();
+        }
+    }
 }
 
 impl Router {
@@ -33,7 +48,7 @@ impl Router {
     pub(crate) fn on(stream: TcpStream) -> Self {
         stream.set_read_timeout(Some(PATIENCE)).unwrap();
         stream.set_nodelay(true).unwrap();
-        Self { stream, heard: Vec::new() }
+        Self { stream, heard: Vec::new(), said: Transcript::default() }
     }
 
     /// An established session that has not synchronised.
@@ -62,7 +77,9 @@ impl Router {
     }
 
     pub(crate) fn send(&mut self, kind: MessageType, objects: impl IntoIterator<Item = Object>) {
-        self.stream.write_all(&encode(&Message::new(kind, objects))).unwrap();
+        let bytes = encode(&Message::new(kind, objects));
+        self.stream.write_all(&bytes).unwrap();
+        self.said.0.extend(bytes);
     }
 
     /// The next message, or `None` once the PCE has closed the connection.

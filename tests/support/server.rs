@@ -143,6 +143,20 @@ impl Server {
         self.child.id()
     }
 
+    /// Replaces the whole configuration file, sends SIGHUP, and returns the log line of the outcome.
+    pub(crate) fn reload(&self, config: &str) -> String {
+        let outcomes = || {
+            let logs = self.logs.lock().unwrap();
+            let is_outcome =
+                |it: &&String| it.contains(" reloaded") || it.contains("old one stays");
+            Vec::from_iter(logs.iter().filter(is_outcome).cloned())
+        };
+        let before = outcomes().len();
+        std::fs::write(self.directory.path().join("pce.toml"), config).unwrap();
+        assert_eq!(run(Command::new("kill").args(["-HUP", &self.pid().to_string()])).0, 0);
+        eventually("the reload", || outcomes().get(before).cloned())
+    }
+
     pub(crate) fn terminate(&mut self) -> ExitStatus {
         assert!(Command::new("kill").arg(self.child.id().to_string()).status().unwrap().success());
         eventually("the server to exit", || self.child.try_wait().unwrap())

@@ -362,7 +362,8 @@ impl Engine {
     }
 
     pub(crate) fn regroom_on_timer(&mut self, now: Instant) {
-        (self.vnt.regroomer.due, self.vnt.regroomer.scheduled) = (true, false);
+        self.vnt.regroomer.due |= self.config.vnt.reoptimize.interval.is_some();
+        self.vnt.regroomer.scheduled = false;
         self.schedule_regrooming(now);
     }
 

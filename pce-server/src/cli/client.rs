@@ -1,13 +1,13 @@
 //! Talking to a running server's API.
 
-use std::{fmt, sync::LazyLock, time::Duration};
+use std::{fmt, path::PathBuf, sync::OnceLock, time::Duration};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow, bail};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Value, json};
 use ureq::{
     Agent, Body,
-    http::{Request, Response},
+    http::{HeaderValue, Request, Response, StatusCode},
 };
 
 use super::output;
@@ -23,6 +23,17 @@ pub(super) struct Server {
         default_value = "http://127.0.0.1:8080"
     )]
     server: String,
+    /// The API's token. Other users can see a flag, so prefer the variable or a file
+    #[arg(long, global = true, env = "PCE_TOKEN", hide_env_values = true)]
+    token: Option<String>,
+    /// A file that holds the token. It overrides --token
+    #[arg(long, global = true, env = "PCE_TOKEN_FILE", value_name = "FILE")]
+    token_file: Option<PathBuf>,
+    /// For https://, trust the CAs in this PEM file and not the system's
+    #[arg(long, global = true, env = "PCE_CA_FILE", value_name = "FILE")]
+    ca_file: Option<PathBuf>,
+    #[arg(skip)]
+    access: OnceLock<(Agent, Option<HeaderValue>)>,
 }
 
 /// A problem document from the server.
@@ -47,6 +58,26 @@ impl Server {
         format!("{scheme}{}", self.server.trim_end_matches('/'))
     }
 
+    /// The client, and its Authorization header.
+    fn access(&self) -> Result<&(Agent, Option<HeaderValue>)> {
+        if let Some(access) = self.access.get() {
+            return Ok(access);
+        }
+        let mut config =
+            Agent::config_builder().http_status_as_error(false).proxy(None).max_redirects(0);
+        if !self.base().starts_with("http://") {
+            config = config.tls_config(crate::tls::client(self.ca_file.as_deref(), None)?);
+        }
+        let agent = config.timeout_connect(Some(Duration::from_secs(10))).build().into();
+        let read =
+            |path: &PathBuf| super::read_text(path).with_context(|| path.display().to_string());
+        let token = self.token_file.as_ref().map(read).transpose()?.or(self.token.clone());
+        let token = token.as_deref().map(str::trim).filter(|token| !token.is_empty());
+        let header = token.map(|token| format!("Bearer {token}").try_into()).transpose();
+        let header = header.map_err(|_| anyhow!("the token is not one line of text"))?;
+        Ok(self.access.get_or_init(|| (agent, header)))
+    }
+
     /// Starts a call to a route under `/api/v1/`, all of which may take `timeout`.
     pub(super) fn open(
         &self,
@@ -54,18 +85,21 @@ impl Server {
         body: &[u8],
         timeout: Option<Duration>,
     ) -> Result<Response<Body>> {
-        static AGENT: LazyLock<Agent> = LazyLock::new(|| {
-            let config =
-                Agent::config_builder().http_status_as_error(false).proxy(None).max_redirects(0);
-            config.timeout_connect(Some(Duration::from_secs(10))).build().into()
-        });
-        let base = self.base();
+        let (base, (agent, token)) = (self.base(), self.access()?);
         let request = Request::builder().method(method).uri(format!("{base}/api/v1/{route}"));
+        let request = token.iter().fold(request, |it, token| it.header("authorization", token));
         let request = request.header("content-type", "application/json").body(body);
         let run =
-            |request| AGENT.run(AGENT.configure_request(request).timeout_global(timeout).build());
+            |request| agent.run(agent.configure_request(request).timeout_global(timeout).build());
         let response = request.map_err(ureq::Error::from).and_then(run);
-        response.with_context(|| format!("cannot reach a pce server at {base} (see --server)"))
+        let flags = if base.starts_with("http://") { "--server" } else { "--server and --ca-file" };
+        let response = response
+            .with_context(|| format!("cannot reach a pce server at {base} (see {flags})"))?;
+        if response.status() == StatusCode::UNAUTHORIZED {
+            let cause = if token.is_some() { "does not know this token" } else { "needs a token" };
+            bail!("{base} {cause} (see PCE_TOKEN and --token-file)");
+        }
+        Ok(response)
     }
 
     /// Calls a route under `/api/v1/`, and returns the body of a success.

@@ -3,6 +3,7 @@
 mod adaptations;
 mod audit;
 mod batch;
+mod check;
 mod client;
 mod decode;
 mod events;
@@ -53,6 +54,8 @@ pub(crate) struct Cli {
 enum Command {
     /// Run the server
     Serve(serve::Serve),
+    /// Check a configuration, and the files that it names
+    Check(check::Args),
     /// Run the server on a built-in network, with emulated routers
     Demo(serve::Demo),
     /// Compute a path, on a running server or from a topology file
@@ -123,6 +126,7 @@ impl Cli {
             Command::Measurement(args) => args.run(json),
             Command::PCycles(args) => args.run(json),
             Command::Serve(args) => args.run(),
+            Command::Check(args) => args.run(json),
             Command::Demo(args) => args.run(json),
             Command::Topology(command) => command.run(json),
             Command::Link(args) => args.run(json),

@@ -3,9 +3,10 @@
 use std::{
     net::{Ipv4Addr, SocketAddr, TcpListener},
     path::PathBuf,
+    sync::Arc,
 };
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 
 use super::{block_on, socket_address, topology::Equipment};
 use crate::{
@@ -21,6 +22,9 @@ struct Common {
     /// Where to listen for HTTP
     #[arg(long, value_name = "ADDR", value_parser = socket_address::<HTTP_PORT>)]
     http: Option<SocketAddr>,
+    /// Serve HTTP beyond loopback even with no token
+    #[arg(long)]
+    allow_unauthenticated: bool,
     /// The least severe level that is logged
     #[arg(long, value_name = "LEVEL")]
     log_level: Option<Level>,
@@ -33,6 +37,7 @@ impl Common {
     fn apply(&self, config: &mut Config) {
         config.pcep.listen = self.pcep.unwrap_or(config.pcep.listen);
         config.http.listen = self.http.unwrap_or(config.http.listen);
+        config.http.allow_unauthenticated |= self.allow_unauthenticated;
         config.log.level = self.log_level.unwrap_or(config.log.level);
         config.log.format = self.log_format.unwrap_or(config.log.format);
     }
@@ -40,12 +45,12 @@ impl Common {
 
 #[derive(clap::Args)]
 #[command(
-    after_help = "Flags override the configuration file. The defaults are PCEP on 0.0.0.0:4189 and HTTP on 127.0.0.1:8080."
+    after_help = "Flags override the configuration file. The defaults are PCEP on 0.0.0.0:4189 and HTTP on 127.0.0.1:8080. SIGHUP reloads the files."
 )]
 pub(super) struct Serve {
     /// The configuration file (TOML)
     #[arg(long, value_name = "FILE")]
-    config: Option<PathBuf>,
+    pub(super) config: Option<PathBuf>,
     /// The topology file, in any supported format
     #[arg(long, value_name = "FILE")]
     topology: Option<PathBuf>,
@@ -59,16 +64,28 @@ pub(super) struct Serve {
 }
 
 impl Serve {
-    pub(super) fn run(self) -> Result<()> {
+    /// The configuration file as it is now, under the flags.
+    pub(super) fn configure(&self) -> Result<Config> {
         let mut config = self.config.as_deref().map(Config::load).transpose()?.unwrap_or_default();
-        config.topology = self.topology.or(config.topology);
-        config.state_dir = self.state_dir.or(config.state_dir);
+        config.topology = self.topology.clone().or(config.topology);
+        config.state_dir = self.state_dir.clone().or(config.state_dir);
         config.check_store()?;
-        config.equipment = self.equipment.equipment.or(config.equipment);
+        config.equipment = self.equipment.equipment.clone().or(config.equipment);
         self.common.apply(&mut config);
+        Ok(config)
+    }
+
+    pub(super) fn run(self) -> Result<()> {
+        let config = self.configure()?;
         let _logs = start_logging(config.log);
+        // A pipe that is read again gives an empty configuration, which has no tokens.
+        let is_pipe = self.config.as_ref().is_some_and(|path| !path.is_file());
+        let source = move || {
+            ensure!(!is_pipe, "the configuration came from a pipe, which cannot be read again");
+            self.configure()
+        };
         block_on(async {
-            Server::start(config, None).await?.run().await;
+            Server::start(config, None, Some(Arc::new(source))).await?.run().await;
             Ok(())
         })
     }

@@ -79,6 +79,8 @@ fn minute() -> Duration {
 #[serde(deny_unknown_fields)]
 pub(crate) struct Client {
     pub(crate) address: Prefix,
+    /// The node that it is, whatever it says.
+    pub(crate) node: Option<String>,
     #[serde(default, deserialize_with = "dialect")]
     pub(crate) dialect: Option<Dialect>,
     pub(crate) optimised_sync: Option<bool>,
@@ -111,6 +113,7 @@ impl Client {
         let mut wider = pcep.clients.iter().filter(|other| other.address.0.contains(&net));
         let same = wider.clone().filter(|other| other.address == self.address);
         ensure!(same.count() == 1, "another client has this address");
+        ensure!(self.node.as_deref() != Some(""), "its node must not be empty");
         // The kernel has no way to exempt part of a prefix.
         ensure!(
             self.uses_md5() || !wider.any(Self::uses_md5),

@@ -1,6 +1,9 @@
 //! The `[cluster]` table.
 
-use std::time::Duration;
+use std::{
+    path::{Path, PathBuf},
+    time::Duration,
+};
 
 use anyhow::{Result, ensure};
 use serde::Deserialize;
@@ -15,6 +18,9 @@ pub(crate) struct Cluster {
     pub(crate) advertise: Option<String>,
     #[serde(default = "default_lease", with = "humantime_serde")]
     pub(crate) lease: Duration,
+    ca_file: Option<PathBuf>,
+    certificate_file: Option<PathBuf>,
+    key_file: Option<PathBuf>,
 }
 
 fn default_name() -> String {
@@ -45,13 +51,29 @@ impl Cluster {
         );
         let fits = (2..=600).contains(&self.lease.as_secs()) && self.lease.subsec_nanos() == 0;
         ensure!(fits, "cluster.lease: must be whole seconds, from 2 to 600");
+        let is_pair = self.certificate_file.is_some() == self.key_file.is_some();
+        ensure!(is_pair, "cluster: give both certificate_file and key_file, or neither");
         Ok(())
+    }
+
+    pub(super) fn resolve_paths(&mut self, directory: &Path) {
+        let all = [&mut self.ca_file, &mut self.certificate_file, &mut self.key_file];
+        all.into_iter().flatten().for_each(|path| *path = directory.join(&*path));
+    }
+
+    /// Whether two differ in nothing but their certificates.
+    pub(super) fn is_same_membership(&self, other: &Self) -> bool {
+        (&self.etcd, &self.name, &self.advertise, self.lease)
+            == (&other.etcd, &other.name, &other.advertise, other.lease)
     }
 
     /// A client for etcd and for the other members.
     pub(crate) fn agent(&self) -> Result<Agent> {
         let config =
             Agent::config_builder().http_status_as_error(false).proxy(None).max_redirects(0);
+        let identity = self.certificate_file.as_deref().zip(self.key_file.as_deref());
+        let config = config
+            .tls_config(crate::tls::client(self.ca_file.as_deref(), identity.map(Into::into))?);
         Ok(config.timeout_connect(Some(Duration::from_secs(2))).build().into())
     }
 }

@@ -18,7 +18,7 @@ const SPACINGS: [(f64, gmpls::Grid); 4] = [
 ];
 
 /// The grid as it is written.
-#[derive(Clone, Copy, Debug, Deserialize, clap::Args)]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, clap::Args)]
 #[serde(default, deny_unknown_fields)]
 #[command(next_help_heading = "Wavelengths", about = None, long_about = None)]
 pub(crate) struct GridSettings {

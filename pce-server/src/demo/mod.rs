@@ -39,7 +39,7 @@ pub(crate) async fn run(config: Config, json: bool) -> Result<()> {
         .filter_map(|node| Some((node.name.clone(), node.router_id?)))
         .collect();
     let links = network.links.len();
-    let server = Server::start(config, Some(network)).await?;
+    let server = Server::start(config, Some(network), None).await?;
     let (pcep, http) = (reachable(server.pcep), reachable(server.http));
 
     // Each router asks for one path of each kind, to cities well apart in the list.

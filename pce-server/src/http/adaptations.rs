@@ -8,7 +8,7 @@ use serde_json::Value;
 use ted::{Adaptation, Bandwidth, Pool};
 
 use super::{
-    App, Problem, Result, blocking,
+    App, Result, blocking,
     extract::{Body, Params},
     page::{Page, Paging},
 };
@@ -52,5 +52,5 @@ pub(super) async fn programs(State(shared): App, Body(spec): Body<Spec>) -> Resu
     let snapshot = shared.snapshot();
     let request = spec.to_query(snapshot.topology())?;
     let written = shared.search(move |solver| api::programs(solver, &snapshot, &request)).await;
-    Ok(Json(written.ok_or_else(|| Problem::internal("the search failed"))??))
+    Ok(Json(written??))
 }

@@ -98,7 +98,7 @@ pub(super) async fn foresee(
     State(shared): App,
     Body(Demands { demands }): Body<Demands>,
 ) -> Result<StatusCode> {
-    if shared.config.negotiation.layers.bundle != Bundle::Prediction {
+    if shared.config().negotiation.layers.bundle != Bundle::Prediction {
         return Err(Problem::new(
             StatusCode::CONFLICT,
             "a forecast needs layers.bundle = \"prediction\"",

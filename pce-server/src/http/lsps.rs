@@ -147,7 +147,7 @@ async fn place(
     provide: impl FnOnce(&mut Engine, Instant) -> std::result::Result<DealId, Error>,
 ) -> Result<LspJson> {
     let triggers = |has_path| {
-        wanted.as_ref().is_some_and(|it| shared.config.negotiation.triggers(it, has_path))
+        wanted.as_ref().is_some_and(|it| shared.config().negotiation.triggers(it, has_path))
     };
     let show = |engine: &Engine, id| {
         engine.lsp(id).map(|lsp| LspJson::new(engine, lsp)).ok_or(Error::UnknownLsp)
@@ -155,11 +155,11 @@ async fn place(
     let (booked, provided) = (shared.book(job, show), shared.negotiate(provide));
     if triggers(true) {
         return match provided.await?.0 {
-            Verdict { result: Err(error), .. } => Ok(booked.await.map_err(|_| error)?),
+            Verdict { result: Err(error), .. } => Ok(booked.await?.map_err(|_| error)?),
             verdict => awarded(shared, verdict),
         };
     }
-    match booked.await {
+    match booked.await? {
         Err(Error::NoPath(_)) if triggers(false) => awarded(shared, provided.await?.0),
         other => Ok(other?),
     }
@@ -198,7 +198,7 @@ pub(super) async fn create(State(shared): App, Body(spec): Body<Spec>) -> Result
     spec.policy_name.iter().try_for_each(|name| check_name("policy_name", name))?;
     let snapshot = shared.snapshot();
     let (request, destination) =
-        match spec.to_abroad(snapshot.topology(), &shared.config.negotiation)? {
+        match spec.to_abroad(snapshot.topology(), &shared.config().negotiation)? {
             Some((request, destination)) => (request, Some(destination)),
             None => (spec.to_request(snapshot.topology())?, None),
         };

@@ -1,10 +1,13 @@
 //! The HTTP API. `docs/api.md` describes each route.
 
+mod access;
 mod adaptations;
 mod audit;
+mod browser;
 mod events;
 mod extract;
 mod leases;
+mod listener;
 mod lsps;
 mod p_cycles;
 mod page;
@@ -17,6 +20,7 @@ mod session;
 mod sessions;
 mod state;
 mod topology;
+mod trail;
 mod vnt;
 mod writes;
 
@@ -28,9 +32,8 @@ use axum::{
     http::{StatusCode, header::CONTENT_TYPE},
     response::IntoResponse,
     routing::{get, post},
-    serve::ListenerExt,
 };
-use tokio::net::TcpListener;
+use tokio::{net::TcpListener, sync::Semaphore};
 
 use self::problem::{Problem, Result};
 use crate::server::Shared;
@@ -49,17 +52,13 @@ fn body_limit(path: &str) -> usize {
 }
 
 pub(crate) async fn serve(listener: TcpListener, shared: Arc<Shared>) {
-    let replace = axum::routing::put(topology::replace)
-        .layer(DefaultBodyLimit::max(ted_sync::files::MAX_SIZE));
-    let restore = axum::routing::put(state::restore)
-        .layer(DefaultBodyLimit::max(crate::store::backup::MAX_SIZE));
     let routes = Router::new()
         .route("/healthz", get("ok\n"))
         .route("/readyz", get(ready))
         .route("/metrics", get(metrics))
-        .route("/api/v1/topology", replace.get(topology::show))
+        .route("/api/v1/topology", get(topology::show).put(topology::replace))
         .route("/api/v1/status", get(state::status))
-        .route("/api/v1/backup", restore.get(state::backup))
+        .route("/api/v1/backup", get(state::backup).put(state::restore))
         .route("/api/v1/links", get(topology::list_links))
         .route("/api/v1/links/{*id}", get(topology::show_link).patch(topology::mark_link))
         .route("/api/v1/feeds", get(topology::feeds))
@@ -102,20 +101,31 @@ pub(crate) async fn serve(listener: TcpListener, shared: Arc<Shared>) {
             Problem::new(StatusCode::METHOD_NOT_ALLOWED, "this route does not take this method")
         })
         .route_layer(axum::middleware::from_fn_with_state(shared.clone(), writes::store))
-        .layer(DefaultBodyLimit::max(MAX_BODY))
+        .layer(DefaultBodyLimit::disable())
+        .layer(axum::middleware::from_fn_with_state(shared.clone(), access::guard))
         .with_state(shared.clone());
-    let listener = listener.tap_io(|stream| drop(stream.set_nodelay(true)));
-    if let Err(error) = axum::serve(listener, routes).with_graceful_shutdown(shared.stopped()).await
-    {
-        tracing::error!(%error, "HTTP stopped");
-    }
+    listener::accept(listener, routes, shared).await;
 }
 
 /// Runs work that takes time in proportion to the network where it delays no session.
 async fn blocking<T: Send + 'static>(
     work: impl FnOnce() -> Result<T> + Send + 'static,
 ) -> Result<T> {
-    tokio::task::spawn_blocking(work).await.map_err(Problem::internal)?
+    /// More of these at once would only take the cores and the engine's lock from the sessions.
+    static TURNS: Semaphore = Semaphore::const_new(16);
+    in_turn(&TURNS, work).await
+}
+
+async fn in_turn<T: Send + 'static>(
+    turns: &'static Semaphore,
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
+    let turn = turns.acquire().await;
+    let work = tokio::task::spawn_blocking(move || {
+        let _turn = turn;
+        work()
+    });
+    work.await.map_err(Problem::internal)?
 }
 
 async fn ready(State(shared): App) -> Result<&'static str> {

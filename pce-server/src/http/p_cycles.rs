@@ -5,7 +5,7 @@ use axum::{Json, extract::State};
 use serde_json::Value;
 use ted::EdgeId;
 
-use super::{App, Problem, Result, extract::Body};
+use super::{App, Result, extract::Body};
 use crate::api::CycleSpec;
 
 pub(super) async fn plan(State(shared): App, Body(spec): Body<CycleSpec>) -> Result<Json<Value>> {
@@ -19,5 +19,5 @@ pub(super) async fn plan(State(shared): App, Body(spec): Body<CycleSpec>) -> Res
         let problem = spec.to_problem(snapshot.topology(), booked)?;
         spec.answer(snapshot.topology(), p_cycles::solve(&snapshot, &problem))
     });
-    Ok(Json(plan.await.ok_or_else(|| Problem::internal("the search failed"))??))
+    Ok(Json(plan.await??))
 }

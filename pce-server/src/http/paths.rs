@@ -13,7 +13,7 @@ use engine::{Engine, Error, negotiation::DealId};
 use super::{App, Result, extract::Body};
 use crate::{
     api::{AnswerJson, SetAnswerJson, SetSpec, Spec, VerdictJson},
-    server::{Shared, Via},
+    server::Shared,
 };
 
 pub(super) async fn compute(State(shared): App, Body(spec): Body<Spec>) -> Result<Response> {
@@ -21,7 +21,7 @@ pub(super) async fn compute(State(shared): App, Body(spec): Body<Spec>) -> Resul
     let topology = snapshot.topology();
     spec.allow_only(&["from", "to"])?;
     if let Some((mut request, destination)) =
-        spec.to_abroad(topology, &shared.config.negotiation)?
+        spec.to_abroad(topology, &shared.config().negotiation)?
     {
         keep_to_msd(&shared, &mut request);
         let (wanted, signalling) = ((&request, &destination), spec.signalling(None)?);
@@ -34,17 +34,16 @@ pub(super) async fn compute(State(shared): App, Body(spec): Body<Spec>) -> Resul
     keep_to_msd(&shared, &mut request);
     let (signalling, mut displaces) = (spec.signalling(None)?, false);
     let priority = signalling.map(|given| given.setup_priority);
-    let (mut answer, mut snapshot) =
-        (shared.compute(Via::Http, &snapshot, &request).await, snapshot.clone());
+    let (mut answer, mut snapshot) = (shared.compute(&snapshot, &request).await?, snapshot.clone());
     if let Some((later, inquiry)) = priority
         .filter(|_| answer.paths().is_err())
         .and_then(|priority| shared.with_priority(&request, priority))
     {
-        (answer, snapshot) = (shared.compute(Via::Http, &later, &inquiry).await, later);
+        (answer, snapshot) = (shared.compute(&later, &inquiry).await?, later);
         displaces = answer.paths().is_ok();
     }
     if !displaces
-        && shared.config.negotiation.triggers(&request.constraints, answer.paths().is_ok())
+        && shared.config().negotiation.triggers(&request.constraints, answer.paths().is_ok())
     {
         return seek(&shared, &request, |engine, now| {
             engine.provide(request.clone(), signalling, None, now)
@@ -61,7 +60,7 @@ async fn seek(
     Request { constraints, .. }: &Request,
     start: impl FnOnce(&mut Engine, Instant) -> std::result::Result<DealId, Error>,
 ) -> Result<Response> {
-    let settings = &shared.config.negotiation;
+    let settings = &shared.config().negotiation;
     Ok(match shared.negotiate(start).await {
         Ok((verdict, snapshot)) => {
             let (snapshot, minimize) = (&snapshot, constraints.minimize);
@@ -80,7 +79,7 @@ pub(super) async fn compute_set(State(shared): App, Body(spec): Body<SetSpec>) -
     let topology = snapshot.topology();
     let mut set = spec.to_set(topology)?;
     set.members.iter_mut().for_each(|member| keep_to_msd(&shared, &mut member.request));
-    let answer = shared.compute(Via::Http, &snapshot, &set).await;
+    let answer = shared.compute(&snapshot, &set).await?;
     Ok(Json(SetAnswerJson { snapshot: &snapshot, answer: &answer, set: &set }).into_response())
 }
 

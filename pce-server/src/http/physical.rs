@@ -16,7 +16,7 @@ use ted::{
 use ted_sync::{catalog::Site, files::Reading, strict};
 
 use super::{
-    App, Problem, Result, blocking,
+    App, Result, blocking,
     extract::{Body, Params},
     page::{Page, Paging},
 };
@@ -26,7 +26,7 @@ pub(super) async fn qot(State(shared): App, Body(spec): Body<QotSpec>) -> Result
     let snapshot = shared.snapshot();
     let answer =
         shared.search(move |_| spec.answer(snapshot.topology(), snapshot.policy().quality));
-    Ok(Json(answer.await.ok_or_else(|| Problem::internal("the estimate failed"))??))
+    Ok(Json(answer.await??))
 }
 
 #[derive(Deserialize)]
@@ -76,7 +76,7 @@ pub(super) async fn list(State(shared): App, Params(filter): Params<Filter>) -> 
     let mut page = Page::new(Paging { limit: filter.limit, cursor: filter.cursor })?;
     blocking(move || {
         let (snapshot, now) = (shared.snapshot(), SystemTime::now());
-        let (topology, max_age) = (snapshot.topology(), shared.config.measurements.max_age);
+        let (topology, max_age) = (snapshot.topology(), shared.config().measurements.max_age);
         let passes = filter.resolve(topology)?;
         let nodes = (topology.nodes())
             .map(|(id, node)| (id.index() as u64, Site::Node(node.name.clone()), &node.measured));

@@ -91,9 +91,7 @@ pub(super) async fn create(State(shared): App, Raw(body): Raw) -> Result<Respons
     let server = shared.clone();
     let search = blocking(move || Ok(server.read(|core| core.engine.regrooming()))).await?;
     let plan = shared.search(move |_| search.solve(wish.method)).await;
-    let plan = plan
-        .ok_or_else(|| Problem::internal("the search failed"))?
-        .map_err(|error| Problem::new(StatusCode::CONFLICT, error))?;
+    let plan = plan?.map_err(|error| Problem::new(StatusCode::CONFLICT, error))?;
     let plan = shared.write(|core, _| {
         let id = core.engine.propose(plan);
         find(&core.engine, id)

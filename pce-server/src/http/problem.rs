@@ -5,11 +5,16 @@ use std::fmt::Display;
 use algorithms::NoPath;
 use axum::{
     Json,
-    http::{StatusCode, header::CONTENT_TYPE},
-    response::{IntoResponse, Response},
+    http::{
+        StatusCode,
+        header::{CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE},
+    },
+    response::{AppendHeaders, IntoResponse, Response},
 };
 use serde_json::json;
 use ted_sync::strict;
+
+use crate::server::Unsearched;
 
 pub(super) type Result<T> = std::result::Result<T, Problem>;
 
@@ -28,6 +33,15 @@ impl Problem {
         Self { status, detail: detail.to_string(), extra: None, cause: None }
     }
 
+    /// A limit is reached, and nothing was done.
+    pub(super) fn busy(cause: &str) -> Self {
+        Self::new(StatusCode::SERVICE_UNAVAILABLE, format!("{cause}; try again later"))
+    }
+
+    pub(super) fn detail(&self) -> &str {
+        &self.detail
+    }
+
     pub(super) fn internal(error: impl Display) -> Self {
         Self::new(StatusCode::INTERNAL_SERVER_ERROR, error)
     }
@@ -37,6 +51,15 @@ impl From<strict::Error> for Problem {
     fn from(error: strict::Error) -> Self {
         let extra = Some(("field", error.field.clone())).filter(|(_, field)| !field.is_empty());
         Self { extra, ..Self::new(StatusCode::BAD_REQUEST, error) }
+    }
+}
+
+impl From<Unsearched> for Problem {
+    fn from(error: Unsearched) -> Self {
+        match error {
+            Unsearched::Busy => Self::busy("http.max_searches is reached"),
+            Unsearched::Failed => Self::internal("the search failed"),
+        }
     }
 }
 
@@ -79,6 +102,11 @@ impl IntoResponse for Problem {
         if let Some(cause) = cause {
             body["cause"] = cause.into();
         }
-        (status, [(CONTENT_TYPE, "application/problem+json")], Json(body)).into_response()
+        let advice = AppendHeaders(match status {
+            StatusCode::UNAUTHORIZED => Some((WWW_AUTHENTICATE, "Bearer realm=\"pce\"")),
+            StatusCode::SERVICE_UNAVAILABLE => Some((RETRY_AFTER, "1")),
+            _ => None,
+        });
+        (status, [(CONTENT_TYPE, "application/problem+json")], advice, Json(body)).into_response()
     }
 }

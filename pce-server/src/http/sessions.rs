@@ -62,7 +62,7 @@ pub(super) async fn list(
                 capabilities: peer.abilities(),
                 dialect: session.dialect.name(),
                 tls: session.stats.tls.get().cloned(),
-                md5: shared.config.pcep.client(session.remote.ip()).is_some_and(Client::uses_md5),
+                md5: shared.config().pcep.client(session.remote.ip()).is_some_and(Client::uses_md5),
                 keepalive_s: session.timers[0],
                 dead_timer_s: session.timers[1],
                 uptime_s: session.since.map_or(0, |since| since.elapsed().as_secs()),

@@ -27,7 +27,7 @@ pub(super) struct Status {
 }
 
 pub(super) async fn status(State(shared): App) -> Json<Status> {
-    let store = match (&shared.config.cluster, &shared.config.state_dir) {
+    let store = match (&shared.config().cluster, &shared.config().state_dir) {
         (Some(_), _) => "etcd",
         (None, Some(_)) => "directory",
         (None, None) => "memory",

@@ -80,7 +80,7 @@ pub(super) async fn show(State(shared): App) -> Result<Json<Value>> {
             });
             (core.engine.snapshot().clone(), core.engine.adjacencies().len(), Vec::from_iter(planned))
         });
-        let (topology, config) = (snapshot.topology(), &shared.config.vnt);
+        let (topology, config) = (snapshot.topology(), &shared.config().vnt);
         let optical = topology.nodes().filter(|&(id, _)| topology.switches(id, Layer::Lsc));
         let nodes = optical.map(|(id, node)| {
             let [sending, receiving, converting] =

@@ -10,14 +10,18 @@ use axum::{
     response::Response,
 };
 use engine::Duty;
+use tokio::sync::Semaphore;
 
-use super::{App, Problem, Result, blocking};
+use super::{App, Problem, Result, in_turn, listener::Remote};
 use crate::server::{Health, Shared};
 
 /// The routes that take a POST and only compute.
 const COMPUTATIONS: [&str; 6] = ["paths", "path-sets", "path-programs", "qot", "p-cycles", "audit"];
-/// Marks a request that a standby has sent on, so that it goes no further.
-const FORWARDED: HeaderName = HeaderName::from_static("pce-forwarded");
+/// Marks a request that a standby has sent on, so that it goes no further, with its origin.
+pub(super) const FORWARDED: HeaderName = HeaderName::from_static("pce-forwarded");
+
+/// The requests that wait for the leader at one time. Each takes a thread.
+static ONWARD: Semaphore = Semaphore::const_new(256);
 
 /// Whether a request may change anything.
 pub(super) fn is_write(method: &Method, path: &str) -> bool {
@@ -72,17 +76,23 @@ async fn forward(shared: Arc<Shared>, leader: &str, request: Request) -> Result<
         onward =
             parts.headers.get(&name).into_iter().fold(onward, |it, value| it.header(&name, value));
     }
+    let origin = parts.extensions.get().map(|Remote(from)| from.to_string()).unwrap_or_default();
     let ask = move || {
-        let agent =
-            server.members.as_ref().ok_or_else(|| anyhow::anyhow!("there is no cluster"))?;
-        let request = onward.header(FORWARDED, "1").body(&body[..])?;
+        let agent = server
+            .config()
+            .members
+            .clone()
+            .ok_or_else(|| anyhow::anyhow!("there is no cluster"))?;
+        let request = onward.header(FORWARDED, origin).body(&body[..])?;
         let request =
             agent.configure_request(request).timeout_global(Some(Duration::from_secs(60)));
         let (head, mut body) = agent.run(request.build())?.into_parts();
         let mut response =
             Response::new(Body::from(body.with_config().limit(1 << 30).read_to_vec()?));
         *response.status_mut() = head.status;
-        for name in [header::CONTENT_TYPE, header::LOCATION, header::WWW_AUTHENTICATE] {
+        for name in
+            [header::CONTENT_TYPE, header::LOCATION, header::RETRY_AFTER, header::WWW_AUTHENTICATE]
+        {
             response.headers_mut().extend(head.headers.get(&name).map(|it| (name, it.clone())));
         }
         anyhow::Ok(response)
@@ -91,7 +101,7 @@ async fn forward(shared: Arc<Shared>, leader: &str, request: Request) -> Result<
         let detail = format!("the leader at {leader} did not answer, and may have acted: {error}");
         Problem::new(StatusCode::SERVICE_UNAVAILABLE, detail)
     };
-    let response = blocking(move || ask().map_err(unanswered)).await?;
+    let response = in_turn(&ONWARD, move || ask().map_err(unanswered)).await?;
     shared.catch_up().await;
     Ok(response)
 }

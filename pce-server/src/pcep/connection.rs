@@ -35,7 +35,10 @@ use super::{
     sync::Synchronisation,
     transport::Transport,
 };
-use crate::server::{Order, SessionStats, Shared};
+use crate::{
+    config::Pcep,
+    server::{Order, SessionStats, Shared},
+};
 
 /// With this much unwritten, nothing more is read, answered or taken from the engine.
 const MAX_OUTPUT: usize = 64 << 10;
@@ -112,7 +115,7 @@ impl Connection {
         stats: Arc<SessionStats>,
         now: Instant,
     ) -> Self {
-        let (settings, remote) = (&shared.config.pcep, ends.remote);
+        let (settings, remote) = (&shared.config().pcep, ends.remote);
         let optimised = settings.client(remote.ip()).and_then(|client| client.optimised_sync);
         let version = shared.read(|core| core.engine.kept_version(remote.ip()));
         let ours = match ends.dialled {
@@ -153,7 +156,7 @@ impl Connection {
         // The end of a TLS handshake may have brought the Open with it.
         self.read(transport)?;
         let shared = self.shared.clone();
-        let settings = &shared.config.pcep;
+        let Pcep { startup_wait, write_timeout, .. } = shared.config().pcep;
         let mut stopped = pin!(shared.stopped());
         let mut loaded = shared.loaded.subscribe();
         let mut overloaded = shared.load.overloaded.subscribe();
@@ -175,7 +178,7 @@ impl Connection {
             // FRR does not ask again after a NO-PATH, so early requests wait for the TED. So do
             // the reports of a router that lets us choose when it synchronises.
             let untriggered = up && self.sync.awaits_trigger();
-            let held_until = Some(shared.started + settings.startup_wait).filter(|&until| {
+            let held_until = Some(shared.started + startup_wait).filter(|&until| {
                 let waits = untriggered || !self.queue.is_empty();
                 self.now < until && waits && !*loaded.borrow_and_update()
             });
@@ -200,7 +203,7 @@ impl Connection {
                 continue;
             }
             let unwritten = !self.session.output().is_empty() || transport.has_unwritten();
-            let stalled_at = unwritten.then(|| last_written + settings.write_timeout);
+            let stalled_at = unwritten.then(|| last_written + write_timeout);
             if stalled_at.is_some_and(|at| at <= self.now) {
                 return Err(io::Error::new(ErrorKind::TimedOut, "the peer has stopped reading"));
             }
@@ -270,7 +273,7 @@ impl Connection {
     }
 
     /// Carries out an order, and those behind it while there is room.
-    fn obey(&mut self, mut next: Option<Order>) {
+    pub(super) fn obey(&mut self, mut next: Option<Order>) {
         self.now = Instant::now();
         if next.is_none() {
             tracing::warn!("the peer has fallen too far behind its updates");

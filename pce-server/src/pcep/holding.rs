@@ -97,7 +97,7 @@ impl Connection {
             _ if !topology.has_lower_layers() => Lighting::Existing,
             Crossing::Explicit | Crossing::Loose => Lighting::Triggered,
             Crossing::Provisioned
-                if self.shared.config.vnt.on_request && self.waiting.len() < MAX_WAITING =>
+                if self.shared.config().vnt.on_request && self.waiting.len() < MAX_WAITING =>
             {
                 self.shared.read(|core| core.engine.lighting())
             }
@@ -113,7 +113,7 @@ impl Connection {
         promises: impl Iterator<Item = Promise<'a>> + Clone,
     ) -> Result<Option<Held>, Error> {
         let wanted =
-            |promise: &Promise| is_held(&self.shared.config.holds, snapshot.topology(), promise);
+            |promise: &Promise| is_held(&self.shared.config().holds, snapshot.topology(), promise);
         let Some(peer) = self.peer.filter(|_| promises.clone().any(|promise| wanted(&promise)))
         else {
             return Ok(None);

@@ -92,11 +92,12 @@ async fn secure(
         note(transport);
         return Ok(Vec::new());
     }
-    let settings = &shared.config.pcep;
+    let config = Arc::clone(&shared.config());
+    let settings = &config.pcep;
     let client = settings.client(remote.ip());
     let mode = settings.tls_mode(client);
     let (Some(acceptor), Some(table), TlsMode::Required | TlsMode::Optional) =
-        (&shared.tls, &settings.tls, mode)
+        (&config.pcep_tls, &settings.tls, mode)
     else {
         return Ok(Vec::new());
     };

@@ -4,6 +4,8 @@ pub(crate) mod attributes;
 mod client;
 mod command;
 mod connection;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 pub(crate) mod gmpls;
 mod groups;
 mod history;
@@ -46,7 +48,10 @@ pub(crate) use self::{
     peering::{Link, dial_all, domain_hop},
     readable::Readable,
 };
-use crate::server::Shared;
+use crate::{
+    census::{Census, Full},
+    server::Shared,
+};
 
 /// Sleeps until a deadline, or for ever.
 pub(crate) async fn sleep_until(deadline: Option<Instant>) {
@@ -58,7 +63,7 @@ pub(crate) async fn sleep_until(deadline: Option<Instant>) {
 
 /// Serves routers until the server stops and every session has closed.
 pub(crate) async fn accept(listener: TcpListener, shared: Arc<Shared>) {
-    let (mut connections, mut session_id) = (JoinSet::new(), 0u8);
+    let (mut connections, census, mut session_id) = (JoinSet::new(), Census::default(), 0u8);
     let mut stopped = std::pin::pin!(shared.stopped());
     loop {
         let accepted = tokio::select! {
@@ -66,22 +71,32 @@ pub(crate) async fn accept(listener: TcpListener, shared: Arc<Shared>) {
             Some(_) = connections.join_next() => continue,
             accepted = listener.accept() => accepted,
         };
-        let settings = &shared.config.pcep;
+        let settings = &shared.config().pcep;
         let canonical =
             |remote: SocketAddr| SocketAddr::new(remote.ip().to_canonical(), remote.port());
         match accepted.map(|(stream, remote)| (stream, canonical(remote))) {
             Ok((_, remote)) if !settings.allows(remote.ip()) => {
+                shared.metrics.refuse("pcep_address");
                 tracing::warn!(%remote, "connection refused: the address is not in pcep.allow");
             }
-            Ok((_, remote)) if connections.len() >= settings.max_sessions => {
-                tracing::warn!(%remote, "connection refused: pcep.max_sessions is reached");
-            }
             Ok((stream, remote)) => {
+                let (most, most_each) = (settings.max_sessions, settings.max_sessions_per_address);
+                let seat = match census.admit(remote.ip(), most, most_each) {
+                    Ok(seat) => seat,
+                    Err(full) => {
+                        shared.metrics.refuse("pcep_sessions");
+                        let each = if full == Full::Address { "_per_address" } else { "" };
+                        tracing::warn!(%remote, "connection refused: pcep.max_sessions{each} is reached");
+                        continue;
+                    }
+                };
                 session_id = session_id.wrapping_add(1);
-                let span = tracing::error_span!("pcep", peer = %remote);
-                connections.spawn(
-                    lifecycle::run(stream, remote, session_id, shared.clone()).instrument(span),
-                );
+                let (span, shared) = (tracing::error_span!("pcep", peer = %remote), shared.clone());
+                let session = async move {
+                    lifecycle::run(stream, remote, session_id, shared).await;
+                    drop(seat);
+                };
+                connections.spawn(session.instrument(span));
             }
             Err(error) => {
                 tracing::warn!(%error, "cannot accept a PCEP connection");

@@ -68,7 +68,7 @@ impl Connection {
     pub(super) fn count_backlog(&mut self, waiting: usize) {
         let counted = std::mem::replace(&mut self.backlog.counted, waiting);
         if counted != waiting {
-            self.shared.load.change(counted, waiting, &self.shared.config.pcep.overload);
+            self.shared.load.change(counted, waiting, &self.shared.config().pcep.overload);
             self.backlog.since = self.backlog.since.or(Some(self.now)).filter(|_| waiting > 0);
         }
     }
@@ -82,7 +82,7 @@ impl Connection {
         }
         let (overloaded, told) = (*overloaded.borrow_and_update(), self.backlog.told);
         if overloaded && !told {
-            let due = self.backlog.since? + self.shared.config.pcep.overload.after;
+            let due = self.backlog.since? + self.shared.config().pcep.overload.after;
             if self.now < due {
                 return Some(due);
             }

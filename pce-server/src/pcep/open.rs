@@ -10,9 +10,14 @@ use pcep_codec::{
 };
 use tokio::sync::mpsc;
 
-use super::{attributes, connection::Connection, peering::MAX_AWAITED, sync::Synchronisation};
+use super::{
+    attributes,
+    connection::Connection,
+    peering::{MAX_AWAITED, is_peer_name},
+    sync::Synchronisation,
+};
 use crate::{
-    config::Pcep,
+    config::{MAX_LIMIT, Pcep},
     server::{Core, Order, SessionEntry},
 };
 
@@ -86,8 +91,9 @@ impl Connection {
         if let Err(code) = self.identify(theirs) {
             return self.session.refuse(code, self.now);
         }
-        let settings = &self.shared.config.pcep;
-        let chosen = settings.client(self.remote.ip()).and_then(|client| client.dialect);
+        let settings = &self.shared.config().pcep;
+        let client = settings.client(self.remote.ip());
+        let chosen = client.and_then(|client| client.dialect);
         (self.abilities, self.dialect) = (abilities(theirs), chosen.unwrap_or(Dialect::of(theirs)));
         self.gmpls = theirs.gmpls;
         if self.peering.is_some() {
@@ -101,12 +107,16 @@ impl Connection {
             Ok(text) => Arc::from(text),
             Err(_) => id.escape_ascii().to_string().into(),
         });
+        let pinned = client.and_then(|client| client.node.as_deref()).map(Arc::from);
+        let is_claimed = pinned.is_none();
+        let speaker_id = pinned.or(speaker_id.filter(|_| settings.trust_identities));
         let mut identity = Identity { address: self.remote.ip(), speaker_id };
         // Each LSP has one operation at a time, and each hold one provision, so a router that reads
-        // never fills this. A negotiation has one verdict, or a few letters.
+        // never fills this, however a reload raises its limit. A negotiation has one verdict, or a
+        // few letters.
         let deals =
-            self.peering.map_or(MAX_AWAITED, |_| 8 * self.shared.config.negotiation.max_open);
-        let (outbox, orders) = mpsc::channel(3 * settings.max_lsps_per_peer + deals + 16);
+            self.peering.map_or(MAX_AWAITED, |_| 8 * self.shared.config().negotiation.max_open);
+        let (outbox, orders) = mpsc::channel(3 * MAX_LIMIT + deals + 16);
         let entry = SessionEntry {
             outbox: Some(outbox),
             withheld: Default::default(),
@@ -118,6 +128,11 @@ impl Connection {
             stats: self.stats.clone(),
         };
         let admitted = self.shared.clone().write(|core, _| {
+            let is_false = || is_peer_name(&identity) || core.engine.is_impostor(&identity);
+            if self.peering.is_none() && is_claimed && is_false() {
+                self.note_error("the speaker entity ID is that of another node or of a PCE".into());
+                return Err(ErrorCode::INVALID_SPEAKER_ID);
+            }
             identity.speaker_id = self.peer_name(core).map(Arc::from).or(identity.speaker_id);
             self.peer = core.engine.connect(identity.clone(), self.abilities);
             let peer = self.peer.ok_or_else(|| second_session(core, &identity))?;

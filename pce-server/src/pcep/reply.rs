@@ -40,8 +40,11 @@ impl Connection {
     pub(super) fn asked(&self, objects: Vec<Object>) -> Option<Asked> {
         let (rp, ends) =
             (Objects(&objects).first::<Rp>()?.clone(), *Objects(&objects).end_points()?);
-        let layering =
-            Layering::new(self.shared.grid, self.gmpls.is_some(), self.shared.config.holds.optical);
+        let layering = Layering::new(
+            self.shared.grid,
+            self.gmpls.is_some(),
+            self.shared.config().holds.optical,
+        );
         let (ignored, achieved) = (Vec::new(), Disjoint::NONE);
         Some(Asked { objects, rp, ends, ignored, part: None, achieved, layering, impossible: None })
     }

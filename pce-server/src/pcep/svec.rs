@@ -122,7 +122,7 @@ impl Connection {
     /// Starts the sets of a PCReq. The error, which is for each of its requests, is a mandatory
     /// object that comes before them all and belongs to no set.
     pub(super) fn open_sets(&mut self, message: &Message) -> Option<ErrorCode> {
-        let expires = self.now + self.shared.config.pcep.sync_timer;
+        let expires = self.now + self.shared.config().pcep.sync_timer;
         let mut stray = None;
         for head in message.preamble().0.chunk_by(|_, next| next.get::<Svec>().is_none()) {
             match head.first().and_then(Object::get::<Svec>) {

@@ -2,58 +2,24 @@
 
 use std::{net::IpAddr, path::Path, sync::Arc};
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::Result;
 use rustls::{
     CertificateError, ClientConfig, ClientConnection, DigitallySignedStruct, DistinguishedName,
-    Error, RootCertStore, ServerConfig, ServerConnection, SignatureScheme,
+    Error, ServerConfig, ServerConnection, SignatureScheme,
     client::danger::HandshakeSignatureValid,
     crypto::{self, CryptoProvider},
-    pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime, pem::PemObject},
+    pki_types::{CertificateDer, ServerName, UnixTime},
     server::{
         NoServerSessionStorage, ParsedCertificate, WebPkiClientVerifier,
         danger::{ClientCertVerified, ClientCertVerifier},
     },
-    sign::{CertifiedKey, SingleCertAndKey},
+    sign::SingleCertAndKey,
 };
 
-use crate::config::{self, Fingerprint};
-
-#[expect(deprecated, reason = "ring has no post-quantum key exchange, but needs only a C compiler")]
-fn provider() -> Arc<CryptoProvider> {
-    Arc::new(crypto::ring::default_provider())
-}
-
-/// The items of one kind in a PEM file. No error quotes the file, which may hold a key.
-fn read_pem<T: PemObject>(path: &Path, what: &str) -> Result<Vec<T>> {
-    let read = || {
-        let text = crate::cli::read_text(path)?;
-        let items = T::pem_slice_iter(text.as_bytes()).collect::<Result<Vec<_>, _>>();
-        let items = items.map_err(|_| anyhow!("the file is not valid PEM"))?;
-        ensure!(!items.is_empty(), "the file has no {what} in PEM form");
-        Ok(items)
-    };
-    read().with_context(|| path.display().to_string())
-}
-
-fn read_roots(path: &Path) -> Result<Arc<RootCertStore>> {
-    let mut roots = RootCertStore::empty();
-    for certificate in read_pem(path, "certificate")? {
-        roots.add(certificate).with_context(|| path.display().to_string())?;
-    }
-    Ok(roots.into())
-}
-
-fn read_identity(
-    [certificate, key]: [&Path; 2],
-    provider: &CryptoProvider,
-) -> Result<Arc<SingleCertAndKey>> {
-    let chain = read_pem(certificate, "certificate")?;
-    let secret: PrivateKeyDer = read_pem(key, "unencrypted private key")?.swap_remove(0);
-    let identity = CertifiedKey::from_der(chain, secret, provider).with_context(|| {
-        format!("{} is not a usable key for {}", key.display(), certificate.display())
-    })?;
-    Ok(Arc::new(identity.into()))
-}
+use crate::{
+    config::{self, Fingerprint},
+    tls::{provider, read_identity, read_pem, read_roots},
+};
 
 pub(super) fn fingerprint(certificate: &[u8]) -> ring::digest::Digest {
     ring::digest::digest(&ring::digest::SHA256, certificate)

@@ -34,7 +34,7 @@ pub(super) struct Tenure(AtomicU64);
 impl Shared {
     /// Whether no other server can have taken over.
     pub(crate) fn is_in_charge(&self) -> bool {
-        self.config.cluster.is_none()
+        self.config().cluster.is_none()
             || self.started.elapsed().as_millis()
                 < self.keeper.tenure.0.load(Ordering::Acquire).into()
     }

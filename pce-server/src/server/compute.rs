@@ -4,6 +4,7 @@ use std::{cell::RefCell, ops::ControlFlow, sync::Arc, time::Instant};
 
 use algorithms::{Answer, NoPath, Request, RequestSet, Snapshot, Solver};
 use engine::{Engine, Error, Inquiry, Job, LspId, Outcome};
+use tokio::sync::Semaphore;
 
 use super::{Shared, Via};
 
@@ -16,6 +17,43 @@ pub(crate) fn with_solver<T>(work: impl FnOnce(&mut Solver) -> T) -> T {
         static SOLVER: RefCell<Solver> = RefCell::default();
     }
     SOLVER.with_borrow_mut(work)
+}
+
+/// Why a client's search gave nothing.
+#[derive(Debug)]
+pub(crate) enum Unsearched {
+    /// Too many are waiting.
+    Busy,
+    Failed,
+}
+
+/// The long searches, which take turns on all cores but one. A session has one at a time, and all
+/// clients of the API together one for each core, so no crowd of them keeps a router waiting.
+pub(super) struct Searches {
+    cores: Arc<Semaphore>,
+    clients: Arc<Semaphore>,
+    /// Each client's search has a clone, while it waits and while it runs.
+    tickets: Arc<()>,
+}
+
+impl Searches {
+    pub(super) fn new() -> Self {
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        let [cores, clients] = [(); 2].map(|()| Semaphore::new((cores - 1).max(1)).into());
+        Self { cores, clients, tickets: Arc::default() }
+    }
+
+    async fn run<T: Send + 'static>(
+        &self,
+        search: impl FnOnce(&mut Solver) -> T + Send + 'static,
+    ) -> Option<T> {
+        let permit = self.cores.clone().acquire_owned().await;
+        let search = tokio::task::spawn_blocking(move || {
+            let _permit = permit;
+            with_solver(search)
+        });
+        search.await.ok()
+    }
 }
 
 /// What a solver can be asked.
@@ -86,35 +124,44 @@ impl Shared {
         request: impl Problem,
     ) -> Answer {
         let start = Instant::now();
-        let answer = self.search(move |solver| request.solve(solver, &snapshot)).await;
+        let answer = self.searches.run(move |solver| request.solve(solver, &snapshot)).await;
         let answer = answer.unwrap_or(NoPath::WorkLimit.into());
         self.metrics.computed(via, &answer, start.elapsed());
         answer
     }
 
+    /// The answer for a client of the API.
     pub(crate) async fn compute(
         &self,
-        via: Via,
         snapshot: &Arc<Snapshot>,
         request: &impl Problem,
-    ) -> Answer {
-        match self.compute_quickly(via, snapshot, request) {
-            Some(answer) => answer,
-            None => self.compute_slowly(via, snapshot.clone(), request.clone()).await,
+    ) -> Result<Answer, Unsearched> {
+        if let Some(answer) = self.compute_quickly(Via::Http, snapshot, request) {
+            return Ok(answer);
         }
+        let (start, snapshot, request) = (Instant::now(), snapshot.clone(), request.clone());
+        let answer = self.search(move |solver| request.solve(solver, &snapshot)).await?;
+        self.metrics.computed(Via::Http, &answer, start.elapsed());
+        Ok(answer)
     }
 
-    /// Runs a search that may be long on a thread where it delays nothing else.
+    /// Runs a search for a client of the API, on a thread where it delays nothing else.
     pub(crate) async fn search<T: Send + 'static>(
         &self,
         search: impl FnOnce(&mut Solver) -> T + Send + 'static,
-    ) -> Option<T> {
-        let permit = self.long_searches.clone().acquire_owned().await;
-        let search = tokio::task::spawn_blocking(move || {
-            let _permit = permit;
-            with_solver(search)
+    ) -> Result<T, Unsearched> {
+        let ticket = self.searches.tickets.clone();
+        // One count is that of `tickets` itself.
+        if Arc::strong_count(&ticket) - 1 > self.config().http.max_searches {
+            self.metrics.refuse("searches");
+            return Err(Unsearched::Busy);
+        }
+        let turn = self.searches.clients.clone().acquire_owned().await;
+        let search = self.searches.run(move |solver| {
+            let _held = (ticket, turn);
+            search(solver)
         });
-        search.await.ok()
+        search.await.ok_or(Unsearched::Failed)
     }
 
     /// Solves and commits a job until it is done, then shows its LSP.
@@ -122,16 +169,14 @@ impl Shared {
         &self,
         mut job: Job,
         show: impl Fn(&Engine, LspId) -> Result<T, E>,
-    ) -> Result<T, E> {
+    ) -> Result<Result<T, E>, Unsearched> {
         for _ in 0..ATTEMPTS {
             let start = Instant::now();
             let solution = match with_solver(|solver| job.solve_quickly(solver)) {
                 Some(solution) => solution,
                 None => {
                     let job = job.clone();
-                    self.search(move |solver| job.solve(solver))
-                        .await
-                        .unwrap_or(NoPath::WorkLimit.into())
+                    self.search(move |solver| job.solve(solver)).await?
                 }
             };
             self.metrics.count(Via::Http, solution.is_found(), start.elapsed());
@@ -140,12 +185,13 @@ impl Shared {
                 Outcome::Done(id) => show(&core.engine, id).map(ControlFlow::Break),
                 Outcome::Again(next) => Ok(ControlFlow::Continue(next)),
             });
-            match outcome? {
-                ControlFlow::Break(shown) => return Ok(shown),
-                ControlFlow::Continue(next) => job = *next,
+            match outcome {
+                Ok(ControlFlow::Break(shown)) => return Ok(Ok(shown)),
+                Ok(ControlFlow::Continue(next)) => job = *next,
+                Err(error) => return Ok(Err(error)),
             }
             tokio::task::yield_now().await;
         }
-        Err(Error::Conflict.into())
+        Ok(Err(Error::Conflict.into()))
     }
 }

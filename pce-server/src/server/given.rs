@@ -15,6 +15,8 @@ use ted_sync::{
 use super::{Core, Shared, sources::Inputs};
 use crate::store::{Changes, Image, MARKS, TOPOLOGY, Value};
 
+const REPLACED: &str = "the topology file has changed, so it replaces the one that was stored";
+
 /// A topology as it was given, so that it is read as any file is.
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -79,6 +81,29 @@ impl Inputs {
         Ok(())
     }
 
+    /// Takes the network of a topology file that has changed, which replaces one that was given.
+    /// The record of that is left to the server that may store.
+    pub(super) fn set_file(
+        &mut self,
+        network: Network,
+        digest: Option<String>,
+        may_store: bool,
+    ) -> Result<(), strict::Error> {
+        let Self { catalog, given, .. } = self;
+        match &mut given.file {
+            Some(file) if digest.is_none() => *file = network,
+            file => {
+                catalog.set_base(network)?;
+                if file.take().is_some() {
+                    tracing::warn!("{REPLACED}");
+                }
+                given.topology.take_if(|_| may_store);
+            }
+        }
+        given.file_digest = digest;
+        Ok(())
+    }
+
     /// Makes them match an image. After an error nothing has changed.
     fn follow(&mut self, image: &Image, library: Option<&files::Library>) -> Result<()> {
         let marks = image.get(MARKS).map(|marks| serde_json::from_slice(marks)).transpose();
@@ -89,9 +114,7 @@ impl Inputs {
             let read = |record: &Value| {
                 let Topology { replaces, base64 } = serde_json::from_slice(record)?;
                 if digest.is_some() && digest != replaces {
-                    tracing::warn!(
-                        "the topology file has changed, so it replaces the one that was stored"
-                    );
+                    tracing::warn!("{REPLACED}");
                     return anyhow::Ok(None);
                 }
                 Ok(Some(files::parse_with(&BASE64_STANDARD.decode(base64)?, library)?.network))

@@ -30,6 +30,9 @@ pub(crate) struct Metrics {
     /// Received, then sent; by message type, with 0 for the unknown ones and negotiation last.
     messages: [Vec<IntCounter>; 2],
     pub(crate) sessions_closed: IntCounter,
+    refusals: IntCounterVec,
+    /// Refused, then applied.
+    pub(super) reloads: [IntCounter; 2],
 }
 
 pub(super) fn register<C: Collector + Clone + 'static>(
@@ -75,7 +78,18 @@ impl Metrics {
         .buckets(prometheus::exponential_buckets(1e-6, 4.0, 11)?);
         let closed =
             IntCounter::new("pce_pcep_sessions_closed_total", "PCEP connections that have ended.")?;
+        let help = "Requests and connections refused for who they were from, or for a limit.";
+        let refusals = counters(&registry, "pce_refusals_total", help, &["cause"])?;
+        let strangers = ["token", "role", "origin", "pcep_address"];
+        let limits = ["pcep_sessions", "http_connections", "body", "uploads", "searches"];
+        for cause in strangers.into_iter().chain(limits) {
+            refusals.with_label_values(&[cause]);
+        }
+        let help = "Reloads of the configuration.";
+        let reloads = counters(&registry, "pce_reloads_total", help, &["result"])?;
         Ok(Self {
+            refusals,
+            reloads: ["refused", "applied"].map(|result| reloads.with_label_values(&[result])),
             computations: ["pcep", "http", "reroute"].map(|via| {
                 ["no_path", "path"].map(|result| computations.with_label_values(&[via, result]))
             }),
@@ -90,6 +104,10 @@ impl Metrics {
             sessions_closed: register(&registry, closed)?,
             registry,
         })
+    }
+
+    pub(crate) fn refuse(&self, cause: &'static str) {
+        self.refusals.with_label_values(&[cause]).inc();
     }
 
     pub(crate) fn computed(&self, via: Via, answer: &Answer, time: Duration) {

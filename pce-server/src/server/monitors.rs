@@ -113,7 +113,7 @@ impl Shared {
     /// Asks for the readings that are older than an age, and waits a while for them.
     pub(crate) async fn refresh(self: Arc<Self>, max_age: Duration) {
         let mut heard = self.monitors.heard.subscribe();
-        let (nodes, wait) = (self.inquire(max_age), self.config.measurements.wait);
+        let (nodes, wait) = (self.inquire(max_age), self.config().measurements.wait);
         let answered = async {
             loop {
                 let now = SystemTime::now();
@@ -130,8 +130,8 @@ impl Shared {
 /// Keeps asking for stale readings, until the server stops.
 pub(super) async fn watch(shared: Arc<Shared>) {
     let (max_age, mut stopped) =
-        (shared.config.measurements.max_age, std::pin::pin!(shared.stopped()));
-    while tokio::time::timeout(TICK.min(max_age), &mut stopped).await.is_err() {
-        shared.inquire(max_age);
+        (|| shared.config().measurements.max_age, std::pin::pin!(shared.stopped()));
+    while tokio::time::timeout(TICK.min(max_age()), &mut stopped).await.is_err() {
+        shared.inquire(max_age());
     }
 }

@@ -8,8 +8,7 @@ use std::{
 };
 
 use algorithms::Snapshot;
-use anyhow::Context;
-use arc_swap::ArcSwap;
+use arc_swap::{ArcSwap, Guard};
 use engine::{
     Command, Engine, Lsp, LspId, PeerId, Provision,
     negotiation::{DealId, Letter, NeighborId},
@@ -17,9 +16,12 @@ use engine::{
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use pcep_codec::Dialect;
 use ted_sync::files::Library;
-use tokio::sync::{Semaphore, mpsc, watch};
+use tokio::sync::{mpsc, watch};
 
 use super::{
+    Settings,
+    audit::AuditFile,
+    compute::Searches,
     deals::{Ruling, Waiter},
     events::Events,
     keeper::{Keeper, Unsaved},
@@ -27,10 +29,7 @@ use super::{
     monitors::Monitors,
     sources::Sources,
 };
-use crate::{
-    config::{Config, Grid},
-    pcep,
-};
+use crate::{config::Grid, pcep};
 
 /// The longest that a request waits for the rerouting that it has caused.
 const SETTLE_TIME: Duration = Duration::from_secs(2);
@@ -103,7 +102,10 @@ impl Core {
 }
 
 pub(crate) struct Shared {
-    pub(crate) config: Config,
+    pub(super) settings: ArcSwap<Settings>,
+    /// Is marked as changed when they are replaced.
+    pub(crate) reloaded: watch::Sender<()>,
+    pub(crate) audit: AuditFile,
     /// That of a network with no equipment of its own. See [`Grid::of`].
     pub(crate) grid: Grid,
     pub(crate) events: Events,
@@ -114,14 +116,11 @@ pub(crate) struct Shared {
     /// Whether there is a TED worth answering from.
     pub(crate) loaded: watch::Sender<bool>,
     pub(crate) stopping: watch::Sender<bool>,
-    pub(crate) tls: Option<pcep::tls::Acceptor>,
     pub(crate) load: pcep::Load,
     pub(crate) departed: pcep::Departed,
     /// The equipment for topologies that have none of their own.
     pub(crate) library: Option<Library>,
     pub(crate) keeper: Keeper,
-    /// A client for the other members of a cluster.
-    pub(crate) members: Option<ureq::Agent>,
     pub(super) monitors: Monitors,
     pub(super) sources: Sources,
     pub(super) core: Mutex<Core>,
@@ -130,13 +129,12 @@ pub(crate) struct Shared {
     pub(super) wake_negotiator: Condvar,
     /// Whether every LSP that may need a new path has been dealt with.
     pub(super) settled: watch::Sender<bool>,
-    /// Permits for long searches. One core is left for everything else.
-    pub(super) long_searches: Arc<Semaphore>,
+    pub(super) searches: Searches,
     snapshot: ArcSwap<Snapshot>,
 }
 
 impl Shared {
-    pub(super) fn new(config: Config) -> anyhow::Result<Self> {
+    pub(super) fn new(config: Settings) -> anyhow::Result<Self> {
         let (mut engine, keeper) = (Engine::new(config.engine()), Keeper::default());
         if config.has_store() {
             engine.keep_journal();
@@ -144,7 +142,6 @@ impl Shared {
             keeper.health.send_modify(|health| health.duty = engine.duty());
         }
         let library = config.equipment.as_deref().map(Library::load).transpose()?;
-        let cores = std::thread::available_parallelism().map_or(1, usize::from);
         Ok(Self {
             grid: library.as_ref().map_or(config.grid()?, |it| Grid::from(&**it.equipment())),
             events: Events::default(),
@@ -153,18 +150,10 @@ impl Shared {
             listening: OnceLock::new(),
             loaded: watch::Sender::new(false),
             stopping: watch::Sender::new(false),
-            tls: config
-                .pcep
-                .tls
-                .as_ref()
-                .map(pcep::tls::Acceptor::load)
-                .transpose()
-                .context("pcep.tls")?,
             load: pcep::Load::default(),
             departed: pcep::Departed::default(),
             library,
             keeper,
-            members: config.cluster.as_ref().map(|cluster| cluster.agent()).transpose()?,
             monitors: Monitors::default(),
             sources: Sources::new(&config),
             snapshot: ArcSwap::new(engine.snapshot().clone()),
@@ -180,9 +169,16 @@ impl Shared {
             wake_indexer: Condvar::new(),
             wake_negotiator: Condvar::new(),
             settled: watch::Sender::new(true),
-            long_searches: Arc::new(Semaphore::new((cores - 1).max(1))),
-            config,
+            searches: Searches::new(),
+            audit: AuditFile::open(config.http.audit_file.as_deref())?,
+            reloaded: watch::Sender::new(()),
+            settings: ArcSwap::from_pointee(config),
         })
+    }
+
+    /// The settings that are in force. It takes no lock.
+    pub(crate) fn config(&self) -> Guard<Arc<Settings>> {
+        self.settings.load()
     }
 
     /// What to compute on. It takes no lock.

@@ -5,17 +5,17 @@ use std::{
     time::{Duration, Instant, SystemTime},
 };
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use parking_lot::Mutex;
 use ted::Network;
 use ted_sync::{
     Batch, bgp,
-    catalog::{Catalog, Overlay, Status},
-    files, ospf,
+    catalog::{Catalog, Status},
+    ospf,
 };
 use tokio::{sync::mpsc, task::JoinSet};
 
-use super::{Core, Shared, given::Given};
+use super::{Core, Files, Shared, given::Given};
 use crate::config::Config;
 
 /// The batches that feeds may have queued before they must wait, and the most in one snapshot.
@@ -29,6 +29,7 @@ pub(super) struct Sources(Mutex<Inputs>);
 pub(super) struct Inputs {
     pub(super) catalog: Catalog,
     pub(super) given: Given,
+    pub(super) overlay_digest: Option<String>,
     /// The ledger has what was stored, so answers can be trusted.
     is_taken_up: bool,
 }
@@ -41,6 +42,7 @@ impl Sources {
         Self(Mutex::new(Inputs {
             catalog,
             given: Given::default(),
+            overlay_digest: None,
             is_taken_up: !config.has_store(),
         }))
     }
@@ -85,6 +87,12 @@ impl Shared {
         self.change_inputs(|inputs| inputs.is_taken_up = true, |(), _, _| ());
     }
 
+    /// Those of the topology file and the overlay, as they were last read.
+    pub(super) fn file_digests(&self) -> [Option<String>; 2] {
+        let inputs = self.sources.0.lock();
+        [inputs.given.file_digest.clone(), inputs.overlay_digest.clone()]
+    }
+
     /// The state of the feeds. It takes time in proportion to the network, so it blocks.
     pub(crate) fn source_status(&self) -> Status {
         self.sources.0.lock().catalog.status(Instant::now())
@@ -96,28 +104,12 @@ pub(super) async fn start(
     base: Option<Network>,
     tasks: &mut JoinSet<()>,
 ) -> Result<()> {
-    let config = &shared.config;
-    let mut base = base.unwrap_or_default();
-    if let Some(path) = &config.topology {
-        let loaded = files::load_with(path, shared.library.as_ref())?;
-        loaded.notes.iter().for_each(|note| tracing::warn!(file = ?path, note, "topology"));
-        base = loaded.network;
-        // A pipe cannot be read again.
-        let bytes = path.is_file().then(|| std::fs::read(path)).transpose()?.unwrap_or_default();
-        shared.sources.0.lock().given.file_digest = Some(crate::store::backup::sha256(&bytes));
-        tracing::info!(file = ?path, nodes = base.nodes.len(), links = base.links.len(), "topology loaded");
+    let config = &shared.config();
+    let mut files = Files::read(config, shared.library.as_ref(), None)?;
+    if let Some((base, read)) = base.zip(files.topology.as_mut()) {
+        read.value = base;
     }
-    // Fibres from feeds and the overlay need the equipment too.
-    base.equipment = base.equipment.or_else(|| Some(shared.library.as_ref()?.equipment().clone()));
-    let overlay = config.overlay.as_ref().map(|path| {
-        let read = || anyhow::Ok(Overlay::parse(&crate::cli::read_text(path)?)?);
-        read().with_context(|| path.display().to_string())
-    });
-    let overlay = overlay.transpose()?.unwrap_or_default();
-    shared.change_sources(|catalog| {
-        catalog.set_overlay(overlay);
-        catalog.set_base(base)
-    })?;
+    shared.take_files(files, config)?;
     let (sender, batches) = mpsc::channel(QUEUE);
     if let Some(bgp) = &config.bgp_ls {
         tasks.spawn(bgp::Speaker::bind(bgp.clone()).await?.run(sender.clone(), shared.stopped()));

@@ -33,10 +33,10 @@ pub(super) enum Store {
 
 impl Store {
     pub(super) fn open(shared: &Shared) -> Result<Self> {
-        if let Some(cluster) = &shared.config.cluster {
+        if let Some(cluster) = &shared.config().cluster {
             return Ok(Self::Cluster(cluster.clone()));
         }
-        let Some(directory) = &shared.config.state_dir else { return Ok(Self::Memory) };
+        let Some(directory) = &shared.config().state_dir else { return Ok(Self::Memory) };
         let (disk, image) = Disk::open(directory, true)?;
         let taken_up = match shared.read(|core| core.engine.is_learning()) {
             true => store::check(&image).and_then(|()| shared.adopt_sources(&image, |_, _| Ok(()))),
@@ -80,9 +80,13 @@ impl Store {
                 }
             })?,
             Self::Cluster(cluster) => {
-                let address =
-                    cluster.advertise.clone().map_or_else(|| own_address(&cluster, http), Ok)?;
-                let etcd = Etcd::new(cluster.agent()?, cluster.etcd, &cluster.name);
+                let address = cluster.advertise.clone().map_or_else(
+                    || own_address(&cluster, shared.config().http.scheme(), http),
+                    Ok,
+                )?;
+                let (server, first) = (shared.clone(), cluster.agent()?);
+                let agent = move || server.config().members.as_ref().unwrap_or(&first).clone();
+                let etcd = Etcd::new(Box::new(agent), cluster.etcd, &cluster.name);
                 thread.spawn(move || Member::new(&shared, &etcd, address, cluster.lease).run())?
             }
         }))
@@ -90,7 +94,7 @@ impl Store {
 }
 
 /// The API's address or, if it listens on all, the one that leads to etcd. Nothing is sent.
-fn own_address(cluster: &Cluster, mut http: SocketAddr) -> Result<String> {
+fn own_address(cluster: &Cluster, scheme: &str, mut http: SocketAddr) -> Result<String> {
     if http.ip().is_unspecified() {
         let find = || {
             let endpoint: ureq::http::Uri = cluster.etcd.first()?.parse().ok()?;
@@ -102,7 +106,7 @@ fn own_address(cluster: &Cluster, mut http: SocketAddr) -> Result<String> {
             find().context("cluster.advertise: missing, and there is no route to etcd")?.ip(),
         );
     }
-    Ok(format!("http://{http}"))
+    Ok(format!("{scheme}://{http}"))
 }
 
 impl Shared {

@@ -37,8 +37,11 @@ pub(crate) struct Entry {
 #[derive(Clone, Copy)]
 pub(crate) struct Term(i64);
 
+/// Gives the client to use, whose certificates a reload may have renewed.
+type Agents = Box<dyn Fn() -> Agent + Send + Sync>;
+
 pub(crate) struct Etcd {
-    agent: Agent,
+    agent: Agents,
     endpoints: Vec<String>,
     /// The one that is asked first.
     current: AtomicUsize,
@@ -55,7 +58,7 @@ fn bytes(value: &Value) -> Result<Vec<u8>> {
 }
 
 impl Etcd {
-    pub(crate) fn new(agent: Agent, endpoints: Vec<String>, cluster: &str) -> Self {
+    pub(crate) fn new(agent: Agents, endpoints: Vec<String>, cluster: &str) -> Self {
         Self { agent, endpoints, current: AtomicUsize::new(0), prefix: format!("/pce/{cluster}/") }
     }
 
@@ -66,7 +69,7 @@ impl Etcd {
         for turn in (first..).take(self.endpoints.len()).map(|turn| turn % self.endpoints.len()) {
             let endpoint = self.endpoints[turn].trim_end_matches('/');
             let ask = || {
-                let request = self.agent.post(format!("{endpoint}/v3/{route}"));
+                let request = (self.agent)().post(format!("{endpoint}/v3/{route}"));
                 let mut response =
                     request.config().timeout_global(Some(timeout)).build().send(&body)?;
                 let text = response.body_mut().with_config().limit(1 << 30).read_to_vec()?;

@@ -18,7 +18,7 @@ use crate::Secret;
 const MAX_KEY_LEN: usize = 1024;
 
 /// Where and how pce listens to OSPF.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Config {
@@ -30,7 +30,7 @@ pub struct Config {
 }
 
 /// One `[[ospf.interface]]`. All but the name must match the routers on the link.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct InterfaceConfig {
@@ -69,7 +69,7 @@ pub enum NetworkType {
 }
 
 /// The key of an interface, given as either `key` or `key_file`.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Authentication {
@@ -113,7 +113,11 @@ impl Config {
         }
     }
 
-    /// Checks all that does not depend on the system's interfaces, and reads the keys.
+    /// Checks the keys, and all else that does not depend on the system's interfaces.
+    pub fn check(&self) -> Result<(), Error> {
+        self.settings().map(drop)
+    }
+
     pub(super) fn settings(&self) -> Result<Vec<Settings>, Error> {
         if self.interfaces.is_empty() {
             return Err(Error::Config("add an [[ospf.interface]]"));

@@ -43,7 +43,7 @@ impl Awaited {
 
 impl Connection {
     pub(in crate::pcep) fn is_abroad(&self, asked: &Asked, snapshot: &Snapshot) -> bool {
-        self.shared.config.negotiation.is_abroad(snapshot.topology(), asked.ends.destination)
+        self.shared.config().negotiation.is_abroad(snapshot.topology(), asked.ends.destination)
     }
 
     /// Starts the negotiation for one request or, after an SVEC, for two that are to be disjoint.
@@ -107,7 +107,7 @@ impl Connection {
         snapshot: &Snapshot,
         has_path: bool,
     ) -> bool {
-        self.shared.config.negotiation.triggers(&request.constraints, has_path)
+        self.shared.config().negotiation.triggers(&request.constraints, has_path)
             && asked.part.is_none()
             && !(has_path && snapshot.topology().has_fibres())
     }

@@ -24,7 +24,7 @@ const CONNECT_TIME: Duration = Duration::from_secs(10);
 
 /// Keeps a session with each listed PCE until the server stops.
 pub(crate) async fn dial_all(shared: Arc<Shared>) {
-    let (settings, mut tasks) = (&shared.config.negotiation, JoinSet::new());
+    let (settings, mut tasks) = (shared.config().negotiation.clone(), JoinSet::new());
     for (id, peer) in (0..).zip(&settings.neighbors).filter(|(_, peer)| peer.role != Role::Client) {
         let span = tracing::error_span!("pcep", peer = %peer.address);
         tasks.spawn(keep(shared.clone(), NeighborId(id), peer.address).instrument(span));
@@ -86,7 +86,7 @@ async fn keep(shared: Arc<Shared>, id: NeighborId, address: SocketAddr) {
 
 /// Connects with the protection that a connection from the peer would need.
 async fn connect(shared: &Shared, address: SocketAddr) -> Result<Transport> {
-    let (settings, mut security) = (&shared.config.pcep, Security::default());
+    let (settings, mut security) = (&shared.config().pcep, Security::default());
     let entry = settings.client(address.ip());
     if let Some(entry) = entry {
         security.md5 = Key::load(entry.md5_key.as_ref(), entry.md5_key_file.as_deref())?;

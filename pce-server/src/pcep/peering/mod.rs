@@ -62,9 +62,15 @@ fn may_be(peer: SocketAddr, remote: SocketAddr) -> bool {
     peer.ip() == remote.ip() || peer.ip().is_loopback() && remote.ip().is_loopback()
 }
 
+/// Whether an identity has the form that [`Connection::peer_name`] keeps for other PCEs.
+pub(super) fn is_peer_name(identity: &engine::Identity) -> bool {
+    let id = identity.speaker_id.as_deref().unwrap_or_default();
+    id.starts_with("pce to ") || id.starts_with("pce from ")
+}
+
 /// The TLVs for the Open of a connection that may be with a listed PCE. A router gets none.
 pub(super) fn announcement(shared: &Shared, ends: Ends) -> Vec<Tlv> {
-    let settings = &shared.config.negotiation;
+    let settings = &shared.config().negotiation;
     let Some(own) = shared.listening.get() else { return Vec::new() };
     let capability = Tlv::NegotiationCapability { version: VERSION, port: own.port() };
     let tlvs = settings.domain.map(Tlv::DomainId).into_iter().chain([capability]);
@@ -93,7 +99,7 @@ impl Connection {
 
     /// The listed PCE that the other end is, given the port that it says it listens on.
     fn listed(&self, port: Option<u16>, domain: Option<u32>) -> Option<NeighborId> {
-        let (peers, remote) = (&self.shared.config.negotiation.neighbors, self.remote);
+        let (peers, remote) = (&self.shared.config().negotiation.neighbors, self.remote);
         let found = (0..).zip(peers).filter_map(|(id, peer)| {
             let same = [
                 Some(peer.address.port()) == port,
@@ -125,7 +131,8 @@ impl Connection {
             (None, Some(port)) => self.unlisted((ip, port).into(), domain)?,
             (None, None) => return Ok(()),
         };
-        let expected = self.shared.config.negotiation.neighbors.get(neighbor.0 as usize);
+        let settings = self.shared.config();
+        let expected = settings.negotiation.neighbors.get(neighbor.0 as usize);
         if let Some((expected, domain)) =
             expected.and_then(|it| it.domain).zip(domain).filter(|(a, b)| a != b)
         {
@@ -270,7 +277,7 @@ impl Connection {
 
     /// Whose policy applies to a request for a tree along some domains.
     fn asker(&self, domains: &[u32]) -> Result<NeighborId, ErrorCode> {
-        let is_ours = |pair: &&[u32]| Some(pair[1]) == self.shared.config.negotiation.domain;
+        let is_ours = |pair: &&[u32]| Some(pair[1]) == self.shared.config().negotiation.domain;
         let before = domains.windows(2).find(is_ours).map(|pair| pair[0]);
         let (domain, own) = (self.announced().1.or(before), self.peering.map(|it| it.neighbor));
         let listed = own.or_else(|| self.listed(None, domain));

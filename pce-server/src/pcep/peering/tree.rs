@@ -49,7 +49,7 @@ impl Connection {
     }
 
     fn read_tree_request(&self, asked: &mut Asked, topology: &Topology) -> Result<Ask, ErrorCode> {
-        self.shared.config.negotiation.domain.ok_or(ErrorCode::BRPC_UNSUPPORTED)?;
+        self.shared.config().negotiation.domain.ok_or(ErrorCode::BRPC_UNSUPPORTED)?;
         let domains = take_domains(&mut asked.objects);
         let intent = self.understand(asked, false, topology)?;
         let is_plain = intent.constraints.setup == algorithms::Setup::Rsvp
