@@ -5,6 +5,8 @@ mod capture;
 pub mod catalog;
 mod feed;
 pub mod files;
+#[cfg(fuzzing)]
+mod fuzzing;
 pub mod impairments;
 pub mod ospf;
 mod secret;

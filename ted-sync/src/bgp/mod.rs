@@ -10,6 +10,8 @@
 
 mod attribute;
 mod config;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 mod message;
 mod neighbor;
 mod nlri;

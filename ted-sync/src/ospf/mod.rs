@@ -19,6 +19,8 @@ mod config;
 mod driver;
 mod election;
 mod fault;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 mod hybrid;
 mod interface;
 mod lsa;
