@@ -89,7 +89,11 @@ fn the_next_leader_takes_the_delegations_and_moves_nothing() {
 #[ignore = "needs etcd"]
 fn a_paused_leader_books_nothing_and_sends_no_update() {
     let etcd = Etcd::start();
-    let [leader, standby] = ["active", "standby"].map(|duty| member(&etcd, duty));
+    // If the old leader reads the router's report, the two differ until it forgets that.
+    let config = format!("pcep.state_timeout = '100ms'\n{}", etcd.config());
+    let leader = Server::with(Some(&square()), &config);
+    leader.until("status", "/duty", "active");
+    let standby = member(&etcd, "standby");
     let mut router = Router::at(&leader, "a");
     signal(leader.pid(), "-STOP");
     standby.until("status", "/duty", "active");
