@@ -66,7 +66,7 @@ fn an_answer_has_the_layer_the_stack_and_the_action_at_each_hop() {
 
     let (status, text, _) = server.cli("path d a --layer tdm");
     let missing =
-        r#"there would be with nest from tdm to lsc at "c", and unnest from lsc to tdm at "b""#;
+        r#"there would be one with nest from tdm to lsc at "c", and unnest from lsc to tdm at "b""#;
     assert!(status == 1 && text.contains(missing), "{text}");
     assert!(server.cli("path a d --max-adaptations 2").1.contains("rules on layers"));
     assert!(server.cli("path a d --algorithm gt").1.contains("gt can only convert"));
@@ -77,6 +77,8 @@ fn an_answer_has_the_layer_the_stack_and_the_action_at_each_hop() {
             .1
             .contains("not supported: protection")
     );
+    assert!(server.cli("path a d --protection link").1.contains("not supported: protection"));
+    assert!(server.cli("path a d --bidirectional").1.contains("not supported: a bidirectional"));
     let (status, _, error) = server.cli("path a d --exclude-layers psc");
     assert!(status == 2 && error.contains("exclude_layers"), "{error}");
 }
@@ -116,6 +118,60 @@ fn bookings_take_adaptations_and_links_and_give_them_back() {
         server.ok("DELETE", &route(&lsp), &Value::Null);
     }
     until_empty(&server);
+}
+
+#[test]
+fn a_nested_lightpath_is_no_larger_than_a_switch_on_its_way_has_room_for() {
+    let fibre = |from, to| json!({"from": from, "to": to, "layer": "lsc", "channels": 4, "channel_bandwidth": "10G"});
+    let stay = json!({"action": "contiguous", "from": "lsc", "to": "lsc", "capacity": "16G"});
+    let network = json!({
+        "nodes": [
+            {"name": "a", "layers": ["psc", "lsc"]},
+            {"name": "b", "adaptations": [stay]},
+            {"name": "d", "layers": ["psc", "lsc"]},
+        ],
+        "links": [fibre("a", "b"), fibre("b", "d")],
+    });
+    let server = Server::with(Some(&network), "");
+    for (name, bandwidth, switched) in [("x", "8G", 10.0), ("y", "3G", 16.0), ("z", "3G", 16.0)] {
+        book(&server, name, bandwidth);
+        assert_eq!(adapted(&server), [switched], "after {name}");
+    }
+    let refusal = server.ok("POST", "paths", &json!({"from": "a", "to": "d", "bandwidth": "3G"}));
+    assert!(refusal["reason"].as_str().unwrap().contains("contiguous in lsc"), "{refusal}");
+}
+
+#[test]
+fn a_lightpath_that_degrades_deep_in_the_stack_moves_the_lsp_if_it_can() {
+    let tdm = |from, to| json!({"from": from, "to": to, "layer": "tdm", "bandwidth": "40G"});
+    let fibre = |id, from, to| json!({"id": id, "from": from, "to": to, "layer": "lsc", "channels": 4, "length_km": 300});
+    let end = |name| json!({"name": name, "layers": ["psc", "tdm"]});
+    let fibres = [fibre("bc", "b", "c"), fibre("bm", "b", "m"), fibre("mc", "m", "c")];
+    let network = json!({
+        "equipment": {},
+        "nodes": [end("a"), {"name": "b"}, {"name": "m"}, {"name": "c"}, end("d")],
+        "links": [tdm("a", "b"), tdm("c", "d"), fibres[0], fibres[1], fibres[2]],
+    });
+    let server = Server::with(Some(&network), "vnt.hold_time = \"0s\"");
+    let spoil = |link| {
+        let item = json!({"link": link, "quantity": "osnr_db", "value": 8});
+        server.ok("POST", "measurements", &json!({"items": [item]}));
+    };
+    book(&server, "deep", "10G");
+    spoil("bc");
+    server.lsp("deep", "/paths/0/fibres", json!(["bm", "mc"]));
+    eventually("the old lightpath to go", || (server.lit("bc") == json!([[], []])).then_some(()));
+
+    spoil("mc");
+    let stuck = eventually("the search to fail", || {
+        Some(server.get("lsps?name=deep")["items"][0].clone()).filter(|it| it["reason"].is_string())
+    });
+    assert_eq!(
+        (&stuck["state"], &stuck["paths"][0]["fibres"]),
+        (&json!("up"), &json!(["bm", "mc"]))
+    );
+    server.ok("DELETE", "measurements?link=bc", &Value::Null);
+    server.lsp("deep", "/paths/0/fibres", json!(["bc"]));
 }
 
 #[test]

@@ -62,11 +62,13 @@ impl Solver {
             {
                 return NoPath::Unsupported(what).into();
             }
-            return self.solve_protected(snapshot, request, budget);
-        } else if request.may_stack(snapshot)
-            && let Some(answer) = self.solve_stacks(snapshot, request, budget)
-        {
-            return answer;
+            let answer = self.solve_protected(snapshot, request, budget);
+            return self.mind_other_layers(snapshot, request, answer);
+        } else if request.may_stack(snapshot) {
+            return self.solve_stacks(snapshot, request, budget).unwrap_or_else(|| {
+                let answer = self.solve_unwished(snapshot, request, budget);
+                self.mind_other_layers(snapshot, request, answer)
+            });
         }
         self.solve_unwished(snapshot, request, budget)
     }

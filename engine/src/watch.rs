@@ -10,7 +10,7 @@ use std::{
     time::Instant,
 };
 
-use algorithms::{Path, Quality};
+use algorithms::{Limit, Path, Quality};
 use ted::{Changes, Layer, LinkId, Part, Topology};
 
 use crate::{Engine, Lsp, LspId, Origin};
@@ -113,11 +113,23 @@ impl Engine {
         self.watch.degraded.contains(&id)
     }
 
+    /// Whether the LSP of an adjacency is degraded, or is nested at any depth in one that is.
+    pub(crate) fn rests_on_degraded(&self, id: LspId) -> bool {
+        let under = |ids: &BTreeSet<LspId>| {
+            let edges = ids.iter().filter_map(|&id| self.lsp(id)?.path()).flat_map(|it| &it.edges);
+            Some(edges.filter_map(|edge| Some(self.adjacency(edge.link())?.lightpath)).collect())
+        };
+        !self.watch.degraded.is_empty()
+            && std::iter::successors(Some(BTreeSet::from([id])), under)
+                .take(Limit::MAX_DEPTH.into())
+                .any(|ids| !ids.is_disjoint(&self.watch.degraded))
+    }
+
     /// Whether an LSP's path is whole and has a poor signal, its own or that of an adjacency.
     pub(crate) fn is_only_degraded(&self, id: LspId, path: &Path) -> bool {
         let topology = self.topology();
         let is_poor = |edge: &ted::EdgeId| {
-            self.adjacency(edge.link()).is_some_and(|it| self.is_degraded(it.lightpath))
+            self.adjacency(edge.link()).is_some_and(|it| self.rests_on_degraded(it.lightpath))
                 && topology.under(*edge).iter().all(|&fibre| topology.works(fibre))
         };
         (self.is_degraded(id) || path.edges.iter().any(is_poor))

@@ -202,7 +202,8 @@ impl Terrain<'_> {
             limits.push((lightpath.span.clone(), lightpath.rate.take()));
             path.lightpaths.push(lightpath);
         }
-        // A nested lightpath takes what is left of its channels, so that later paths can have it.
+        // A nested lightpath takes what is left of its channels, so that later paths can have it,
+        // as far as its links and the switches on its way have room.
         for nested in path.nested(self.topology).into_iter().filter(|it| it.whole) {
             let Some(index) = limits.iter().position(|(span, _)| *span == nested.span) else {
                 continue;
@@ -211,7 +212,14 @@ impl Terrain<'_> {
             let own = |(edge, _): &&mut (EdgeId, Bandwidth)| nested.path.edges.contains(edge);
             let spare =
                 loads.iter_mut().filter(own).map(|(edge, load)| self.room(*edge) - load.bps());
-            let extra = spare.fold(most.bps().saturating_sub(nested.bandwidth.bps()), u64::min);
+            let stays = path.adapts(self.topology, bandwidth);
+            let switched = nested.path.turns().iter().filter_map(|turn| {
+                let used = stays.iter().find(|it| it.0 == turn.pool).map_or(0, |it| it.1.bps());
+                Some(self.room_in(self.switches.offer(turn.pool)?).saturating_sub(used))
+            });
+            let extra = spare
+                .chain(switched)
+                .fold(most.bps().saturating_sub(nested.bandwidth.bps()), u64::min);
             for (_, load) in loads.iter_mut().filter(own) {
                 *load = Bandwidth::from_bps(load.bps() + extra);
             }

@@ -78,15 +78,34 @@ struct Doctor<'a> {
 }
 
 impl Solver {
-    /// The answer to a request that the search has found no path for.
-    pub(super) fn diagnose_stacks(&mut self, snapshot: &Snapshot, request: &Request) -> Answer {
+    /// Whether working links of any layers join the two ends.
+    fn is_connected(&mut self, snapshot: &Snapshot, request: &Request) -> bool {
         let topology = snapshot.topology();
         let works = |edge| topology.works(edge).then_some(1);
-        if self
-            .dijkstra
-            .between::<Sum>(topology.graph(), [request.from, request.to], works)
-            .is_none()
+        self.dijkstra.between::<Sum>(topology.graph(), [request.from, request.to], works).is_some()
+    }
+
+    /// Corrects the reason of an algorithm that calls two ends unreachable because it does not see
+    /// the layers between them.
+    pub(crate) fn mind_other_layers(
+        &mut self,
+        snapshot: &Snapshot,
+        request: &Request,
+        answer: Answer,
+    ) -> Answer {
+        if answer.paths == Err(NoPath::Disconnected)
+            && snapshot.topology().has_other_layers()
+            && let Some(what) = request.constraints.beyond_stacks()
+            && self.is_connected(snapshot, request)
         {
+            return NoPath::Unsupported(what).into();
+        }
+        answer
+    }
+
+    /// The answer to a request that the search has found no path for.
+    pub(super) fn diagnose_stacks(&mut self, snapshot: &Snapshot, request: &Request) -> Answer {
+        if !self.is_connected(snapshot, request) {
             return NoPath::Disconnected.into();
         }
         let mut doctor = Doctor { snapshot, scratch: &mut self.stacks, budget: Budget::LAYERS };
@@ -148,7 +167,7 @@ impl Doctor<'_> {
         let words = path.map(|path| {
             let is_missing = |pool: &Pool| switches.offer(*pool).is_some_and(|it| it.is_missing());
             let missing = path.turns().iter().map(|turn| turn.pool).filter(is_missing);
-            format!("there would be with {}", self.words(missing))
+            format!("there would be one with {}", self.words(missing))
         });
         Answer::from(NoPath::Adaptation).because(words)
     }

@@ -163,7 +163,15 @@ impl Path {
         if !topology.lists_adaptations() {
             return pools;
         }
-        self.replay(bandwidth, |event, _, top| match event {
+        self.replay(bandwidth, |event, stack, top| match event {
+            // A nested lightpath is switched whole, however little it carries.
+            Event::Turn(_, turn, amount)
+                if turn.pool.action == Action::Contiguous && stack.len() > 1 =>
+            {
+                let passes = |lit: &&Lightpath| lit.span.start < turn.at && turn.at < lit.span.end;
+                let whole = self.lightpaths.iter().find(passes).and_then(|lit| lit.rate);
+                pools.push((turn.pool, whole.unwrap_or(amount).max(amount)));
+            }
             Event::Turn(_, turn, amount) => pools.push((turn.pool, amount)),
             Event::Edge(_, edge) => {
                 pools.extend(topology.gates(edge).into_iter().flatten().map(|it| (it, top.rate)))

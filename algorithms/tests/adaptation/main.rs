@@ -138,7 +138,10 @@ fn figure_5_4() {
     let (snapshot, request) = example(&["l2sc", "lsc"], true);
     assert_eq!(solve(&snapshot, &request, Algorithm::Bip).paths(), Err(NoPath::Adaptation));
     let answer = solve(&snapshot, &request, Algorithm::Adaptation);
-    assert_eq!(answer.obstacle(), Some(r#"there would be with convert from tdm to lsc at "3""#));
+    assert_eq!(
+        answer.obstacle(),
+        Some(r#"there would be one with convert from tdm to lsc at "3""#)
+    );
     assert!(answer.is_optimal());
     // (c) and (d): it un-nests twice.
     let (snapshot, request) = example(&["l2sc", "tdm", "lsc"], true);

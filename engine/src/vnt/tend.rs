@@ -137,7 +137,7 @@ impl Engine {
             .edges()
             .iter()
             .any(|&edge| !topology.switches(topology.graph().head(edge), new.layer));
-        new.drained |= self.is_degraded(adjacency.lightpath);
+        new.drained |= self.rests_on_degraded(adjacency.lightpath);
         new.forward.local_interface =
             lightpath.tunnel_id.filter(|_| self.config.vnt.tunnel_interfaces).map(u32::from);
         if new == *old {
@@ -145,6 +145,9 @@ impl Engine {
         }
         self.reshape(vec![Update::Link(new.into())]);
         self.agenda.shaken.extend(self.claims.users(link));
+        self.vnt
+            .touched
+            .extend(self.claims.users(link).filter_map(|id| self.lsps.get(&id)?.carries));
         self.agenda.crowded.insert(link.edges()[0]);
         self.note(Key::Lsp(adjacency.lightpath));
         if arrives {

@@ -198,7 +198,8 @@ pub(super) fn describe(answer: &Value) -> String {
             ("ecmp_links", "also over"),
             ("fibres", "fibres"),
         ] {
-            lines.extend(path.get(key).map(|list| format!("  {label}: {}", cell(list))));
+            let list = path.get(key).map(cell).filter(|list| key != "fibres" || !list.is_empty());
+            lines.extend(list.map(|list| format!("  {label}: {list}")));
         }
         let new = items(&path["new_lightpaths"]);
         lines.extend(
