@@ -57,7 +57,7 @@ fn fill(server: &Server) {
     assert_eq!(server.cli("lsp delete gone").0, 0);
     assert_eq!(server.cli("lsp update plain -b 200M").0, 0);
     server.ok("PATCH", "links/ac", &json!({"drained": true}));
-    server.lsp("both", "/state", "down");
+    server.lsp("both", "/reason", "no path: no path passes the via points in order without a loop");
 }
 
 #[test]

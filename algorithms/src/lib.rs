@@ -7,6 +7,7 @@
 mod adaptation;
 mod answer;
 mod avoid;
+pub mod balance;
 mod beyond;
 mod bottleneck;
 mod budget;

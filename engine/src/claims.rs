@@ -138,6 +138,15 @@ impl Claims {
         }
     }
 
+    /// A copy with a ledger of its own.
+    pub(crate) fn fork(&self) -> Self {
+        Self {
+            users: self.users.clone(),
+            in_flux: self.in_flux.clone(),
+            ..Self::new(self.ledger.fork())
+        }
+    }
+
     /// The LSPs on a link, in either direction.
     pub(crate) fn users(&self, link: LinkId) -> impl Iterator<Item = LspId> + '_ {
         link.edges().into_iter().filter_map(|edge| self.users.get(&edge)).flatten().copied()

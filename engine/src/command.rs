@@ -97,6 +97,7 @@ impl Engine {
         (error, unknown_lsp): (&str, bool),
         now: Instant,
     ) -> Option<LspId> {
+        self.because("its router refused an operation");
         let id = *self.peer(peer)?.by_srp_id.get(&srp_id)?;
         self.edit(id, |engine, lsp| {
             engine.refuse(lsp, error, now);
@@ -116,6 +117,7 @@ impl Engine {
     }
 
     pub(crate) fn operation_timed_out(&mut self, id: LspId, now: Instant) {
+        self.because("its router did not answer in time");
         self.edit(id, |engine, lsp| {
             let cause = format!("the router did not carry it out within {:?}", engine.timeout(lsp));
             // A router that is still signalling the right path is left to go on.

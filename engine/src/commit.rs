@@ -25,6 +25,12 @@ impl Engine {
     /// Books a job's paths, if they still fit, and tells the routers.
     pub fn commit(&mut self, job: Job, solution: Solution, now: Instant) -> Result<Outcome, Error> {
         let Purpose::Reroute { id, improve } = job.purpose else {
+            let is_new = matches!(job.purpose, Purpose::Create(_));
+            self.because(if is_new {
+                "the operator asked for it"
+            } else {
+                "the operator changed it"
+            });
             let leads = self.leads(&job.purpose)?;
             let leads: Vec<_> = leads.iter().collect();
             return match self.place(&job, solution, &leads, now) {
@@ -42,6 +48,13 @@ impl Engine {
             return Err(Error::Unavailable(self.duty));
         }
         let lsp = self.lsp(id).ok_or(Error::UnknownLsp)?.clone();
+        if self.has_history() {
+            self.because(if improve {
+                "a better path appeared".into()
+            } else {
+                self.need_of(&lsp)
+            });
+        }
         let placed = self.place(&job, solution, &[&lsp], now);
         match &placed {
             Err(Error::Conflict) if improve => _ = self.agenda.hopeful.insert(id),

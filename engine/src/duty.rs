@@ -59,6 +59,7 @@ impl Engine {
     }
 
     fn take_over(&mut self, now: Instant) {
+        self.because("this PCE took charge");
         self.agenda.hopeful.clear();
         self.restart_state_timers(now);
         let at_routers = self.lsps.values().filter(|lsp| self.has_synchronised_router(lsp));
@@ -104,6 +105,7 @@ impl Engine {
 
     /// The work of an engine that does not act: it keeps its ledger true, and no delegation.
     pub(crate) fn stand_by(&mut self, now: Instant) {
+        self.because("this PCE stands by");
         self.agenda.hopeful.clear();
         for _ in 0..BATCH {
             let agenda = &mut self.agenda;

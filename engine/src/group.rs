@@ -128,7 +128,7 @@ pub enum GroupError {
 
 /// The members of each group. Both routers of a single-sided tunnel report its way back, so each
 /// router's view of such a group is kept apart.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Groups(BTreeMap<(GroupId, Option<PeerId>), BTreeSet<LspId>>);
 
 fn key(group: &GroupId, peer: Option<PeerId>) -> (GroupId, Option<PeerId>) {

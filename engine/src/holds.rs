@@ -67,7 +67,7 @@ pub struct Provision {
     pub path: Result<Path, String>,
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Holds {
     all: BTreeMap<u64, Hold>,
     by_peer: BTreeMap<PeerId, BTreeSet<u64>>,
@@ -116,6 +116,7 @@ impl Engine {
         path: Path,
         now: Instant,
     ) -> Result<Option<Path>, Error> {
+        self.because("a router asked for a path");
         if self.holds.by_peer.get(&peer).map_or(0, BTreeSet::len) >= self.config.max_lsps_per_peer
             || self.holds.all.len() >= self.config.max_lsps
         {

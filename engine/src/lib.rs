@@ -14,6 +14,7 @@
 //! checks the answer against the present ledger, so nothing is promised twice.
 
 mod audit;
+mod balance;
 mod claims;
 mod co_routed;
 mod command;
@@ -21,7 +22,9 @@ mod commit;
 mod cover;
 mod duty;
 mod error;
+mod explain;
 mod group;
+mod history;
 mod holds;
 mod inquiry;
 mod intent;
@@ -35,6 +38,7 @@ mod policy;
 mod pools;
 mod preemption;
 mod progress;
+mod rehearsal;
 mod report;
 mod review;
 mod stored;
@@ -54,12 +58,15 @@ use ted::{Ledger, NodeId, Topology};
 
 pub use crate::{
     audit::{Aftermath, Bond, Insured, Survey},
+    balance::Balancing,
     command::{Command, Operation},
     commit::Outcome,
     cover::Cover,
     duty::Duty,
     error::Error,
+    explain::{Explanation, Obstacle, Question},
     group::{GroupError, GroupId, GroupKind, Membership},
+    history::{Change, Event},
     holds::{Hold, Provision},
     inquiry::Inquiry,
     intent::{Exclusion, Generalized, Inclusion, Intent, Scope, Signalling, Target},
@@ -68,6 +75,7 @@ pub use crate::{
     operator::{NewLsp, Settings},
     peer::{Abilities, Identity, Peer, PeerId},
     policy::{BindingSid, Policy},
+    rehearsal::{Fate, Rehearsal},
     report::{Report, ReportError},
     stored::{Clock, LoadError},
     vnt::{
@@ -183,6 +191,7 @@ pub struct Engine {
     timers: timers::Timers,
     duty: Duty,
     journal: stored::Journal,
+    history: history::History,
     commands: Vec<Command>,
     counters: Counters,
     last_lsp: u64,
@@ -213,6 +222,7 @@ impl Engine {
             timers: timers::Timers::default(),
             duty: Duty::default(),
             journal: stored::Journal::default(),
+            history: history::History::default(),
             commands: Vec::new(),
             counters: Counters::default(),
             last_lsp: 0,
@@ -301,6 +311,9 @@ impl Engine {
             self.keep_abroad(&mut lsp);
         }
         self.settle(&mut lsp);
+        if self.has_history() {
+            self.tell_of(&mut lsp);
+        }
         if self.duty.acts() {
             self.note_lsp(&mut lsp);
         }

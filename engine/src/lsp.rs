@@ -226,6 +226,7 @@ pub struct Lsp {
     pub(crate) doomed: bool,
     /// It was the companion of an LSP that has gone, and now stands by itself.
     pub(crate) bereft: bool,
+    pub(crate) told: Option<crate::history::Told>,
     /// It has a record.
     pub(crate) stored: bool,
     /// It leaves the database at the end of this edit.
@@ -268,6 +269,7 @@ impl Lsp {
             refused: false,
             doomed: false,
             bereft: false,
+            told: None,
             stored: false,
             gone: false,
             revision: 0,

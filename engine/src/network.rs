@@ -14,6 +14,7 @@ const WITHDRAWN_SLACK: usize = 1024;
 impl Engine {
     /// Changes the topology. The updates apply all or none.
     pub fn update(&mut self, updates: Vec<Update>, now: Instant) -> Result<(), UpdateError> {
+        self.because("the network changed");
         let old = self.snapshot.topology().clone();
         let renames =
             updates.iter().any(|it| matches!(it, Update::RenameNode(..) | Update::RenameLink(..)));

@@ -338,6 +338,23 @@ impl Engine {
         [lsp].into_iter().chain(self.companion(lsp)).map(revised).collect()
     }
 
+    /// The LSP that there is already, if it is just what would be created.
+    pub fn lsp_like(&self, new: &NewLsp) -> Option<&Lsp> {
+        let lsp = self.lsp(*self.names.get(&(new.request.from, new.name.clone()))?)?;
+        let Settings { signalling, preference, binding_sid } = new.settings;
+        let is_same = !lsp.doomed
+            && (lsp.origin == Origin::Pce) == new.install
+            && lsp.destination() == new.destination.as_ref()
+            && (new.destination.is_some() || lsp.ends[1].node == Some(new.request.to))
+            && (&lsp.intent.constraints, lsp.intent.signalling)
+                == (&new.request.constraints, signalling)
+            && new.membership.as_ref().is_none_or(|part| lsp.membership() == Some(part))
+            && new.color.is_none_or(|color| lsp.color() == Some(color))
+            && preference.is_none_or(|rank| lsp.policy().map(Policy::rank) == Some(rank))
+            && binding_sid.is_none_or(|sid| lsp.binding_sid == Some(sid));
+        is_same.then_some(lsp)
+    }
+
     /// The protecting path or the way back of an LSP that was asked for with one.
     pub fn companion(&self, lsp: &Lsp) -> Option<&Lsp> {
         self.partners(lsp).find(|other| other.is_companion())
@@ -376,6 +393,7 @@ impl Engine {
     /// `force` also removes one that its router says some PCE created. FRR says that of policies
     /// in its configuration too, and does remove them. And it removes a lightpath that carries LSPs.
     pub fn delete(&mut self, id: LspId, force: bool) -> Result<(), Error> {
+        self.because("the operator deleted it");
         self.may_promise()?;
         let lsp = self.lsp(id).filter(|lsp| !lsp.is_companion()).ok_or(Error::UnknownLsp)?;
         let created = lsp.binding.as_ref().is_some_and(|binding| binding.created);
@@ -405,6 +423,7 @@ impl Engine {
 
     /// Gives an LSP's delegation back to its router, which keeps the path.
     pub fn return_delegation(&mut self, id: LspId, now: Instant) -> Result<(), Error> {
+        self.because("the operator returned its delegation");
         self.may_promise()?;
         let give_back = |engine: &mut Self, lsp: &mut Lsp| {
             if lsp.carries.is_some() || lsp.cover.is_some() {

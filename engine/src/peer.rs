@@ -75,7 +75,7 @@ impl Abilities {
 }
 
 /// A router that has a session, or had one lately.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Peer {
     pub(crate) identity: Identity,
     pub(crate) abilities: Abilities,
@@ -130,7 +130,7 @@ impl Peer {
     }
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Peers {
     pub(crate) all: BTreeMap<PeerId, Peer>,
     by_identity: HashMap<Identity, PeerId>,
@@ -294,6 +294,7 @@ impl Engine {
 
     /// A router has reported all its LSPs. Those from before that it left out are gone.
     pub fn synchronised(&mut self, id: PeerId) {
+        self.because("its router synchronised");
         self.restore_kept(id);
         let Some(peer) = self.peers.all.get_mut(&id).filter(|peer| !peer.synchronised) else {
             return;
@@ -312,6 +313,7 @@ impl Engine {
 
     /// A router's session is lost. Its LSPs stay booked until the state timeout.
     pub fn disconnect(&mut self, id: PeerId, now: Instant) {
+        self.because("its session was lost");
         let lights = self.peer(id).is_some_and(|peer| peer.abilities.initiates_light());
         self.lose_session(id, now);
         if lights {
@@ -371,6 +373,7 @@ impl Engine {
     }
 
     pub(crate) fn forget_peer(&mut self, id: PeerId) {
+        self.because("its router did not come back in time");
         for lsp in self.peer(id).map(|peer| peer.lsps.clone()).unwrap_or_default() {
             self.edit(lsp, Self::drop_router_state);
         }

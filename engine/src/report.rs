@@ -90,6 +90,7 @@ impl Engine {
         report: Report,
         now: Instant,
     ) -> Result<(), ReportError> {
+        self.because("its router reported it");
         if let Some(router) = self.peers.all.get_mut(&peer)
             && self.config.trust_senders
             && router.node.is_none()

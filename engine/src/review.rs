@@ -19,7 +19,7 @@ const REST: Duration = Duration::from_millis(250);
 pub(crate) const BATCH: usize = 64;
 
 /// The LSPs to look at. Each list is taken oldest LSP first, so the order never depends on chance.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Agenda {
     /// Those under which the network has changed. Their routes are followed again first.
     pub(crate) shaken: BTreeSet<LspId>,
@@ -111,6 +111,7 @@ impl Engine {
             self.timers.start(now + REST, Timer::Wake);
         }
         for _ in 0..BATCH {
+            self.because("it was checked against the network and its router");
             let agenda = &mut self.agenda;
             let doubtful = (agenda.urgent.is_empty() && agenda.ranked.is_empty())
                 .then_some(&mut agenda.doubtful);

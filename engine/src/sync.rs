@@ -8,7 +8,7 @@ use std::net::IpAddr;
 use crate::{Engine, LspId, PeerId, State};
 
 /// A router's LSPs as its last session left them.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Kept {
     version: u64,
     lsps: Vec<KeptLsp>,
@@ -100,6 +100,7 @@ impl Engine {
     /// A resynchronisation has left an instance out, so the router no longer has it. An LSP goes
     /// with its last instance.
     pub fn purge(&mut self, id: PeerId, (plsp_id, number): (u32, u16)) {
+        self.because("its router synchronised");
         let Some(lsp) = self.reported(id, plsp_id).map(|lsp| lsp.id) else { return };
         self.edit(lsp, |engine, lsp| {
             lsp.instances.retain(|instance| instance.number != number);

@@ -35,7 +35,7 @@ pub(crate) enum Timer {
     Regrooming,
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Timers(BTreeSet<(Instant, Timer)>);
 
 impl Timers {

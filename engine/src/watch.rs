@@ -48,7 +48,7 @@ pub struct Alarm {
     pub margin_db: f64,
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Watch {
     /// The fibres on which a signal may have got worse.
     fibres: BTreeSet<LinkId>,

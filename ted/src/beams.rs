@@ -73,7 +73,7 @@ impl Beam {
 }
 
 /// Where the beams in the ledger are.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Beams {
     on: Vec<Arc<[Beam]>>,
     routes: HashMap<u64, Vec<EdgeId>>,

@@ -173,6 +173,29 @@ impl Ledger {
         ledger
     }
 
+    /// A copy, whose bookings are its own.
+    #[must_use]
+    pub fn fork(&self) -> Self {
+        fn copy<T: Clone>(shared: &RwLock<T>) -> Arc<RwLock<T>> {
+            Arc::new(RwLock::new(shared.read().unwrap_or_else(PoisonError::into_inner).clone()))
+        }
+        let (old, edges) = (&*self.capacity, self.capacity.free.len());
+        let usage = Usage::new(old.usage.nodes(), if old.usage.nodes() > 0 { edges } else { 0 });
+        self.parts.iter().for_each(|(&part, &count)| usage.set(part, count));
+        let capacity = Capacity {
+            free: old.free.iter().map(|free| free.load(Ordering::Relaxed).into()).collect(),
+            reserves: copy(&old.reserves),
+            beams: copy(&old.beams),
+            pools: copy(&old.pools),
+            ..Capacity::new(0, usage, None)
+        };
+        Self {
+            accounts: self.accounts.clone(),
+            parts: self.parts.clone(),
+            capacity: capacity.into(),
+        }
+    }
+
     /// The view for readers. Take it again after [`Ledger::follow`], which may replace it.
     #[inline]
     pub fn capacity(&self) -> &Arc<Capacity> {

@@ -155,6 +155,7 @@ impl Engine {
         mut paths: Vec<Path>,
         now: Instant,
     ) -> Result<LspId, Error> {
+        self.because("other PCEs agreed on its path");
         let (leads, forced) =
             (self.travellers(purpose)?, !matches!(purpose, Purpose::Reroute { .. }));
         let is_as_planned =
@@ -423,6 +424,7 @@ impl Engine {
     }
 
     fn review_abroad(&mut self, id: LspId, now: Instant) {
+        self.because("its way through other domains changed");
         let Some(abroad) = self.abroad_mut(id) else { return self.review_stranded(id, now) };
         let (failure, moving) = (abroad.failure.take(), abroad.moving);
         let wants_path = self.edit(id, |engine, lsp| {

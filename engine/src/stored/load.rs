@@ -76,6 +76,7 @@ impl Engine {
         whole: bool,
         clock: Clock,
     ) -> Result<(), LoadError> {
+        self.because("it was read from the store");
         let (mut all, mut unknown, mut again) =
             (Records::default(), Unknown::default(), Vec::new());
         for (key, value) in records {

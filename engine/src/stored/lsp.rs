@@ -175,6 +175,7 @@ impl Engine {
         now: Instant,
     ) {
         let (mut same, mut strays, mut links) = (BTreeMap::new(), Vec::new(), Vec::new());
+        let mut told = BTreeMap::new();
         for (&id, record) in &records {
             let Some(old) = self.lsp(id).filter(|old| old.stored || record.is_some()) else {
                 continue;
@@ -182,11 +183,15 @@ impl Engine {
             let is_same = record.as_ref().is_some_and(|it| self.reported_as(it) == Some(id));
             links.extend(old.carries.and_then(|link| self.unload_adjacency(link, id)));
             let Some(mut old) = self.evict(id) else { continue };
+            told.extend(old.told.filter(|_| old.stored || is_same).map(|it| (id, it)));
             if is_same {
                 same.insert(id, old);
             } else if !old.stored || old.plsp_id().is_some() {
                 old.disown();
                 strays.push(old);
+            } else if record.is_none() && self.has_history() {
+                old.gone = true;
+                self.tell_of(&mut old);
             }
         }
         let adjacencies = records.iter_mut().filter_map(|(&id, record)| {
@@ -197,7 +202,7 @@ impl Engine {
         for mut lsp in strays {
             if let Some(Some(_)) = records.get(&lsp.id) {
                 self.last_lsp += 1;
-                lsp.id = LspId(self.last_lsp);
+                (lsp.id, lsp.told) = (LspId(self.last_lsp), None);
             }
             self.admit(lsp);
         }
@@ -211,6 +216,7 @@ impl Engine {
             });
             let router = record.router.clone().map(|it| (it, record.router_name().clone()));
             let mut lsp = record.into_lsp(id);
+            lsp.told = told.remove(&id);
             match (live, router) {
                 (Some(live), _) => lsp.take_reports(*live),
                 (None, Some((identity, name))) => {
@@ -286,6 +292,9 @@ impl Engine {
         self.journal.admitted += 1;
         lsp.revision = self.journal.admitted << 32;
         self.settle(&mut lsp);
+        if self.has_history() {
+            self.tell_of(&mut lsp);
+        }
         self.agenda.shaken.insert(id);
         self.agenda.urgent.extend(lsp.plsp_id().map(|_| id));
         self.lsps.insert(id, lsp);

@@ -59,6 +59,7 @@ impl Engine {
 
     /// Acts on the result of a chore.
     pub fn finish(&mut self, finding: Finding, now: Instant) {
+        self.because("a planned link was made");
         match finding.0 {
             _ if !self.duty.acts() => {}
             Found::Planned(index, basis, found) => {

@@ -71,7 +71,7 @@ impl Adjacency {
     }
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Vnt {
     adjacencies: BTreeMap<LinkId, Adjacency>,
     /// The adjacencies that something has happened to.

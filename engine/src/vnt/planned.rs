@@ -21,7 +21,7 @@ pub struct PlannedState {
     pub reason: Option<String>,
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Planned {
     states: Vec<PlannedState>,
     /// Those to look for a route for.

@@ -82,6 +82,8 @@ pub struct Proposal {
     pub progress: Progress,
     /// How many of the moves have been made or skipped.
     pub done: usize,
+    /// The utilisations, if it is a plan to lower those and frees no channels.
+    pub peaks: Option<algorithms::balance::Peaks>,
 }
 
 impl Regrooming {
@@ -110,11 +112,12 @@ impl Regrooming {
             optimal,
             progress: Progress::Proposed,
             done: 0,
+            peaks: None,
         })
     }
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Regroomer {
     /// Oldest first.
     plans: VecDeque<Proposal>,
@@ -152,14 +155,13 @@ impl Lsp {
 }
 
 impl Engine {
-    fn is_movable(&self, lsp: &Lsp) -> bool {
+    pub(crate) fn is_movable(&self, lsp: &Lsp) -> bool {
         lsp.is_at_rest()
             && lsp.is_delegated()
             && lsp.state() >= State::Up
             && lsp.membership.is_none()
             && lsp.guard.is_none()
             && lsp.cover.is_none()
-            && lsp.intent.constraints.setup == Setup::Rsvp
             && self.may_act(lsp)
             && self.working_path(lsp).is_some()
     }
@@ -178,7 +180,9 @@ impl Engine {
                 continue;
             }
             let client = |id| {
-                let lsp = self.lsp(id).filter(|lsp| self.is_movable(lsp))?;
+                let lsp = self.lsp(id).filter(|lsp| {
+                    lsp.intent.constraints.setup == Setup::Rsvp && self.is_movable(lsp)
+                })?;
                 Some((id, (self.request_for(lsp).ok()?, lsp.path()?.clone())))
             };
             let new = self.users(adjacency.link).filter(|id| !clients.contains_key(id));
@@ -265,6 +269,7 @@ impl Engine {
         regroomer
             .moving
             .retain(|id| patient && self.lsps.get(id).is_some_and(|lsp| !lsp.is_at_rest()));
+        self.because(format!("plan {} of reoptimisation moved it", plan.id));
         while let Some(step) = plan.moves.get_mut(plan.done) {
             match self.make_move(step, &plan.topology, now) {
                 Ok(()) => {}
@@ -286,7 +291,13 @@ impl Engine {
             regroomer.running = Some(plan);
             return;
         }
-        for step in plan.moves.iter_mut().filter(|step| step.skipped.is_none()) {
+        let mut later = BTreeSet::new();
+        for step in plan
+            .moves
+            .iter_mut()
+            .rev()
+            .filter(|step| later.insert(step.lsp) && step.skipped.is_none())
+        {
             let stayed = |lsp: &&Lsp| lsp.path().is_some_and(|path| path.edges == step.from.edges);
             let reason =
                 |lsp: &Lsp| lsp.reason().unwrap_or("its router has not moved it").to_owned();
@@ -307,11 +318,16 @@ impl Engine {
         then: &Topology,
         now: Instant,
     ) -> Result<(), Option<&'static str>> {
+        if self.vnt.regroomer.moving.contains(&step.lsp) {
+            return Err(None);
+        }
         let is_as_it_was = |lsp: &&Lsp| {
             self.is_movable(lsp) && lsp.path().is_some_and(|path| path.edges == step.from.edges)
         };
         let lsp = self.lsp(step.lsp).filter(is_as_it_was).ok_or("the LSP has changed or gone")?;
-        let request = self.request_for(lsp).map_err(|_| "the LSP cannot be moved")?;
+        let mut request = self.request_for(lsp).map_err(|_| "the LSP cannot be moved")?;
+        // Staying on a link adds nothing to it, even if that is overbooked.
+        request.replaces.iter_mut().for_each(|(_, own)| *own = ted::Bandwidth::MAX);
         let is_same = |edge: &EdgeId| {
             then.link(edge.link()).id == self.topology().link(edge.link()).id
                 && self.topology().is_usable(*edge)
@@ -319,7 +335,11 @@ impl Engine {
         if !step.to.edges.iter().all(is_same) {
             return Err(Some("a link of its new path has gone"));
         }
-        let path = Path::over(self.topology(), step.to.edges.clone());
+        let path = self.solver.revisit(self.snapshot.topology(), &step.to);
+        let path = path
+            .filter(|it| it.footprint().eq(step.to.footprint()))
+            .ok_or("its new SIDs lead elsewhere now")?;
+        let lsp = self.lsp(step.lsp).ok_or("the LSP has gone")?;
         if !request.admits(&self.snapshot, &path) {
             return Err(None);
         }

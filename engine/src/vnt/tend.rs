@@ -267,6 +267,10 @@ impl Engine {
             Some(Loss { cause, .. }) => tracing::warn!(link = ?id, cause, "adjacency lost"),
             None => tracing::info!(link = ?id, "adjacency removed"),
         }
+        self.because(match &loss {
+            Some(loss) => format!("the adjacency {id:?} was lost: {}", loss.cause),
+            None => format!("the adjacency {id:?} was no longer needed"),
+        });
         let refused = self.lsp(adjacency.lightpath).is_some_and(|lsp| lsp.refused);
         let stillborn = loss.as_ref().is_some_and(|loss| {
             loss.by_router && (loss.refusal || now < adjacency.made + self.config.vnt.setup_timeout)

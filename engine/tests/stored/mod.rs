@@ -32,10 +32,18 @@ pub(crate) fn check_reload(engine: &Engine, now: Instant, signalled: bool) {
     };
     assert_eq!(texts(next.records(clock)), texts(records));
     let ledger = |engine: &Engine| {
-        let links = engine.topology().links().filter(|_| !signalled).map(|(id, link)| {
-            let load = |edge| (engine.ledger().booked(edge), engine.ledger().capacity().lit(edge));
-            (link.id.clone(), id.edges().map(load))
-        });
+        // Virtual links come from the configuration, once an engine acts.
+        let is_stored = |link: &ted::Link| {
+            link.carrier.as_ref().is_none_or(|it| it.stage != ted::Stage::Virtual)
+        };
+        let links =
+            engine.topology().links().filter(|(_, link)| !signalled && is_stored(link)).map(
+                |(id, link)| {
+                    let load =
+                        |edge| (engine.ledger().booked(edge), engine.ledger().capacity().lit(edge));
+                    (link.id.clone(), id.edges().map(load))
+                },
+            );
         let parts = engine.ledger().parts().filter(|_| !signalled).map(|(_, count)| count);
         (BTreeMap::from_iter(links), parts.sum::<u32>(), engine.adjacencies().len())
     };

@@ -1,10 +1,11 @@
 //! Paths and answers as JSON. They are written straight from the topology's names, with no copy.
 
 use algorithms::{Answer, Constraints, Lightpath, Path, RequestSet, Sid, Snapshot};
+use schemars::JsonSchema;
 use serde::{Serialize, Serializer, ser::SerializeMap};
 use ted::{Bandwidth, EdgeId, Layer, Metric, Topology};
 
-use super::{protection::ProtectionJson, signal::SignalJson};
+use super::{protection::ProtectionJson, schema, signal::SignalJson};
 
 /// A list that is made as it is written.
 struct Items<F>(F);
@@ -27,10 +28,12 @@ impl Serialize for SidJson {
     }
 }
 
-#[derive(Serialize)]
-struct LightpathJson<'a> {
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Lightpath")]
+pub(super) struct LightpathJson<'a> {
     nodes: Vec<&'a str>,
     channels: Vec<u16>,
+    #[schemars(with = "Option<schema::Rate>")]
     bandwidth: Option<Bandwidth>,
     #[serde(skip_serializing_if = "Option::is_none")]
     signal: Option<SignalJson<'a>>,

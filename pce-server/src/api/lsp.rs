@@ -4,10 +4,11 @@ use std::{net::IpAddr, sync::Arc};
 
 use algorithms::{Disjoint, Path, Setup, Snapshot, Waypoint};
 use engine::{BindingSid, End, Engine, GroupKind, Lsp, LspId, Operation, Origin, Policy, State};
+use schemars::JsonSchema;
 use serde::{Serialize, Serializer};
 use ted::{Bandwidth, Layer, Metric, Topology};
 
-use super::{Spec, answer::PathJson, protection::ProtectionJson, signal};
+use super::{Spec, answer::PathJson, protection::ProtectionJson, schema, signal};
 
 /// Paths that can be written after the engine's lock is gone.
 pub(crate) struct PathsJson {
@@ -42,20 +43,25 @@ impl Serialize for PathsJson {
     }
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Pending")]
 struct PendingJson {
+    #[schemars(with = "String")]
     operation: Operation,
     paths: PathsJson,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     unsent: bool,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Group")]
 struct GroupJson {
+    #[schemars(with = "String")]
     kind: GroupKind,
     id: u16,
     source: IpAddr,
     /// The other LSPs in it.
+    #[schemars(with = "Vec<u64>")]
     with: Vec<LspId>,
     /// What the group asks for and this LSP's part in it, as words.
     flags: Vec<&'static str>,
@@ -89,20 +95,27 @@ impl GroupJson {
     }
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Lsp")]
 pub(crate) struct LspJson {
+    #[schemars(with = "u64")]
     pub(crate) id: LspId,
     name: String,
     from: Option<String>,
     to: Option<String>,
+    #[schemars(with = "schema::Word<Layer>")]
     layer: Layer,
     #[serde(skip_serializing_if = "Option::is_none")]
     adjacency: Option<Arc<str>>,
+    #[schemars(with = "schema::Rate")]
     bandwidth: Bandwidth,
+    #[schemars(with = "schema::Word<State>")]
     state: State,
     delegated: bool,
     paths: PathsJson,
+    #[schemars(with = "schema::Word<Setup>")]
     setup: Setup,
+    #[schemars(with = "schema::Word<Origin>")]
     origin: Origin,
     constraints: serde_json::Value,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -112,6 +125,7 @@ pub(crate) struct LspJson {
     #[serde(skip_serializing_if = "Option::is_none")]
     policy_name: Option<Arc<str>>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<serde_json::Value>")]
     binding_sid: Option<BindingSid>,
     #[serde(skip_serializing_if = "Option::is_none")]
     group: Option<GroupJson>,
@@ -135,6 +149,7 @@ pub(crate) struct LspJson {
     ero: Vec<String>,
     /// Names the negotiation of its path in the log of every PCE.
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<String>")]
     trace: Option<engine::negotiation::Trace>,
     stale: bool,
     #[serde(skip_serializing_if = "Option::is_none")]

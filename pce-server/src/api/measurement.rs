@@ -2,6 +2,7 @@
 
 use std::time::SystemTime;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use ted::{
     Topology,
@@ -9,16 +10,17 @@ use ted::{
 };
 use ted_sync::{catalog::Site, files::Reading, strict::Error};
 
-use super::{Name, word};
+use super::{Name, schema, word};
 
 const SOURCE: &str = "api";
 
-#[derive(Clone, Debug, Serialize, Deserialize, clap::Args)]
+#[derive(Clone, Debug, Serialize, Deserialize, clap::Args, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "an object")]
 #[command(about = None, long_about = None)]
 pub(crate) struct MeasurementSpec {
     /// osnr_db, q_db, loss_db, cd_ps_nm, pmd_ps, pdl_db or crosstalk_db
     #[arg(value_parser = word::<Quantity>)]
+    #[schemars(with = "schema::Word<Quantity>")]
     quantity: Quantity,
     /// The reading
     #[arg(value_parser = finite, allow_negative_numbers = true)]

@@ -2,6 +2,7 @@
 
 mod abroad;
 mod answer;
+mod balance;
 mod layers;
 mod lsp;
 mod measurement;
@@ -10,6 +11,7 @@ mod protection;
 mod qot;
 mod quality;
 mod recovery;
+pub(crate) mod schema;
 mod set;
 mod settings;
 mod signal;
@@ -24,6 +26,7 @@ pub(crate) use self::{
 };
 pub(crate) use abroad::VerdictJson;
 pub(crate) use answer::{AnswerJson, SetAnswerJson};
+pub(crate) use balance::{BalanceJson, ShiftJson, percent, plain_path};
 pub(crate) use lsp::{LspJson, PathsJson, end_name};
 pub(crate) use measurement::MeasurementSpec;
 pub(crate) use p_cycles::CycleSpec;

@@ -1,27 +1,33 @@
 //! A request for p-cycles, and the plan.
 
 use algorithms::p_cycles::{Error as PlanError, Load, Method, Plan, Problem};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use ted::{Bandwidth, Layer, LinkId, Topology};
 use ted_sync::{files::Demand, strict::Error};
 
+use super::schema;
 use super::spec::word;
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize, clap::Args)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, clap::Args, JsonSchema)]
 #[serde(default, deny_unknown_fields, expecting = "an object")]
 #[command(about = None, long_about = None)]
 pub(crate) struct CycleSpec {
     /// psc (default), or lsc to plan in channels
     #[arg(long, value_name = "LAYER", value_parser = word::<Layer>)]
+    #[schemars(with = "Option<schema::Word<Layer>>")]
     layer: Option<Layer>,
     /// greedy (default), or ilp for small networks
     #[arg(long, value_name = "NAME", value_parser = word::<Method>)]
+    #[schemars(with = "Option<schema::Word<Method>>")]
     method: Option<Method>,
     /// What one copy of a cycle carries in the packet layer
     #[arg(long, value_name = "BANDWIDTH")]
+    #[schemars(with = "Option<schema::Rate>")]
     unit: Option<Bandwidth>,
     #[arg(skip)]
+    #[schemars(with = "Option<Vec<schema::Object>>")]
     pub(crate) demands: Option<Vec<Demand>>,
 }
 

@@ -7,14 +7,16 @@ use algorithms::{
     recovery::{Backup, Model, Probability, Role, Service},
 };
 use engine::{Engine, Lsp, State};
+use schemars::JsonSchema;
 use serde::Serialize;
 use ted::{Failure, Topology};
 
 use super::Diversity;
 
 /// A failure, by the name of what fails.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
+#[schemars(rename = "Failure")]
 pub(crate) enum FailureJson {
     Link(Arc<str>),
     Fibre(Arc<str>),
@@ -41,15 +43,18 @@ pub(crate) fn microseconds(time: Duration) -> u128 {
     time.as_nanos().div_ceil(1000)
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Backup")]
 struct BackupJson {
+    #[schemars(with = "String")]
     role: Role,
     shared: bool,
     /// The routers of the working path between which a failure starts it.
     protects: Vec<Arc<str>>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Impact")]
 struct ImpactJson {
     recovery_time_us: u128,
     notification_time_us: u128,
@@ -58,8 +63,10 @@ struct ImpactJson {
     packets_lost: u64,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Protection")]
 pub(crate) struct ProtectionJson {
+    #[schemars(with = "String")]
     model: Model,
     /// `None` if the paths have a link in common.
     disjoint: Option<Diversity>,

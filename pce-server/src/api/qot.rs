@@ -4,6 +4,7 @@ use algorithms::{
     Constraints, QualityPolicy,
     qot::{Budget, Estimator, Model, least_fibre},
 };
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use ted::{
@@ -12,12 +13,12 @@ use ted::{
 };
 use ted_sync::strict::Error;
 
-use super::{Name, word};
+use super::{Name, schema, word};
 
 /// Each link's row is worked out from the start, so a longer route would take too long.
 const MAX_LINKS: usize = 1000;
 
-#[derive(Clone, Debug, Serialize, Deserialize, clap::Args)]
+#[derive(Clone, Debug, Serialize, Deserialize, clap::Args, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "an object")]
 #[command(about = None, long_about = None)]
 pub(crate) struct QotSpec {
@@ -31,6 +32,7 @@ pub(crate) struct QotSpec {
     via: Vec<Name>,
     /// The estimator: gn or q-tool
     #[arg(long, value_parser = word::<Model>)]
+    #[schemars(with = "Option<schema::Word<Model>>")]
     model: Option<Model>,
 }
 

@@ -1,18 +1,20 @@
 //! Requests that are computed together, as people write them.
 
 use algorithms::{Constraints, Disjoint, Member, Objective, RequestSet, SetObjective};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use ted::Topology;
 use ted_sync::strict::Error;
 
-use super::{Spec, terms::Diversity};
+use super::{Spec, schema, terms::Diversity};
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "an object")]
 pub(crate) struct SetSpec {
     requests: Vec<Spec>,
     disjoint: Option<Diversity>,
     #[serde(default)]
+    #[schemars(with = "schema::Word<SetObjective>")]
     pub(crate) objective: SetObjective,
 }
 

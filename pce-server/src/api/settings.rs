@@ -4,6 +4,7 @@ use std::net::{IpAddr, Ipv4Addr};
 
 use algorithms::Setup;
 use engine::{BindingSid, GroupId, GroupKind, Membership, Settings, Signalling};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use ted::MAX_LABEL;
 use ted_sync::strict::Error;
@@ -11,7 +12,7 @@ use ted_sync::strict::Error;
 use super::{Diversity, Spec};
 
 /// A disjoint group for a new LSP to join.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "an object")]
 pub(crate) struct GroupSpec {
     pub(crate) id: u16,

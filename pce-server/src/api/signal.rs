@@ -2,9 +2,12 @@
 
 use algorithms::{Demands, Lightpath, Path, Quality, Snapshot};
 use engine::{Alarm, Degradation};
+use schemars::JsonSchema;
 use serde::Serialize;
 use serde_json::{Value, json};
 use ted::Bandwidth;
+
+use super::schema;
 
 /// A figure to two places. JSON writes an infinite one as `null`.
 fn rounded(value: f64) -> f64 {
@@ -12,7 +15,8 @@ fn rounded(value: f64) -> f64 {
 }
 
 /// From one transmitter to the next receiver.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Segment")]
 struct SegmentJson<'a> {
     from: &'a str,
     to: &'a str,
@@ -26,9 +30,11 @@ struct SegmentJson<'a> {
     pdl_db: f64,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Signal")]
 pub(super) struct SignalJson<'a> {
     mode: &'a str,
+    #[schemars(with = "schema::Rate")]
     rate: Bandwidth,
     /// The worst of the segments.
     gsnr_db: f64,

@@ -7,11 +7,13 @@ use algorithms::{
     Request, Setup, Split, Stretch,
     recovery::{Class, Model, Notification},
 };
+use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize, de};
 use ted::{Bandwidth, Channels, Layer, Metric, Topology, UnknownName};
 use ted_sync::strict::{self, Error};
 
 use super::recovery::Time;
+use super::schema;
 use super::terms::{Protection, Waypoint, find_link};
 
 /// The name of a node or a link. JSON may give it as a number, as NetworkX does.
@@ -94,9 +96,10 @@ fn look_up<N, T>(
 }
 
 /// Every key of a request for a path, a new LSP or a change to one. What is left out stays as it is.
-#[derive(Clone, Debug, Default, Serialize, Deserialize, clap::Args)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, clap::Args, JsonSchema)]
 #[serde(default, deny_unknown_fields, expecting = "an object")]
 #[command(next_help_heading = "Constraints", about = None, long_about = None)]
+#[schemars(rename = "Request")]
 pub(crate) struct Spec {
     #[arg(skip)]
     pub(crate) from: Option<Name>,
@@ -116,6 +119,7 @@ pub(crate) struct Spec {
     pub(crate) policy_name: Option<String>,
     #[arg(skip)]
     #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<serde_json::Value>")]
     pub(crate) binding_sid: Option<Option<engine::BindingSid>>,
     #[arg(skip)]
     pub(crate) group: Option<super::GroupSpec>,
@@ -128,12 +132,15 @@ pub(crate) struct Spec {
     pub(crate) shortest_first: Option<bool>,
     /// Bandwidth that must be free, such as 10G
     #[arg(short, long)]
+    #[schemars(with = "Option<schema::Rate>")]
     pub(crate) bandwidth: Option<Bandwidth>,
     /// The metric to minimise: te (default), igp, delay, hops, delay_variation or loss
     #[arg(long, value_name = "METRIC", value_parser = word::<Metric>)]
+    #[schemars(with = "Option<schema::Word<Metric>>")]
     pub(crate) minimize: Option<Metric>,
     /// What comes before the metric: cost (default), load, free_bandwidth, utilization or reserved_utilization
     #[arg(long, value_name = "NAME", value_parser = word::<Objective>)]
+    #[schemars(with = "Option<schema::Word<Objective>>")]
     objective: Option<Objective>,
     /// The most delay, in microseconds
     #[arg(long, value_name = "N")]
@@ -200,6 +207,7 @@ pub(crate) struct Spec {
     pub(crate) domains: Option<Vec<u32>>,
     /// How the path is set up: rsvp (default), sr or srv6
     #[arg(long, value_name = "TYPE", value_parser = word::<Setup>)]
+    #[schemars(with = "Option<schema::Word<Setup>>")]
     setup: Option<Setup>,
     /// The longest SID list
     #[arg(long, value_name = "N")]
@@ -221,10 +229,12 @@ pub(crate) struct Spec {
     /// The recovery model: global, reverse, local, segment, 1+1 or multilevel
     #[arg(long, value_name = "MODEL", value_parser = word::<Model>)]
     #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<schema::Word<Model>>")]
     pub(super) recovery: Option<Option<Model>>,
     /// Choose the model that suits a class of traffic: EF, AF1, AF2 or BE
     #[arg(long, value_name = "CLASS", value_parser = word::<Class>)]
     #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<schema::Word<Class>>")]
     pub(super) class: Option<Option<Class>>,
     /// Let backups share bandwidth that no single failure needs twice
     #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
@@ -243,6 +253,7 @@ pub(crate) struct Spec {
     pub(super) risk_threshold: Option<Option<f64>>,
     /// How the news of a failure travels: signalled or flooded
     #[arg(long, value_name = "HOW", value_parser = word::<Notification>)]
+    #[schemars(with = "Option<schema::Word<Notification>>")]
     pub(super) notification: Option<Notification>,
     /// Accept less protection where what is asked for is impossible
     #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
@@ -256,15 +267,19 @@ pub(crate) struct Spec {
     max_paths: Option<Option<u8>>,
     /// The least bandwidth on each of those paths
     #[arg(long, value_name = "BANDWIDTH")]
+    #[schemars(with = "Option<schema::Rate>")]
     min_path_bandwidth: Option<Bandwidth>,
     /// The layer of the path: psc (default), l2sc, tdm, lsc for a lightpath, or fsc
     #[arg(long, value_name = "LAYER", value_parser = word::<Layer>)]
+    #[schemars(with = "Option<schema::Word<Layer>>")]
     layer: Option<Layer>,
     /// Layers that the path must be carried in somewhere
     #[arg(long, value_name = "LAYERS", value_delimiter = ',', value_parser = word::<Layer>)]
+    #[schemars(with = "Option<Vec<schema::Word<Layer>>>")]
     pub(super) include_layers: Option<Vec<Layer>>,
     /// Layers that it must not enter
     #[arg(long, value_name = "LAYERS", value_delimiter = ',', value_parser = word::<Layer>)]
+    #[schemars(with = "Option<Vec<schema::Word<Layer>>>")]
     pub(super) exclude_layers: Option<Vec<Layer>>,
     /// The most nestings, un-nestings and conversions
     #[arg(long, value_name = "N")]
@@ -276,9 +291,11 @@ pub(crate) struct Spec {
     pub(super) max_layers: Option<Option<u8>>,
     /// cspf, wsp, swp, kwsp, mira, shortest, scarcity, imlpc, ulfa, mph, emph, agraz, adaptation, bip or gt
     #[arg(long, value_name = "NAME", value_parser = word::<Algorithm>)]
+    #[schemars(with = "Option<schema::Word<Algorithm>>")]
     algorithm: Option<Algorithm>,
     /// How a lightpath's channel is chosen: first-fit, random-fit or best-quality
     #[arg(long, value_name = "NAME", value_parser = word::<Assignment>)]
+    #[schemars(with = "Option<schema::Word<Assignment>>")]
     assignment: Option<Assignment>,
     /// The channels that new lightpaths may use
     #[arg(long, value_name = "NUMBERS", value_delimiter = ',')]

@@ -1,25 +1,36 @@
 //! What a path does at each node, layer by layer, as JSON.
 
 use algorithms::Path;
+use schemars::JsonSchema;
 use serde::Serialize;
 use ted::{Action, Bandwidth, Layer, Pool, Topology};
 
-#[derive(Serialize)]
+use super::schema;
+
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Action")]
 struct ActionJson {
+    #[schemars(with = "String")]
     action: Action,
+    #[schemars(with = "schema::Word<Layer>")]
     from: Layer,
+    #[schemars(with = "schema::Word<Layer>")]
     to: Layer,
     cost: u32,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Step")]
 pub(super) struct StepJson<'a> {
     node: &'a str,
     actions: Vec<ActionJson>,
+    #[schemars(with = "Option<schema::Word<Layer>>")]
     layer: Option<Layer>,
+    #[schemars(with = "Vec<schema::Word<Layer>>")]
     stack: Vec<Layer>,
     #[serde(skip_serializing_if = "Option::is_none")]
     link: Option<&'a str>,
+    #[schemars(with = "schema::Rate")]
     bandwidth: Bandwidth,
 }
 

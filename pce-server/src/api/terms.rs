@@ -3,6 +3,7 @@
 use std::{fmt, str::FromStr};
 
 use algorithms::{Disjoint, Place, Via};
+use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use ted::{LinkId, Topology, UnknownName};
 
@@ -17,7 +18,7 @@ pub(crate) fn find_link(topology: &Topology, name: &str) -> Result<LinkId, Unkno
 }
 
 /// What paths may not share.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize, clap::ValueEnum, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 #[value(rename_all = "snake_case")]
 pub(crate) enum Diversity {
@@ -50,8 +51,9 @@ impl From<Disjoint> for Diversity {
     }
 }
 
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, expecting = r#"an object such as {"disjoint": "node"}"#)]
+#[schemars(rename = "ProtectionRequest")]
 pub(super) struct Protection {
     pub(super) disjoint: Diversity,
 }
@@ -72,9 +74,9 @@ pub(crate) struct Waypoint {
     pub(crate) strict: bool,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-struct Spelled {
+pub(super) struct Spelled {
     #[serde(skip_serializing_if = "Option::is_none")]
     node: Option<Name>,
     #[serde(skip_serializing_if = "Option::is_none")]

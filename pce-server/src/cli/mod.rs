@@ -1,20 +1,26 @@
 //! The command line. Results go to stdout; everything else goes to stderr.
 
 mod adaptations;
+mod apply;
 mod audit;
 mod batch;
 mod check;
 mod client;
 mod decode;
+mod drains;
 mod events;
 mod experiment;
+mod forecast;
+mod history;
 mod measurements;
 mod operate;
+mod optimize;
 pub(crate) mod output;
 mod p_cycles;
 mod path;
 mod peers;
 mod qot;
+mod reference;
 mod reply;
 mod request;
 mod security;
@@ -24,6 +30,7 @@ mod simulate;
 mod state;
 mod topology;
 mod vnt;
+mod what_if;
 
 use std::{
     fmt::Display,
@@ -74,8 +81,18 @@ enum Command {
     Topology(topology::Command),
     /// List, create, change and delete LSPs
     Lsp(operate::Lsps),
+    /// Make the LSPs match a file
+    Apply(apply::Args),
     /// List links, and mark them down or drained
     Link(operate::Links),
+    /// Predict what failures, drains, new metrics or new LSPs would do, and change nothing
+    WhatIf(what_if::Args),
+    /// Move LSPs off links and nodes for maintenance, and undo that
+    #[command(alias = "drains")]
+    Drain(drains::Args),
+    /// Lower the highest utilisation of any link by moving few LSPs
+    #[command(alias = "optimise")]
+    Optimize(optimize::Args),
     /// Show the lightpaths that serve as packet links, and reoptimise them
     Vnt(vnt::Args),
     /// List the LSPs that one failure would take down, or play out several at once
@@ -94,6 +111,8 @@ enum Command {
     Peers(client::Server),
     /// List the connections leased from lower layers
     Leases(client::Server),
+    /// Show, set or clear the demand that leases are sized by
+    Forecast(forecast::Args),
     /// List the negotiations with other PCEs
     Negotiations(peers::Negotiations),
     /// Show the state of the BGP-LS and OSPF feeds
@@ -108,6 +127,10 @@ enum Command {
     Simulate(simulate::Args),
     /// Rerun a published experiment; `pce experiment list` names them
     Experiment(experiment::Args),
+    /// Print the completions for a shell
+    Completions(reference::Completions),
+    /// Print the man page
+    Man(reference::Man),
 }
 
 pub(crate) enum Outcome {
@@ -123,6 +146,9 @@ impl Cli {
             Command::Request(args) => return args.run(json),
             Command::Lsp(args) => return args.run(json),
             Command::Qot(args) => return args.run(json),
+            Command::Apply(args) => return args.run(json),
+            Command::Completions(args) => args.run(),
+            Command::Man(args) => args.run(),
             Command::Measurement(args) => args.run(json),
             Command::PCycles(args) => args.run(json),
             Command::Serve(args) => args.run(),
@@ -131,6 +157,9 @@ impl Cli {
             Command::Topology(command) => command.run(json),
             Command::Link(args) => args.run(json),
             Command::Audit(args) => args.run(json),
+            Command::WhatIf(args) => args.run(json),
+            Command::Drain(args) => args.run(json),
+            Command::Optimize(args) => args.run(json),
             Command::Vnt(args) => args.run(json),
             Command::Sessions(args) => args.run(json),
             Command::Decode(args) => args.run(json),
@@ -139,6 +168,7 @@ impl Cli {
             Command::Events(server) => events::follow(&server, json),
             Command::Peers(server) => peers::peers(&server, json),
             Command::Leases(server) => peers::leases(&server, json),
+            Command::Forecast(args) => args.run(json),
             Command::Negotiations(args) => args.run(json),
             Command::Feeds(server) => operate::feeds(&server, json),
             Command::Status(server) => state::status(&server, json),

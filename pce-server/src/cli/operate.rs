@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 use super::{
     Outcome,
     client::{Refused, Server, escape},
+    history,
     output::{self, cell, items, join, rate},
 };
 use crate::api::{Diversity, GroupSpec, Name, Spec};
@@ -43,6 +44,16 @@ enum LspCommand {
     },
     /// Show one LSP
     Show {
+        /// Its ID or name
+        lsp: String,
+    },
+    /// Show the last changes to an LSP, each with its cause
+    History {
+        /// Its ID or name
+        lsp: String,
+    },
+    /// Say why an LSP is not on the shortest path
+    Explain {
         /// Its ID or name
         lsp: String,
     },
@@ -209,6 +220,14 @@ impl Lsps {
                     ]
                 };
                 return list(&page, json, headings, row).map(|()| Outcome::Done);
+            }
+            LspCommand::History { lsp } => {
+                return history::history(server, &lsp_route(server, lsp)?, json)
+                    .map(|()| Outcome::Done);
+            }
+            LspCommand::Explain { lsp } => {
+                return history::explain(server, &lsp_route(server, lsp)?, json)
+                    .map(|()| Outcome::Done);
             }
             LspCommand::Show { lsp } => server.get(&lsp_route(server, lsp)?),
             LspCommand::Create {

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use axum::{Json, extract::State};
+use schemars::JsonSchema;
 use serde::Serialize;
 use serde_json::Value;
 use ted::{Adaptation, Bandwidth, Pool};
@@ -12,13 +13,16 @@ use super::{
     extract::{Body, Params},
     page::{Page, Paging},
 };
-use crate::api::{self, Spec};
+use crate::api::{self, Spec, schema};
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Adaptation")]
 pub(super) struct AdaptationJson {
     node: Arc<str>,
     #[serde(flatten)]
+    #[schemars(with = "schema::Object")]
     listed: Adaptation,
+    #[schemars(with = "schema::Rate")]
     booked: Bandwidth,
 }
 

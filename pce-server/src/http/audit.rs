@@ -5,6 +5,7 @@ use std::sync::Arc;
 use algorithms::recovery::{Notification, Role};
 use axum::{Json, extract::State};
 use engine::{Bond, Insured, LspId};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use ted::{Failure, Topology};
@@ -15,20 +16,25 @@ use super::{
     extract::{Body, Params},
     page::{Page, Paging},
 };
-use crate::api::{FailureJson, Name, find_link, microseconds};
+use crate::api::{FailureJson, Name, find_link, microseconds, schema};
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Exposure")]
 pub(super) struct Row {
+    #[schemars(with = "u64")]
     id: LspId,
     name: Arc<str>,
     from: Option<Arc<str>>,
     to: Option<Arc<str>>,
+    #[schemars(with = "String")]
     protection: Bond,
     #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schemars(with = "Vec<u64>")]
     with: Vec<LspId>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     failures: Vec<FailureJson>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schemars(with = "Vec<String>")]
     by: Vec<Role>,
 }
 
@@ -47,7 +53,7 @@ fn row(topology: &Topology, insured: &Insured) -> Row {
     }
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Filter {
     limit: Option<usize>,
@@ -90,13 +96,38 @@ pub(super) async fn list(
     .await
 }
 
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, expecting = "an object")]
+#[schemars(rename = "Failures")]
 pub(super) struct Event {
     fail_links: Vec<Name>,
     fail_nodes: Vec<Name>,
     fail_srlgs: Vec<u32>,
+    #[schemars(with = "Option<schema::Word<Notification>>")]
     notification: Option<Notification>,
+}
+
+/// What the keys `VERB_links`, `VERB_nodes` and `VERB_srlgs` name.
+pub(super) fn find_failures(
+    topology: &Topology,
+    verb: &str,
+    (links, nodes, groups): (&[Name], &[Name], &[u32]),
+) -> std::result::Result<Vec<Failure>, strict::Error> {
+    let wrong = |kind, cause: String| strict::Error::new(format!("{verb}_{kind}"), cause);
+    let links = links.iter().map(|id| {
+        find_link(topology, id).map(Failure::Link).map_err(|it| wrong("links", it.to_string()))
+    });
+    let nodes = nodes.iter().map(|name| {
+        topology.find_node(name).map(Failure::Node).map_err(|it| wrong("nodes", it.to_string()))
+    });
+    let groups = groups.iter().map(|&group| {
+        let mut edges = topology.links().flat_map(|(link, _)| link.edges());
+        let is_known = edges.any(|edge| topology.edge(edge).srlgs.contains(&group));
+        is_known
+            .then_some(Failure::Srlg(group))
+            .ok_or_else(|| wrong("srlgs", format!("no link has the SRLG {group}")))
+    });
+    links.chain(nodes).chain(groups).collect()
 }
 
 /// The most things that can fail in one event.
@@ -113,26 +144,11 @@ pub(super) async fn fail(State(shared): App, Body(event): Body<Event>) -> Result
     blocking(move || {
         let survey = shared.read(|core| core.engine.survey());
         let topology = survey.snapshot().topology();
-        let links = event.fail_links.iter().map(|id| {
-            find_link(topology, id)
-                .map(Failure::Link)
-                .map_err(|e| strict::Error::new("fail_links", e))
-        });
-        let nodes = event.fail_nodes.iter().map(|name| {
-            topology
-                .find_node(name)
-                .map(Failure::Node)
-                .map_err(|e| strict::Error::new("fail_nodes", e))
-        });
-        let groups = event.fail_srlgs.iter().map(|&group| {
-            let mut edges = topology.links().flat_map(|(link, _)| link.edges());
-            let is_known = edges.any(|edge| topology.edge(edge).srlgs.contains(&group));
-            is_known.then_some(Failure::Srlg(group)).ok_or_else(|| {
-                strict::Error::new("fail_srlgs", format!("no link has the SRLG {group}"))
-            })
-        });
-        let failures =
-            links.chain(nodes).chain(groups).collect::<std::result::Result<Vec<_>, _>>()?;
+        let failures = find_failures(
+            topology,
+            "fail",
+            (&event.fail_links, &event.fail_nodes, &event.fail_srlgs),
+        )?;
         let aftermath = survey.fail(&failures, event.notification);
         let (mut recovered, mut lost, alarm) = (Vec::new(), Vec::new(), aftermath.alarm);
         for (insured, used) in &aftermath.hit {

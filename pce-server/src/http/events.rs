@@ -15,7 +15,7 @@ use tokio::sync::broadcast::error::RecvError;
 
 use super::App;
 
-pub(super) async fn follow(State(shared): App) -> impl IntoResponse {
+pub(super) async fn follow(State(shared): App) -> axum::response::Response {
     let events = stream::unfold(shared.events.subscribe(), async |mut receiver| {
         let event = match receiver.recv().await {
             Ok(it) => {
@@ -32,4 +32,5 @@ pub(super) async fn follow(State(shared): App) -> impl IntoResponse {
     let events = stream::iter([Event::default().comment("listening")]).chain(events);
     Sse::new(events.map(Ok::<_, Infallible>).take_until(shared.stopped()))
         .keep_alive(KeepAlive::default())
+        .into_response()
 }

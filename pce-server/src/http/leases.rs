@@ -4,6 +4,7 @@ use std::{net::SocketAddr, sync::Arc, time::Instant};
 
 use axum::{Json, extract::State, http::StatusCode};
 use engine::negotiation::{Bundle, DealId, Forecast, Trace};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use ted::Bandwidth;
 use ted_sync::strict;
@@ -14,14 +15,18 @@ use super::{
     page::{Page, Paging},
     peers::address,
 };
+use crate::api::schema;
 use crate::{api::Name, server::with_solver};
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub(super) struct Lease {
+    #[schemars(with = "u64")]
     id: DealId,
+    #[schemars(with = "Option<String>")]
     trace: Option<Trace>,
     from: Arc<str>,
     to: Arc<str>,
+    #[schemars(with = "schema::Rate")]
     bandwidth: Bandwidth,
     provider: Option<SocketAddr>,
     state: &'static str,
@@ -63,17 +68,19 @@ pub(super) async fn list(
     Ok(Json(page))
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Demands {
     demands: Vec<Demand<Name>>,
 }
 
-#[derive(Deserialize, Serialize)]
+#[derive(Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[schemars(inline)]
 pub(super) struct Demand<N> {
     from: N,
     to: N,
+    #[schemars(with = "schema::Rate")]
     bandwidth: Bandwidth,
 }
 

@@ -2,17 +2,18 @@
 
 use std::time::Instant;
 
-use algorithms::{Constraints, Path, Setup};
+use algorithms::{Constraints, Path, Request, Setup};
 use axum::{
     Json,
     extract::State,
-    http::{StatusCode, header::LOCATION},
+    http::{HeaderMap, HeaderName, StatusCode, header::LOCATION},
     response::{IntoResponse, Response},
 };
 use engine::{
     End, Engine, Error, Job, Lsp, LspId, NewLsp, Origin, Settings,
     negotiation::{Award, DealId, Verdict},
 };
+use schemars::JsonSchema;
 use serde::Deserialize;
 use ted_sync::strict;
 
@@ -22,26 +23,34 @@ use super::{
     page::{Page, Paging},
 };
 use crate::{
-    api::{GroupSpec, LspJson, Spec, end_name},
-    server::Shared,
+    api::{GroupSpec, LspJson, Spec, end_name, schema},
+    server::{Core, Shared},
 };
 
 /// RSVP carries a name's length in one byte.
 const MAX_NAME: usize = 255;
+/// With it, a creation that is repeated gets the LSP, and no conflict.
+pub(super) const IDEMPOTENCY_KEY: HeaderName = HeaderName::from_static("idempotency-key");
 
-#[derive(Default, PartialEq, Deserialize)]
+#[derive(Default, PartialEq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Filter {
     limit: Option<usize>,
     cursor: Option<u64>,
     name: Option<String>,
+    /// Some of the name, in any case.
+    search: Option<String>,
     from: Option<String>,
     to: Option<String>,
     link: Option<String>,
+    #[schemars(with = "Option<schema::Word<engine::State>>")]
     state: Option<engine::State>,
     delegated: Option<bool>,
+    #[schemars(with = "Option<schema::Word<Origin>>")]
     origin: Option<Origin>,
+    #[schemars(with = "Option<schema::Word<Setup>>")]
     setup: Option<Setup>,
+    #[schemars(with = "Option<schema::Word<ted::Layer>>")]
     layer: Option<ted::Layer>,
     color: Option<u32>,
     group: Option<u16>,
@@ -76,6 +85,7 @@ pub(super) async fn list(
         }
         let ends = [&filter.from, &filter.to]
             .map(|name| name.as_ref().map(|name| (name, topology.find_node(name).ok())));
+        let search = filter.search.as_deref().map(str::to_lowercase);
         shared.scan_lsps(LspId(0), |engine, lsp| {
             let is_end = |(wanted, end): (&Option<(&String, _)>, End)| match wanted {
                 None => true,
@@ -83,6 +93,7 @@ pub(super) async fn list(
                 Some((name, None)) => end_name(engine.topology(), end).as_ref() == Some(name),
             };
             if filter.name.as_ref().is_none_or(|name| name == lsp.name())
+                && search.as_ref().is_none_or(|text| lsp.name().to_lowercase().contains(text))
                 && filter.state.is_none_or(|state| state == lsp.state())
                 && filter.delegated.is_none_or(|delegated| delegated == lsp.is_delegated())
                 && filter.origin.is_none_or(|origin| origin == lsp.origin())
@@ -118,7 +129,7 @@ pub(super) async fn list(
     .await
 }
 
-fn parse_id(Id(id): Id) -> Result<LspId> {
+pub(super) fn parse_id(Id(id): Id) -> Result<LspId> {
     Ok(LspId(id.parse().map_err(|_| Error::UnknownLsp)?))
 }
 
@@ -170,18 +181,14 @@ pub(super) async fn show(State(shared): App, id: Id) -> Result<Json<LspJson>> {
     shared.read(|core| view(&core.engine, id)).map(Json)
 }
 
-fn check_name(key: &str, name: &str) -> Result<()> {
-    if (1..=MAX_NAME).contains(&name.len()) && !name.contains(char::is_control) {
-        return Ok(());
-    }
-    Err(strict::Error::new(
-        key,
-        format!("must be 1 to {MAX_NAME} bytes, with no control characters"),
-    )
-    .into())
+fn check_name(key: &str, name: &str) -> std::result::Result<(), strict::Error> {
+    let is_fine = (1..=MAX_NAME).contains(&name.len()) && !name.contains(char::is_control);
+    let cause = || format!("must be 1 to {MAX_NAME} bytes, with no control characters");
+    is_fine.then_some(()).ok_or_else(|| strict::Error::new(key, cause()))
 }
 
-pub(super) async fn create(State(shared): App, Body(spec): Body<Spec>) -> Result<Response> {
+/// The LSP that the body of a creation asks for, given the request in it.
+pub(super) fn draft(spec: &Spec, request: Request) -> std::result::Result<NewLsp, strict::Error> {
     spec.allow_only(&[
         "from",
         "to",
@@ -196,19 +203,50 @@ pub(super) async fn create(State(shared): App, Body(spec): Body<Spec>) -> Result
     let name = spec.name.as_deref().ok_or_else(|| strict::Error::new("name", "missing"))?;
     check_name("name", name)?;
     spec.policy_name.iter().try_for_each(|name| check_name("policy_name", name))?;
-    let snapshot = shared.snapshot();
-    let (request, destination) =
-        match spec.to_abroad(snapshot.topology(), &shared.config().negotiation)? {
-            Some((request, destination)) => (request, Some(destination)),
-            None => (spec.to_request(snapshot.topology())?, None),
-        };
     let mut new = NewLsp::new(name, request);
-    new.destination = destination;
     new.settings = spec.to_settings(new.request.constraints.setup, None)?;
     new.membership = spec.group.as_ref().map(GroupSpec::to_membership).transpose()?;
     new.install = spec.install.unwrap_or(true);
     (new.color, new.policy_name) = (spec.color, spec.policy_name.as_deref().map(Into::into));
     new.addresses = [&spec.from, &spec.to].map(|end| end.as_ref()?.parse().ok());
+    Ok(new)
+}
+
+/// The same, for a destination in this domain or in another.
+pub(super) fn read(
+    shared: &Shared,
+    topology: &ted::Topology,
+    spec: &Spec,
+) -> std::result::Result<NewLsp, strict::Error> {
+    let (request, destination) = match spec.to_abroad(topology, &shared.config().negotiation)? {
+        Some((request, destination)) => (request, Some(destination)),
+        None => (spec.to_request(topology)?, None),
+    };
+    let mut new = draft(spec, request)?;
+    new.destination = destination;
+    Ok(new)
+}
+
+pub(super) async fn create(
+    State(shared): App,
+    headers: HeaderMap,
+    Body(spec): Body<Spec>,
+) -> Result<Response> {
+    let new = read(&shared, shared.snapshot().topology(), &spec)?;
+    // The name is unique at the head end, so it is the real key, and outlasts any restart.
+    let again = headers.contains_key(IDEMPOTENCY_KEY).then(|| new.clone());
+    let (status, lsp) = match (make(&shared, new).await, again) {
+        (Err(problem), Some(new)) => {
+            let same = |core: &Core| Some(LspJson::new(&core.engine, core.engine.lsp_like(&new)?));
+            (StatusCode::OK, shared.read(same).ok_or(problem)?)
+        }
+        (made, _) => (StatusCode::CREATED, made?),
+    };
+    Ok((status, [(LOCATION, format!("/api/v1/lsps/{}", lsp.id))], Json(lsp)).into_response())
+}
+
+async fn make(shared: &Shared, new: NewLsp) -> Result<LspJson> {
+    let (name, may_displace) = (new.name.clone(), new.settings.signalling.is_some());
     let explain = |error| match error {
         Error::NoSession(_) => Problem::new(
             StatusCode::CONFLICT,
@@ -218,18 +256,17 @@ pub(super) async fn create(State(shared): App, Body(spec): Body<Spec>) -> Result
     };
     let lsp = if new.destination.is_some() {
         let ruling = shared.negotiate(|engine, now| engine.negotiate_creation(new, now)).await;
-        awarded(&shared, ruling.map_err(explain)?.0)?
+        awarded(shared, ruling.map_err(explain)?.0)?
     } else {
         let job = shared.read(|core| core.engine.plan_creation(new.clone())).map_err(explain)?;
         let wanted = new.membership.is_none().then(|| new.request.constraints.clone());
-        place(&shared, job, wanted, |engine, now| engine.provide_creation(new.clone(), now)).await?
+        place(shared, job, wanted, |engine, now| engine.provide_creation(new.clone(), now)).await?
     };
-    tracing::info!(lsp = lsp.id.0, name, "LSP created");
-    if spec.setup_priority.is_some() {
+    tracing::info!(lsp = lsp.id.0, name = &*name, "LSP created");
+    if may_displace {
         shared.settle().await;
     }
-    Ok((StatusCode::CREATED, [(LOCATION, format!("/api/v1/lsps/{}", lsp.id))], Json(lsp))
-        .into_response())
+    Ok(lsp)
 }
 
 pub(super) async fn change(
@@ -281,7 +318,7 @@ pub(super) async fn change(
     Ok(Json(lsp))
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Deletion {
     #[serde(default)]

@@ -4,11 +4,16 @@ mod access;
 mod adaptations;
 mod audit;
 mod browser;
+mod differences;
+mod drains;
 mod events;
 mod extract;
+mod history;
 mod leases;
 mod listener;
 mod lsps;
+mod openapi;
+mod optimizations;
 mod p_cycles;
 mod page;
 mod paths;
@@ -16,22 +21,22 @@ mod peers;
 mod physical;
 mod plans;
 mod problem;
+mod routes;
 mod session;
 mod sessions;
 mod state;
 mod topology;
 mod trail;
 mod vnt;
+mod what_if;
 mod writes;
 
 use std::sync::Arc;
 
 use axum::{
-    Router,
     extract::{DefaultBodyLimit, State},
     http::{StatusCode, header::CONTENT_TYPE},
-    response::IntoResponse,
-    routing::{get, post},
+    response::{IntoResponse, Response},
 };
 use tokio::{net::TcpListener, sync::Semaphore};
 
@@ -52,48 +57,8 @@ fn body_limit(path: &str) -> usize {
 }
 
 pub(crate) async fn serve(listener: TcpListener, shared: Arc<Shared>) {
-    let routes = Router::new()
-        .route("/healthz", get("ok\n"))
-        .route("/readyz", get(ready))
-        .route("/metrics", get(metrics))
-        .route("/api/v1/topology", get(topology::show).put(topology::replace))
-        .route("/api/v1/status", get(state::status))
-        .route("/api/v1/backup", get(state::backup).put(state::restore))
-        .route("/api/v1/links", get(topology::list_links))
-        .route("/api/v1/links/{*id}", get(topology::show_link).patch(topology::mark_link))
-        .route("/api/v1/feeds", get(topology::feeds))
-        .route("/api/v1/paths", post(paths::compute))
-        .route("/api/v1/path-sets", post(paths::compute_set))
-        .route("/api/v1/path-programs", post(adaptations::programs))
-        .route("/api/v1/adaptations", get(adaptations::list))
-        .route("/api/v1/events", get(events::follow))
-        .route("/api/v1/qot", post(physical::qot))
-        .route(
-            "/api/v1/measurements",
-            get(physical::list).post(physical::add).delete(physical::clear),
-        )
-        .route("/api/v1/p-cycles", post(p_cycles::plan))
-        .route("/api/v1/lsps", get(lsps::list).post(lsps::create))
-        .route("/api/v1/lsps/{id}", get(lsps::show).patch(lsps::change).delete(lsps::delete))
-        .route("/api/v1/sessions", get(sessions::list))
-        .route("/api/v1/sessions/closed", get(session::closed))
-        .route("/api/v1/sessions/{id}/messages", get(session::messages))
-        .route("/api/v1/sessions/{id}/resync", post(session::resync))
-        .route("/api/v1/audit", get(audit::list).post(audit::fail))
-        .route("/api/v1/holds", get(sessions::holds))
-        .route("/api/v1/peers", get(peers::list))
-        .route("/api/v1/negotiations", get(peers::negotiations))
-        .route("/api/v1/segments", get(peers::segments))
-        .route("/api/v1/leases", get(leases::list))
-        .route(
-            "/api/v1/forecast",
-            get(leases::forecast).put(leases::foresee).delete(leases::forget),
-        )
-        .route("/api/v1/vnt", get(vnt::show))
-        .route("/api/v1/vnt/plans", get(plans::list).post(plans::create))
-        .route("/api/v1/vnt/plans/{id}", get(plans::show))
-        .route("/api/v1/vnt/plans/{id}/apply", post(plans::apply))
-        .route("/api/v1/vnt/adjacencies", get(vnt::adjacencies))
+    let routes = routes::all()
+        .finish()
         .fallback(async || {
             Problem::new(StatusCode::NOT_FOUND, "there is no such route; the API is under /api/v1")
         })
@@ -137,7 +102,7 @@ async fn ready(State(shared): App) -> Result<&'static str> {
     }
 }
 
-async fn metrics(State(shared): App) -> Result<impl IntoResponse> {
+async fn metrics(State(shared): App) -> Result<Response> {
     let text = blocking(move || shared.render_metrics().map_err(Problem::internal)).await?;
-    Ok(([(CONTENT_TYPE, prometheus::TEXT_FORMAT)], text))
+    Ok(([(CONTENT_TYPE, prometheus::TEXT_FORMAT)], text).into_response())
 }

@@ -1,5 +1,6 @@
 //! Lists, a page at a time. A cursor is an ID, so paging is stable while items come and go.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use ted_sync::strict;
 
@@ -9,14 +10,15 @@ const DEFAULT_LIMIT: usize = 1000;
 const MAX_LIMIT: usize = 10_000;
 
 /// The parameters of a list that has no filters.
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Paging {
     pub(super) limit: Option<usize>,
     pub(super) cursor: Option<u64>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "{T}Page")]
 pub(super) struct Page<T> {
     items: Vec<T>,
     pub(super) total: usize,

@@ -10,6 +10,7 @@ use engine::{
     Engine, LspId, PeerId,
     negotiation::{Deal, DealId, NeighborId, Reach, Role, Stage, Trace},
 };
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use ted::{Bandwidth, Layer};
 
@@ -19,20 +20,25 @@ use super::{
     page::{Page, Paging},
 };
 use crate::api::PathsJson;
+use crate::api::schema;
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub(super) struct Peer {
     address: SocketAddr,
+    #[schemars(with = "String")]
     role: Role,
     domain: Option<u32>,
     listed: bool,
     state: &'static str,
     /// It speaks the negotiation, and not only RFC 5441.
     negotiates: bool,
+    #[schemars(with = "Option<u64>")]
     session: Option<PeerId>,
     transit: bool,
     path_keys: bool,
+    #[schemars(with = "schema::Rate")]
     held: Bandwidth,
+    #[schemars(with = "Option<schema::Rate>")]
     max_held: Option<Bandwidth>,
     negotiations: usize,
 }
@@ -66,20 +72,26 @@ pub(super) async fn list(
     Ok(Json(page))
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub(super) struct Negotiation {
+    #[schemars(with = "u64")]
     id: DealId,
+    #[schemars(with = "String")]
     trace: Trace,
+    #[schemars(with = "String")]
     stage: Stage,
     from: IpAddr,
     to: IpAddr,
+    #[schemars(with = "schema::Word<Layer>")]
     layer: Layer,
+    #[schemars(with = "schema::Rate")]
     bandwidth: Bandwidth,
     /// The PCE that asked, or none at the source.
     peer: Option<SocketAddr>,
     asked: Vec<SocketAddr>,
     awaited: Vec<SocketAddr>,
     paths: PathsJson,
+    #[schemars(with = "Vec<u64>")]
     lsps: Vec<LspId>,
     held: bool,
     broken: bool,
@@ -117,11 +129,12 @@ impl Negotiation {
     }
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Filter {
     limit: Option<usize>,
     cursor: Option<u64>,
+    #[schemars(with = "Option<schema::Word<Stage>>")]
     stage: Option<Stage>,
     trace: Option<String>,
 }

@@ -7,6 +7,7 @@ use axum::{
     extract::State,
     response::{IntoResponse, Response},
 };
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use ted::{
@@ -20,7 +21,7 @@ use super::{
     extract::{Body, Params},
     page::{Page, Paging},
 };
-use crate::api::{MeasurementSpec, QotSpec};
+use crate::api::{MeasurementSpec, QotSpec, schema};
 
 pub(super) async fn qot(State(shared): App, Body(spec): Body<QotSpec>) -> Result<Json<Value>> {
     let snapshot = shared.snapshot();
@@ -29,13 +30,14 @@ pub(super) async fn qot(State(shared): App, Body(spec): Body<QotSpec>) -> Result
     Ok(Json(answer.await??))
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Filter {
     limit: Option<usize>,
     cursor: Option<u64>,
     node: Option<String>,
     link: Option<String>,
+    #[schemars(with = "Option<schema::Word<Quantity>>")]
     quantity: Option<Quantity>,
     source: Option<String>,
 }
@@ -59,8 +61,9 @@ impl Filter {
     }
 }
 
-#[derive(Serialize)]
-struct Item {
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Measurement")]
+pub(super) struct Item {
     #[serde(skip_serializing_if = "Option::is_none")]
     node: Option<Arc<str>>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -68,6 +71,7 @@ struct Item {
     #[serde(skip_serializing_if = "Option::is_none")]
     from: Option<Arc<str>>,
     #[serde(flatten)]
+    #[schemars(with = "schema::Object")]
     reading: Reading,
     stale: bool,
 }
@@ -105,7 +109,7 @@ pub(super) async fn list(State(shared): App, Params(filter): Params<Filter>) -> 
     .await
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "an object")]
 pub(super) struct Batch {
     items: Vec<MeasurementSpec>,

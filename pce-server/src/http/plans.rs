@@ -10,6 +10,7 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use engine::{Engine, Error, Lsp, LspId, Progress, Proposal};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{
@@ -17,9 +18,12 @@ use super::{
     extract::{Id, Params, Raw},
     page::{Page, Paging},
 };
+use crate::api::schema;
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Move")]
 struct MoveJson {
+    #[schemars(with = "u64")]
     lsp: LspId,
     name: Option<String>,
     from: Vec<Arc<str>>,
@@ -28,10 +32,13 @@ struct MoveJson {
     skipped: Option<String>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Plan")]
 pub(super) struct PlanJson {
     id: u64,
+    #[schemars(with = "String")]
     method: Method,
+    #[schemars(with = "String")]
     state: Progress,
     removes: Vec<Arc<str>>,
     moves: Vec<MoveJson>,
@@ -71,16 +78,24 @@ fn view(engine: &Engine, plan: &Proposal) -> PlanJson {
 }
 
 fn find(engine: &Engine, id: u64) -> Result<PlanJson> {
-    Ok(view(engine, engine.proposals().find(|plan| plan.id == id).ok_or(Error::UnknownPlan)?))
+    Ok(view(
+        engine,
+        engine
+            .proposals()
+            .find(|plan| plan.id == id && plan.peaks.is_none())
+            .ok_or(Error::UnknownPlan)?,
+    ))
 }
 
-fn parse_id(Id(id): Id) -> Result<u64> {
+pub(super) fn parse_id(Id(id): Id) -> Result<u64> {
     Ok(id.parse().map_err(|_| Error::UnknownPlan)?)
 }
 
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, expecting = "an object")]
-struct Wish {
+#[schemars(rename = "PlanRequest")]
+pub(super) struct Wish {
+    #[schemars(with = "schema::Word<Method>")]
     method: Method,
 }
 
@@ -106,7 +121,7 @@ pub(super) async fn list(
 ) -> Result<Json<Page<PlanJson>>> {
     let mut page = Page::new(paging)?;
     shared.read(|core| {
-        let mut plans = Vec::from_iter(core.engine.proposals());
+        let mut plans = Vec::from_iter(core.engine.proposals().filter(|plan| plan.peaks.is_none()));
         plans.sort_by_key(|plan| plan.id);
         plans.into_iter().for_each(|plan| page.offer(plan.id, || view(&core.engine, plan)));
     });
@@ -120,6 +135,7 @@ pub(super) async fn show(State(shared): App, id: Id) -> Result<Json<PlanJson>> {
 
 pub(super) async fn apply(State(shared): App, id: Id) -> Result<(StatusCode, Json<PlanJson>)> {
     let id = parse_id(id)?;
+    shared.read(|core| find(&core.engine, id))?;
     shared.write(|core, _| core.engine.apply_proposal(id))?;
     shared.settle().await;
     let plan = shared.read(|core| find(&core.engine, id))?;

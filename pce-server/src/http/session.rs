@@ -9,6 +9,7 @@ use std::{
 use axum::{Json, extract::State, http::StatusCode};
 use engine::{LspId, PeerId};
 use humantime_serde::re::humantime::format_rfc3339_millis;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use ted_sync::strict;
 
@@ -17,6 +18,7 @@ use super::{
     extract::{Id, Params, Raw},
     page::{Page, Paging},
 };
+use crate::api::schema;
 use crate::{
     pcep::Readable,
     server::{Core, Order},
@@ -57,8 +59,9 @@ fn timestamp(time: SystemTime) -> String {
     format_rfc3339_millis(time.max(SystemTime::UNIX_EPOCH)).to_string()
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub(super) struct Closed {
+    #[schemars(with = "Option<u64>")]
     id: Option<PeerId>,
     address: IpAddr,
     port: u16,
@@ -85,17 +88,19 @@ pub(super) async fn closed(
     Ok(Json(page))
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct Message {
     time: String,
     direction: &'static str,
     text: String,
     #[serde(flatten)]
+    #[schemars(with = "schema::Object")]
     readable: Readable,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub(super) struct Messages {
+    #[schemars(with = "Option<u64>")]
     id: Option<PeerId>,
     address: IpAddr,
     port: u16,
@@ -133,15 +138,17 @@ pub(super) async fn messages(State(shared): App, Id(text): Id) -> Result<Json<Me
     .await
 }
 
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-struct Resync {
+pub(super) struct Resync {
     lsp: Option<u64>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub(super) struct Asked {
+    #[schemars(with = "u64")]
     id: PeerId,
+    #[schemars(with = "Option<u64>")]
     lsp: Option<LspId>,
 }
 

@@ -11,6 +11,7 @@ use engine::{
     Abilities, PeerId,
     negotiation::{Deal, Trace},
 };
+use schemars::JsonSchema;
 use serde::Serialize;
 use ted::{Bandwidth, Metric};
 
@@ -19,10 +20,12 @@ use super::{
     extract::Params,
     page::{Page, Paging},
 };
+use crate::api::schema;
 use crate::{api::PathsJson, config::Client, pcep::TlsInfo, server::Core};
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub(super) struct Session {
+    #[schemars(with = "u64")]
     id: PeerId,
     address: IpAddr,
     port: u16,
@@ -30,8 +33,10 @@ pub(super) struct Session {
     node: Option<Arc<str>>,
     state: &'static str,
     synchronised: bool,
+    #[schemars(with = "schema::Object")]
     capabilities: Abilities,
     dialect: &'static str,
+    #[schemars(with = "Option<schema::Object>")]
     tls: Option<TlsInfo>,
     md5: bool,
     keepalive_s: u8,
@@ -76,16 +81,19 @@ pub(super) async fn list(
     Ok(Json(page))
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub(super) struct Hold {
     id: u64,
     /// The router or the PCE that asked, and a router's number for its request.
+    #[schemars(with = "Option<u64>")]
     session: Option<PeerId>,
     request_id: Option<u32>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<String>")]
     trace: Option<Trace>,
     from: Arc<str>,
     to: Arc<str>,
+    #[schemars(with = "schema::Rate")]
     bandwidth: Bandwidth,
     paths: PathsJson,
     remaining_ms: u128,

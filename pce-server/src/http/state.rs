@@ -6,6 +6,7 @@ use axum::{
     http::{StatusCode, header::CONTENT_TYPE},
     response::IntoResponse,
 };
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
@@ -13,16 +14,18 @@ use super::{
     App, Problem, Result, blocking,
     extract::{Params, Raw},
 };
+use crate::api::schema;
 use crate::{
     server::{Health, NotRestored},
     store::backup,
 };
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub(super) struct Status {
     version: &'static str,
     store: &'static str,
     #[serde(flatten)]
+    #[schemars(with = "schema::Object")]
     health: Health,
 }
 
@@ -36,12 +39,12 @@ pub(super) async fn status(State(shared): App) -> Json<Status> {
     Json(Status { version: env!("CARGO_PKG_VERSION"), store, health })
 }
 
-pub(super) async fn backup(State(shared): App) -> Result<impl IntoResponse> {
+pub(super) async fn backup(State(shared): App) -> Result<axum::response::Response> {
     let bytes = blocking(move || Ok(backup::write(&shared.backup()?))).await?;
-    Ok(([(CONTENT_TYPE, "application/jsonl")], bytes))
+    Ok(([(CONTENT_TYPE, "application/jsonl")], bytes).into_response())
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Restoring {
     #[serde(default)]

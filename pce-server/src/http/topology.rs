@@ -9,19 +9,18 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use engine::Engine;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use ted::{Bandwidth, EdgeId, Layer, LinkId, Stage, Topology};
-use ted_sync::{
-    catalog::{Mark, Status},
-    files, strict,
-};
+use ted_sync::{catalog::Mark, files, strict};
 
 use super::{
     App, Problem, Result, blocking,
     extract::{Body, Id, Params, Raw},
     page::{Page, Paging},
 };
+use crate::api::schema;
 
 pub(super) async fn show(State(shared): App) -> Result<Response> {
     blocking(move || {
@@ -45,14 +44,16 @@ pub(super) async fn replace(State(shared): App, Raw(bytes): Raw) -> Result<Json<
     Ok(Json(summary))
 }
 
-pub(super) async fn feeds(State(shared): App) -> Result<Json<Status>> {
-    blocking(move || Ok(Json(shared.source_status()))).await
+pub(super) async fn feeds(State(shared): App) -> Result<Response> {
+    blocking(move || Ok(Json(shared.source_status()).into_response())).await
 }
 
 /// The load on one direction of a link. Without a limit, `bandwidth` and `free` are null.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct Load {
+    #[schemars(with = "Option<schema::Rate>")]
     bandwidth: Option<Bandwidth>,
+    #[schemars(with = "schema::Rate")]
     booked: Bandwidth,
     free: Option<i64>,
     /// On a fibre, the channels that lightpaths have.
@@ -60,15 +61,17 @@ struct Load {
     lit: Option<Vec<u16>>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub(super) struct Link {
     id: Arc<str>,
     from: Arc<str>,
     to: Arc<str>,
+    #[schemars(with = "schema::Word<Layer>")]
     layer: Layer,
     #[serde(skip_serializing_if = "Option::is_none")]
     channels: Option<u32>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<String>")]
     lightpath: Option<Stage>,
     up: bool,
     drained: bool,
@@ -111,12 +114,13 @@ fn view(engine: &Engine, id: LinkId) -> Link {
     }
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Filter {
     limit: Option<usize>,
     cursor: Option<u64>,
     node: Option<String>,
+    #[schemars(with = "Option<schema::Word<Layer>>")]
     layer: Option<Layer>,
     up: Option<bool>,
     drained: Option<bool>,
@@ -158,7 +162,7 @@ pub(super) async fn show_link(State(shared): App, Id(id): Id) -> Result<Json<Lin
     Ok(Json(shared.read(|core| view(&core.engine, id))))
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "an object")]
 pub(super) struct Marking {
     up: Option<bool>,

@@ -4,6 +4,7 @@ use std::{sync::Arc, time::Instant};
 
 use axum::{Json, extract::State};
 use engine::{Adjacency, Engine, Lsp, LspId};
+use schemars::JsonSchema;
 use serde::Serialize;
 use serde_json::{Value, json};
 use ted::{Bandwidth, Layer, Part, Stage};
@@ -13,17 +14,23 @@ use super::{
     extract::Params,
     page::{Page, Paging},
 };
+use crate::api::schema;
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Adjacency")]
 pub(super) struct AdjacencyJson {
     link: Arc<str>,
     from: Arc<str>,
     to: Arc<str>,
+    #[schemars(with = "Option<String>")]
     state: Option<Stage>,
+    #[schemars(with = "u64")]
     lightpath: LspId,
     fibres: Vec<Arc<str>>,
     channels: Vec<u16>,
+    #[schemars(with = "Option<schema::Rate>")]
     bandwidth: Option<Bandwidth>,
+    #[schemars(with = "schema::Rate")]
     booked: Bandwidth,
     lsps: usize,
     permanent: bool,

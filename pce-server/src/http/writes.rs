@@ -16,7 +16,16 @@ use super::{App, Problem, Result, in_turn, listener::Remote};
 use crate::server::{Health, Shared};
 
 /// The routes that take a POST and only compute.
-const COMPUTATIONS: [&str; 6] = ["paths", "path-sets", "path-programs", "qot", "p-cycles", "audit"];
+const COMPUTATIONS: [&str; 8] = [
+    "paths",
+    "path-sets",
+    "path-programs",
+    "qot",
+    "p-cycles",
+    "audit",
+    "what-if",
+    "lsp-differences",
+];
 /// Marks a request that a standby has sent on, so that it goes no further, with its origin.
 pub(super) const FORWARDED: HeaderName = HeaderName::from_static("pce-forwarded");
 
@@ -46,7 +55,9 @@ pub(super) async fn store(State(shared): App, request: Request, next: Next) -> R
     let path = request.uri().path();
     let writes = is_write(request.method(), path) && !path.starts_with("/api/v1/sessions/");
     // Plans are not stored, so only the leader has them.
-    if !writes && !path.starts_with("/api/v1/vnt/plans") {
+    if !writes
+        && !["/api/v1/vnt/plans", "/api/v1/optimizations"].iter().any(|it| path.starts_with(it))
+    {
         return Ok(next.run(request).await);
     }
     let before = shared.keeper.health.borrow().clone();
@@ -72,7 +83,7 @@ async fn forward(shared: Arc<Shared>, leader: &str, request: Request) -> Result<
     let route = parts.uri.path_and_query().map_or("/", |route| route.as_str());
     let (leader, server) = (leader.trim_end_matches('/').to_owned(), shared.clone());
     let mut onward = Request::builder().method(parts.method).uri(format!("{leader}{route}"));
-    for name in [header::CONTENT_TYPE, header::AUTHORIZATION] {
+    for name in [header::CONTENT_TYPE, header::AUTHORIZATION, super::lsps::IDEMPOTENCY_KEY] {
         onward =
             parts.headers.get(&name).into_iter().fold(onward, |it, value| it.header(&name, value));
     }

@@ -23,6 +23,8 @@ impl Connection {
                     self.announce(core, true, now);
                     core.node_name(peer)
                 });
+                let data = || serde_json::json!({"id": peer, "node": node, "state": "up"});
+                self.shared.events.publish_with("session", data);
                 let Abilities { stateful, sr, msd, .. } = self.abilities;
                 let (dialect, tls) = (self.dialect.name(), self.stats.tls.get().is_some());
                 tracing::info!(

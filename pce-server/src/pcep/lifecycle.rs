@@ -134,6 +134,10 @@ pub(super) async fn run_session(
     let remember = |peer: Option<PeerId>, cause| {
         let node = peer.and_then(|peer| shared.read(|core| core.node_name(peer)));
         let (time, stats) = (SystemTime::now(), stats.clone());
+        if peer.is_some() {
+            let data = || serde_json::json!({"id": peer, "node": node, "address": remote, "state": "closed", "cause": cause});
+            shared.events.publish_with("session", data);
+        }
         shared.departed.add(Closed { number: 0, peer, node, remote, time, cause, stats });
         shared.metrics.sessions_closed.inc();
     };

@@ -38,6 +38,13 @@ impl Events {
         _ = self.sender.send(Event { id, kind, data }.into());
     }
 
+    /// The same, for an event that is made only if someone listens.
+    pub(crate) fn publish_with(&self, kind: &'static str, data: impl FnOnce() -> Value) {
+        if self.sender.receiver_count() > 0 {
+            self.publish(kind, data());
+        }
+    }
+
     pub(crate) fn subscribe(&self) -> broadcast::Receiver<Arc<Event>> {
         self.sender.subscribe()
     }

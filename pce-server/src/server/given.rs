@@ -1,4 +1,4 @@
-//! What the operator has said of the network, and its records: a topology, and marks on links.
+//! What the operator has said of the network, and its records: a topology, marks and drains.
 
 use std::{collections::BTreeMap, sync::Arc, time::Instant};
 
@@ -12,8 +12,12 @@ use ted_sync::{
     files, strict,
 };
 
-use super::{Core, Shared, sources::Inputs};
-use crate::store::{Changes, Image, MARKS, TOPOLOGY, Value};
+use super::{
+    Core, Shared,
+    drains::{Drain, Drains},
+    sources::Inputs,
+};
+use crate::store::{Changes, DRAINS, Image, MARKS, TOPOLOGY, Value};
 
 const REPLACED: &str = "the topology file has changed, so it replaces the one that was stored";
 
@@ -33,8 +37,9 @@ pub(super) struct Given {
     /// That file's network, once another has replaced it.
     file: Option<Network>,
     topology: Option<Value>,
-    /// The two as they were last stored or loaded.
-    saved: (Option<Value>, BTreeMap<Arc<str>, Mark>),
+    drains: Drains,
+    /// The three as they were last stored or loaded.
+    saved: (Option<Value>, BTreeMap<Arc<str>, Mark>, Drains),
 }
 
 fn record(value: &impl Serialize) -> Option<Value> {
@@ -44,7 +49,11 @@ fn record(value: &impl Serialize) -> Option<Value> {
 impl Given {
     /// The records that have changed since the last call.
     pub(super) fn take_changes(&mut self, catalog: &Catalog) -> Changes {
-        let (mut changes, (topology, marks)) = (Changes::new(), &mut self.saved);
+        let (mut changes, (topology, marks, drains)) = (Changes::new(), &mut self.saved);
+        if *drains != self.drains {
+            drains.clone_from(&self.drains);
+            changes.insert(DRAINS.into(), record(drains));
+        }
         if !is_same(topology.as_ref(), self.topology.as_ref()) {
             topology.clone_from(&self.topology);
             changes.insert(TOPOLOGY.into(), topology.clone());
@@ -108,6 +117,8 @@ impl Inputs {
     fn follow(&mut self, image: &Image, library: Option<&files::Library>) -> Result<()> {
         let marks = image.get(MARKS).map(|marks| serde_json::from_slice(marks)).transpose();
         let marks = marks.context("the record \"marks\"")?.unwrap_or_default();
+        let drains = image.get(DRAINS).map(|drains| serde_json::from_slice(drains)).transpose();
+        let drains = drains.context("the record \"drains\"")?.unwrap_or_default();
         let stored = image.get(TOPOLOGY);
         if !is_same(stored, self.given.topology.as_ref()) {
             let digest = self.given.file_digest.clone();
@@ -123,7 +134,19 @@ impl Inputs {
             self.set_base(network, stored.cloned())?;
         }
         self.catalog.set_marks(marks);
+        self.given.drains = drains;
         Ok(())
+    }
+
+    /// Gives the catalogue the links that are drained now. Returns whether they have changed.
+    pub(super) fn lay_drains(&mut self, topology: &ted::Topology) -> bool {
+        let links =
+            Some(self.given.drains.links(topology)).filter(|it| it != self.catalog.drains());
+        links.map(|links| self.catalog.set_drains(links)).is_some()
+    }
+
+    pub(super) fn drains(&self) -> Vec<Drain> {
+        self.given.drains.all.clone()
     }
 }
 
@@ -155,6 +178,10 @@ impl Shared {
         mark: Mark,
     ) -> Result<Result<(), ted_sync::catalog::TooManyMarks>, Error> {
         self.give(|inputs| inputs.catalog.mark_link(link, mark))
+    }
+
+    pub(crate) fn give_drains<T>(&self, change: impl FnOnce(&mut Drains) -> T) -> Result<T, Error> {
+        self.give(|inputs| change(&mut inputs.given.drains))
     }
 
     /// Takes the topology and the marks of an image that is stored, and goes on under the engine's lock.
@@ -195,7 +222,9 @@ impl Shared {
         let records = |inputs: &mut Inputs| {
             let marks = BTreeMap::from_iter(inputs.catalog.marks());
             let marks = record(&marks).filter(|_| !marks.is_empty());
-            let all = [(TOPOLOGY, inputs.given.topology.clone()), (MARKS, marks)];
+            let drains =
+                Some(&inputs.given.drains).filter(|it| !it.all.is_empty()).and_then(record);
+            let all = [(TOPOLOGY, inputs.given.topology.clone()), (MARKS, marks), (DRAINS, drains)];
             all.into_iter().filter_map(|(key, value)| Some((key.into(), value?))).collect()
         };
         self.change_inputs(records, |image, core, _| then(image, core))

@@ -154,9 +154,7 @@ impl Shared {
                 Some(keys) => {
                     let keys =
                         BTreeSet::from_iter(keys.iter().chain(unsaved.keys()).map(String::as_str));
-                    let keys = keys
-                        .into_iter()
-                        .filter(|key| ![store::TOPOLOGY, store::MARKS].contains(key));
+                    let keys = keys.into_iter().filter(|key| store::is_engines(key));
                     let records = keys.map(|key| (key, image.get(key).map(|value| &**value)));
                     core.engine.load(records, false, store::clock(now))
                 }

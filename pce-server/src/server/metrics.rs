@@ -189,6 +189,9 @@ impl Shared {
             "Links with more booked than they have.",
             links(&|id, _| overbooked(id)),
         )?;
+        let help = "The highest share of a packet link that is booked.";
+        register(&now, prometheus::Gauge::new("pce_link_utilization_max_ratio", help)?)?
+            .set(algorithms::balance::fullest(&snapshot).map_or(0.0, |(_, share)| share));
         gauge(
             "pce_ted_half_links",
             "Links announced in one direction only.",

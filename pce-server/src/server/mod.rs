@@ -4,11 +4,13 @@ mod audit;
 mod cluster;
 mod compute;
 mod deals;
+pub(crate) mod drains;
 mod events;
 mod files;
 #[cfg(fuzzing)]
 mod fuzzing;
 mod given;
+mod history;
 mod keeper;
 mod logging;
 mod metrics;
@@ -31,6 +33,7 @@ pub(crate) use self::{
     compute::{Problem, Unsearched, with_solver},
     deals::Waiter,
     files::Files,
+    history::Entry as HistoryEntry,
     keeper::Health,
     logging::start_logging,
     metrics::Via,
@@ -119,6 +122,7 @@ impl Server {
             start(shared.clone(), SockRef::from(&routers).try_clone()?);
         }
         tasks.spawn(pcep::accept(routers, shared.clone()));
+        tasks.spawn(drains::keep(shared.clone()));
         tasks.spawn(monitors::watch(shared.clone()));
         tasks.spawn(pcep::dial_all(shared.clone()));
         tasks.spawn(http::serve(clients, shared.clone()));

@@ -90,6 +90,7 @@ pub(crate) struct Core {
     /// The session with each other PCE.
     pub(crate) links: BTreeMap<NeighborId, pcep::Link>,
     pub(super) waiters: BTreeMap<DealId, Waiter>,
+    pub(crate) histories: super::history::Histories,
     pub(super) unsaved: Unsaved,
     /// When the worker will wake by itself.
     pub(super) alarm: Option<Instant>,
@@ -130,12 +131,15 @@ pub(crate) struct Shared {
     /// Whether every LSP that may need a new path has been dealt with.
     pub(super) settled: watch::Sender<bool>,
     pub(super) searches: Searches,
+    /// Permits for copies of the engine, each of which takes as much memory.
+    pub(crate) rehearsals: tokio::sync::Semaphore,
     snapshot: ArcSwap<Snapshot>,
 }
 
 impl Shared {
     pub(super) fn new(config: Settings) -> anyhow::Result<Self> {
         let (mut engine, keeper) = (Engine::new(config.engine()), Keeper::default());
+        engine.keep_history();
         if config.has_store() {
             engine.keep_journal();
             engine.set_duty(engine::Duty::Waiting, Instant::now());
@@ -163,6 +167,7 @@ impl Shared {
                 links: BTreeMap::new(),
                 waiters: BTreeMap::new(),
                 unsaved: Unsaved::default(),
+                histories: Default::default(),
                 alarm: None,
             }),
             wake_worker: Condvar::new(),
@@ -173,6 +178,7 @@ impl Shared {
             audit: AuditFile::open(config.http.audit_file.as_deref())?,
             reloaded: watch::Sender::new(()),
             settings: ArcSwap::from_pointee(config),
+            rehearsals: tokio::sync::Semaphore::new(2),
         })
     }
 
@@ -218,7 +224,11 @@ impl Shared {
             core.tell(provision.peer, Order::Provide(provision.into()));
         }
         self.wake_keeper(core);
-        let Core { engine, alarm, .. } = core;
+        let Core { engine, alarm, histories, .. } = core;
+        for event in engine.take_events() {
+            histories
+                .add(event, |entry| self.events.publish_with("lsp", || serde_json::json!(entry)));
+        }
         if engine.has_errands() {
             self.wake_negotiator.notify_one();
         }
@@ -228,6 +238,9 @@ impl Shared {
         if !Arc::ptr_eq(&self.snapshot.load(), engine.snapshot()) {
             self.snapshot.store(engine.snapshot().clone());
             self.wake_indexer.notify_one();
+            let (nodes, links) = (engine.topology().node_count(), engine.topology().link_count());
+            self.events
+                .publish_with("topology", || serde_json::json!({"nodes": nodes, "links": links}));
         }
         if engine.has_urgent_work() {
             self.settled.send_if_modified(std::mem::take);

@@ -62,6 +62,7 @@ impl Shared {
     ) -> U {
         let inputs = &mut *self.sources.0.lock();
         let changed = change(inputs);
+        inputs.lay_drains(self.snapshot().topology());
         let updates = inputs.catalog.flush(Instant::now());
         let learning = !inputs.catalog.is_synchronised();
         let (result, nodes) = self.write(|core, now| {
@@ -76,10 +77,28 @@ impl Shared {
             }
             (then(changed, core, now), core.engine.topology().node_count())
         });
+        // A drained node may have gained links.
+        if inputs.lay_drains(self.snapshot().topology()) {
+            let updates = inputs.catalog.flush(Instant::now());
+            _ = self.write(|core, now| core.engine.update(updates, now));
+        }
         if !learning && nodes > 0 && inputs.is_taken_up {
             self.loaded.send_if_modified(|loaded| !std::mem::replace(loaded, true));
         }
         result
+    }
+
+    /// The drains. It blocks.
+    pub(crate) fn drains(&self) -> Vec<super::drains::Drain> {
+        self.sources.0.lock().drains()
+    }
+
+    pub(super) fn follow_drains(&self) {
+        let has_changed = self.sources.0.lock().lay_drains(self.snapshot().topology());
+        if has_changed {
+            tracing::info!("a window of maintenance has opened or closed");
+            self.change_sources(|_| ());
+        }
     }
 
     /// Lets the requests that wait for the stored state be answered.

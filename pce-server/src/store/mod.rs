@@ -25,6 +25,14 @@ pub(crate) const TOPOLOGY: &str = "topology";
 /// The operator's marks on links.
 pub(crate) const MARKS: &str = "marks";
 
+/// The drains.
+pub(crate) const DRAINS: &str = "drains";
+
+/// Whether a record is the engine's, and none of those.
+pub(crate) fn is_engines(key: &str) -> bool {
+    ![TOPOLOGY, MARKS, DRAINS].contains(&key)
+}
+
 /// Some JSON.
 pub(crate) type Value = Arc<[u8]>;
 /// Every record, by key.
@@ -74,7 +82,7 @@ pub(crate) fn clock(now: Instant) -> Clock {
 /// The records of an image that are the engine's.
 pub(crate) fn of_engine(image: &Image) -> impl Iterator<Item = (&str, Option<&[u8]>)> {
     let all = image.iter().map(|(key, value)| (key.as_str(), Some(&**value)));
-    all.filter(|(key, _)| ![TOPOLOGY, MARKS].contains(key))
+    all.filter(|(key, _)| is_engines(key))
 }
 
 /// Finds a record of the engine's that cannot be read.

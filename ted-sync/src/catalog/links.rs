@@ -295,7 +295,7 @@ impl Links {
             // A stored mark may date from a time when the link had a parallel one.
             mark = mark.or(marks.get(&seat.wanted_id([a, b], true)));
         }
-        link.drained = mark.drained.unwrap_or(link.drained);
+        link.drained = mark.drained.unwrap_or(link.drained) || marks.drains.contains(&link.id);
         if followed {
             link.up = seat.live && seat.damper.held_until.is_none() && mark.up != Some(false);
             link.still_in_igp = seat.live && !link.up;

@@ -1,6 +1,9 @@
 //! What the operator has said about links.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
 
 use serde::{Deserialize, Serialize};
 
@@ -36,17 +39,14 @@ impl Mark {
 pub struct TooManyMarks;
 
 #[derive(Debug, Default)]
-pub(super) struct Marks(BTreeMap<Arc<str>, Mark>);
-
-impl From<BTreeMap<Arc<str>, Mark>> for Marks {
-    fn from(marks: BTreeMap<Arc<str>, Mark>) -> Self {
-        Self(marks)
-    }
+pub(super) struct Marks {
+    pub(super) all: BTreeMap<Arc<str>, Mark>,
+    pub(super) drains: BTreeSet<Arc<str>>,
 }
 
 impl Marks {
     pub(super) fn add(&mut self, id: &str, mark: Mark) -> Result<(), TooManyMarks> {
-        if self.0.len() >= MAX_MARKS && !self.0.contains_key(id) {
+        if self.all.len() >= MAX_MARKS && !self.all.contains_key(id) {
             return Err(TooManyMarks);
         }
         self.put(id.into(), mark);
@@ -55,23 +55,23 @@ impl Marks {
 
     /// Adds a mark that has just been taken, so there is room for it.
     pub(super) fn put(&mut self, id: Arc<str>, mark: Mark) {
-        let old = self.0.entry(id).or_default();
+        let old = self.all.entry(id).or_default();
         *old = mark.or(*old);
     }
 
     pub(super) fn take(&mut self, id: &str) -> Option<Mark> {
-        self.0.remove(id)
+        self.all.remove(id)
     }
 
     pub(super) fn get(&self, id: &str) -> Mark {
-        self.0.get(id).copied().unwrap_or_default()
+        self.all.get(id).copied().unwrap_or_default()
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.all.is_empty()
     }
 
     pub(super) fn iter(&self) -> impl Iterator<Item = (&Arc<str>, Mark)> {
-        self.0.iter().map(|(id, mark)| (id, *mark))
+        self.all.iter().map(|(id, mark)| (id, *mark))
     }
 }

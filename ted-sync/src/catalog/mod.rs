@@ -26,7 +26,7 @@ mod timers;
 mod wires;
 
 use std::{
-    collections::BTreeMap,
+    collections::{BTreeMap, BTreeSet},
     sync::Arc,
     time::{Duration, Instant, SystemTime},
 };
@@ -144,9 +144,20 @@ impl Catalog {
 
     /// Replaces all the marks.
     pub fn set_marks(&mut self, marks: BTreeMap<Arc<str>, Mark>) {
-        let (old, new) = (std::mem::replace(&mut self.marks, marks.into()), &self.marks);
-        let differ = old.iter().chain(new.iter()).filter(|(id, _)| old.get(id) != new.get(id));
-        differ.for_each(|(id, _)| self.links.touch(id));
+        let (old, new) = (std::mem::replace(&mut self.marks.all, marks), &self.marks.all);
+        let differ = old.keys().chain(new.keys()).filter(|id| old.get(*id) != new.get(*id));
+        differ.for_each(|id| self.links.touch(id));
+    }
+
+    /// The links that are drained whatever their marks say.
+    pub fn drains(&self) -> &BTreeSet<Arc<str>> {
+        &self.marks.drains
+    }
+
+    /// Replaces those. A link need not be known yet.
+    pub fn set_drains(&mut self, links: BTreeSet<Arc<str>>) {
+        links.symmetric_difference(&self.marks.drains).for_each(|id| self.links.touch(id));
+        self.marks.drains = links;
     }
 
     /// The marks, by link ID. A mark follows its link through a rename.
