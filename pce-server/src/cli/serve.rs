@@ -96,6 +96,9 @@ impl Serve {
     after_help = "It listens on loopback, on the usual ports if they are free and on others if not."
 )]
 pub(super) struct Demo {
+    /// Leave the network alone: no arriving traffic, and no cuts
+    #[arg(long)]
+    still: bool,
     #[command(flatten)]
     common: Common,
 }
@@ -112,6 +115,6 @@ impl Demo {
         config.log.level = Level::Warn;
         self.common.apply(&mut config);
         let _logs = start_logging(config.log);
-        block_on(crate::demo::run(config, json))
+        block_on(crate::demo::run(config, self.still, json))
     }
 }

@@ -1,6 +1,7 @@
 //! `pce demo`: the real server on a built-in network, with a router emulated at every node.
 
 mod router;
+mod traffic;
 
 use std::{
     net::{Ipv4Addr, SocketAddr},
@@ -10,10 +11,13 @@ use std::{
 use anyhow::{Context, Result};
 use engine::{LspId, State};
 use serde_json::json;
-use ted::Bandwidth;
+use ted::{Bandwidth, Layer};
 use tokio::task::JoinSet;
 
-use self::router::{Demand, Router};
+use self::{
+    router::{Demand, Router},
+    traffic::Traffic,
+};
 use crate::{
     cli::output,
     config::{Config, HTTP_PORT, PCEP_PORT},
@@ -21,6 +25,7 @@ use crate::{
 };
 
 /// An invented carrier's backbone between real cities. Delays follow from their positions.
+/// Beside each packet link lies a fibre, with which it shares an SRLG.
 const BACKBONE: &str = include_str!("backbone.json");
 
 /// Where a client reaches a listener.
@@ -31,14 +36,18 @@ fn reachable(mut address: SocketAddr) -> SocketAddr {
     address
 }
 
-pub(crate) async fn run(config: Config, json: bool) -> Result<()> {
+/// If `still`, nothing changes once the first LSPs are up.
+pub(crate) async fn run(mut config: Config, still: bool, json: bool) -> Result<()> {
     let network = ted_sync::files::parse(BACKBONE.as_bytes())?.network;
     let cities: Vec<_> = network
         .nodes
         .iter()
         .filter_map(|node| Some((node.name.clone(), node.router_id?)))
         .collect();
-    let links = network.links.len();
+    let fibres = network.links.iter().filter(|link| link.layer == Layer::Lsc).count();
+    let links = network.links.len() - fibres;
+    // The emulated routers can tell parallel adjacencies apart.
+    config.vnt.tunnel_interfaces = true;
     let server = Server::start(config, Some(network), None).await?;
     let (pcep, http) = (reachable(server.pcep), reachable(server.http));
 
@@ -74,14 +83,24 @@ pub(crate) async fn run(config: Config, json: bool) -> Result<()> {
         .context("the routers did not report")?;
 
     let (nodes, lsps) = (cities.len(), count(&server));
+    let traffic = Traffic::new(http);
+    let order = move || traffic.order_services().map(|services| (traffic, services));
+    let (traffic, services) = tokio::task::spawn_blocking(order).await??;
+    if !still {
+        let names = Vec::from_iter(cities.into_iter().map(|(name, _)| name));
+        std::thread::Builder::new().name("traffic".into()).spawn(move || traffic.run(&names))?;
+    }
+    let life = if still { "" } else { " Customers come and go, and a duct is cut every minute." };
     if json {
-        let summary =
-            json!({"pcep": pcep, "http": http, "nodes": nodes, "links": links, "lsps": lsps});
+        let summary = json!({"pcep": pcep, "http": http, "nodes": nodes, "links": links, "lsps": lsps,
+            "fibres": fibres, "services": services});
         output::line(summary)?;
     } else {
         output::line(format_args!(
             "pce is serving a European backbone of {nodes} cities and {links} links: PCEP on {pcep}, HTTP on http://{http}\n\
-             An emulated router in each city has connected over PCEP. They got {lsps} paths and delegated them.\n\n{}",
+             An emulated router in each city has connected over PCEP. They got {lsps} paths and delegated them.\n\
+             {services} services, some protected, run over those links and over lightpaths on {fibres} fibres.{life}\n\n\
+             Open the console: http://{http}/\n\n{}",
             suggestions(pcep, http)
         ))?;
     }

@@ -16,6 +16,8 @@ use ted::Bandwidth;
 use crate::pcep::{Client, attributes};
 
 const MSD: u8 = 10;
+/// The flags of GMPLS-CAPABILITY: it reports, updates and initiates lightpaths (RFC 9504).
+const GMPLS: u32 = 0b111;
 
 /// A tunnel in a router's configuration.
 pub(super) struct Demand {
@@ -30,7 +32,9 @@ struct Tunnel {
     to: IpAddr,
     setup: SetupType,
     flags: u16,
-    /// The ERO and the attributes.
+    /// What marks a lightpath as a GMPLS LSP.
+    extended_flags: Option<Tlv>,
+    /// The associations, a lightpath's ends, the ERO and the attributes.
     path: Vec<Object>,
 }
 
@@ -44,6 +48,7 @@ pub(super) struct Router {
 fn path_of(objects: Objects) -> Vec<Object> {
     let kept = |object: &&Object| {
         matches!(object.body, Body::Ero(_) | Body::Lspa(_) | Body::Bandwidth(_) | Body::Metric(_))
+            || matches!(object.body, Body::Association(_) | Body::GeneralizedEndPoints(_))
     };
     objects.0.iter().filter(kept).cloned().collect()
 }
@@ -54,6 +59,7 @@ impl Router {
         let mut ours = Capabilities::default();
         (ours.stateful, ours.update, ours.initiate, ours.msd) = (true, true, true, Some(MSD));
         ours.setup_types = vec![SetupType::RSVP, SetupType::SR];
+        ours.gmpls = Some(GMPLS);
         ours.speaker_id = Some(name.into());
         let mut client = Client::connect(pce, None, &ours).await?;
         let end_of_sync = [Object::optional(Lsp::default()), Object::optional(Ero::default())];
@@ -87,7 +93,14 @@ impl Router {
         };
         self.tunnels.insert(
             id,
-            Tunnel { name: name.into(), to, setup, flags: Lsp::DELEGATE, path: path_of(path) },
+            Tunnel {
+                name: name.into(),
+                to,
+                setup,
+                flags: Lsp::DELEGATE,
+                extended_flags: None,
+                path: path_of(path),
+            },
         );
         self.report(id, 0).map(|()| true)
     }
@@ -119,7 +132,7 @@ impl Router {
     fn apply(&mut self, operation: Operation) -> Result<u32, ErrorCode> {
         let (Operation { srp, lsp, objects, .. }, path) = (operation, path_of(operation.objects));
         if lsp.plsp_id == 0 {
-            let to = objects.first::<EndPoints>().ok_or(ErrorCode::END_POINTS_MISSING)?.destination;
+            let to = objects.end_points().ok_or(ErrorCode::END_POINTS_MISSING)?.destination;
             let name = lsp.name().ok_or(ErrorCode::NAME_MISSING)?.as_bytes().to_vec();
             self.last_id += 1;
             let tunnel = Tunnel {
@@ -127,6 +140,7 @@ impl Router {
                 to,
                 setup: srp.setup_type(),
                 flags: Lsp::DELEGATE | Lsp::CREATE,
+                extended_flags: lsp.is_gmpls().then(|| Tlv::gmpls_lsp(false, lsp.granularity())),
                 path,
             };
             self.tunnels.insert(self.last_id, tunnel);
@@ -150,7 +164,10 @@ impl Router {
         let lsp = Lsp {
             plsp_id,
             flags: tunnel.flags | Lsp::ADMIN | Lsp::state_flags(Operational::UP),
-            tlvs: vec![Tlv::LspIdentifiers(identifiers), Tlv::SymbolicName(tunnel.name.clone())],
+            tlvs: [Tlv::LspIdentifiers(identifiers), Tlv::SymbolicName(tunnel.name.clone())]
+                .into_iter()
+                .chain(tunnel.extended_flags.clone())
+                .collect(),
         };
         let head = [Object::optional(Srp::new(srp_id, tunnel.setup)), Object::optional(lsp)];
         let report =

@@ -4,6 +4,7 @@ mod access;
 mod adaptations;
 mod audit;
 mod browser;
+mod console;
 mod differences;
 mod drains;
 mod events;
@@ -68,6 +69,7 @@ pub(crate) async fn serve(listener: TcpListener, shared: Arc<Shared>) {
         .route_layer(axum::middleware::from_fn_with_state(shared.clone(), writes::store))
         .layer(DefaultBodyLimit::disable())
         .layer(axum::middleware::from_fn_with_state(shared.clone(), access::guard))
+        .merge(console::routes())
         .with_state(shared.clone());
     listener::accept(listener, routes, shared).await;
 }

@@ -1,0 +1,43 @@
+// Measures the map at 3,000 nodes while it is moved at every frame. docs/performance.md has the figures.
+
+import { drawn, lattice, launch, screenshot, serve, visit } from "./support.js";
+
+const FRAMES = 120;
+
+async function measure(browser, hasPositions) {
+  const server = await serve(lattice(hasPositions));
+  try {
+    const start = performance.now();
+    const { page } = await visit(browser, server);
+    await drawn(page);
+    const firstPicture = performance.now() - start;
+    const session = await page.context().newCDPSession(page);
+    await session.send("Performance.enable", { timeDomain: "threadTicks" });
+    const busy = async () =>
+      (await session.send("Performance.getMetrics")).metrics.find((it) => it.name === "TaskDuration").value;
+    const before = await busy();
+    const elapsed = await page.locator(".stage").evaluate(async (stage, frames) => {
+      const [keys, start] = [["+", "ArrowLeft", "ArrowUp", "ArrowRight", "ArrowDown", "-"], performance.now()];
+      for (let frame = 0; frame < frames; frame++) {
+        stage.dispatchEvent(new KeyboardEvent("keydown", { key: keys[frame % keys.length] }));
+        await new Promise(requestAnimationFrame);
+      }
+      return performance.now() - start;
+    }, FRAMES);
+    const perFrame = (((await busy()) - before) * 1000) / FRAMES;
+    await screenshot(page, hasPositions ? "lattice-placed" : "lattice-laid-out");
+    await page.close();
+    return {
+      positions: hasPositions,
+      "first picture, s": (firstPicture / 1000).toFixed(1),
+      "page's CPU a frame, ms": perFrame.toFixed(1),
+      "frames a second": ((FRAMES * 1000) / elapsed).toFixed(1),
+    };
+  } finally {
+    await server.stop();
+  }
+}
+
+const browser = await launch();
+console.table([await measure(browser, true), await measure(browser, false)]);
+await browser.close();
