@@ -257,7 +257,7 @@ test("3,000 nodes with no positions are laid out and searched", async (t) => {
 });
 
 test("the demo has arriving traffic, and a cut that moves a service and is repaired", async (t) => {
-  const { server, table, tab } = await open(t, busy);
+  const { server, page, table, tab } = await open(t, busy);
   await tab("Events");
   await shows(table, /customer-\d+/);
   const find = async () => (await server.api("GET", "lsps?name=research-milan-copenhagen")).items[0];
@@ -265,4 +265,6 @@ test("the demo has arriving traffic, and a cut that moves a service and is repai
   await eventually("the cut", async () => (await history()).some((it) => it.change === "path"), 120);
   await eventually("the service", async () => (await find()).state === "up");
   await eventually("the repair", async () => (await server.api("GET", "links/fibre-zurich-milan")).up, 60);
+  await drawn(page);
+  await screenshot(page, "busy");
 });

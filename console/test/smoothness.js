@@ -15,7 +15,10 @@ async function measure(browser, hasPositions) {
     await session.send("Performance.enable", { timeDomain: "threadTicks" });
     const busy = async () =>
       (await session.send("Performance.getMetrics")).metrics.find((it) => it.name === "TaskDuration").value;
-    const before = await busy();
+    const whole = await browser.newBrowserCDPSession();
+    const drawing = async () =>
+      (await whole.send("SystemInfo.getProcessInfo")).processInfo.find((it) => it.type === "GPU").cpuTime;
+    const before = [await busy(), await drawing()];
     const elapsed = await page.locator(".stage").evaluate(async (stage, frames) => {
       const [keys, start] = [["+", "ArrowLeft", "ArrowUp", "ArrowRight", "ArrowDown", "-"], performance.now()];
       for (let frame = 0; frame < frames; frame++) {
@@ -24,13 +27,16 @@ async function measure(browser, hasPositions) {
       }
       return performance.now() - start;
     }, FRAMES);
-    const perFrame = (((await busy()) - before) * 1000) / FRAMES;
+    const [own, renderer] = [await busy(), await drawing()].map((now, at) =>
+      (((now - before[at]) * 1000) / FRAMES).toFixed(1),
+    );
     await screenshot(page, hasPositions ? "lattice-placed" : "lattice-laid-out");
     await page.close();
     return {
       positions: hasPositions,
       "first picture, s": (firstPicture / 1000).toFixed(1),
-      "page's CPU a frame, ms": perFrame.toFixed(1),
+      "page's CPU a frame, ms": own,
+      "GPU process's CPU a frame, ms": renderer,
       "frames a second": ((FRAMES * 1000) / elapsed).toFixed(1),
     };
   } finally {

@@ -3,6 +3,7 @@
 import { createEdgeCurveProgram } from "@sigma/edge-curve";
 import { MultiDirectedGraph } from "graphology";
 import Sigma from "sigma";
+import { EdgeLineProgram, EdgeRectangleProgram, NodePointProgram } from "sigma/rendering";
 import { type Network, band, linkState, utilisation } from "../network";
 import { type Marks, ROLES, type Role } from "../selection";
 import type { Link } from "../types";
@@ -11,6 +12,7 @@ import { distance, toLink } from "./pick";
 import type { Point } from "./positions";
 
 interface NodeLook extends Point {
+  type: "circle" | "point";
   label: string;
   size: number;
   color: string;
@@ -18,7 +20,7 @@ interface NodeLook extends Point {
 }
 
 interface LinkLook {
-  type: "line" | "curve";
+  type: "hair" | "straight" | "curve";
   curvature: number;
   size: number;
   color: string;
@@ -52,6 +54,8 @@ const WIDTHS: Record<Role, number> = {
 const ORDER = Object.keys(ROLES) as Role[];
 /** Beyond so many, names of marked nodes and states of links would hide the map. */
 const MAX_LABELS = 40;
+/** Beyond so many nodes, what needs no attention is drawn as points and hairlines, which cost far less with no GPU. */
+const LARGE = 500;
 
 /** Bends the links between two nodes apart. An adjacency always bends, towards its fibres. */
 function bender({ network, places, layer }: Scene): (link: Link) => number {
@@ -91,7 +95,13 @@ export class Drawing {
   ) {
     this.sigma = new Sigma<NodeLook, LinkLook>(this.graph, container, {
       allowInvalidContainer: true,
-      edgeProgramClasses: { curve: createEdgeCurveProgram<NodeLook, LinkLook>() },
+      nodeProgramClasses: { point: NodePointProgram },
+      // They are drawn in this order.
+      edgeProgramClasses: {
+        hair: EdgeLineProgram,
+        straight: EdgeRectangleProgram,
+        curve: createEdgeCurveProgram<NodeLook, LinkLook>(),
+      },
       enableCameraRotation: false,
       zIndex: true,
       stagePadding: 44,
@@ -101,7 +111,6 @@ export class Drawing {
       maxCameraRatio: 4,
       zoomToSizeRatioFunction: (ratio) => Math.max(0.5, ratio ** 0.2),
       labelRenderedSizeThreshold: 0,
-      renderEdgeLabels: true,
       defaultDrawNodeHover: () => undefined,
       defaultDrawNodeLabel: (context, node) =>
         this.write(context, node.label, node.x + node.size + 3, node.y + 4, "text"),
@@ -148,8 +157,12 @@ export class Drawing {
     if (view === this.painted) return;
     this.painted = view;
     const [density, scale] = [devicePixelRatio, unit.x - origin.x];
-    [this.ground.width, this.ground.height] = [width * density, height * density];
+    const [wide, high] = this.scene?.geographic ? [Math.round(width * density), Math.round(height * density)] : [1, 1];
+    if (this.ground.width !== wide || this.ground.height !== high)
+      [this.ground.width, this.ground.height] = [wide, high];
     const context = this.ground.getContext("2d");
+    context?.resetTransform();
+    context?.clearRect(0, 0, wide, high);
     if (!context || !this.scene?.geographic) return;
     context.setTransform(scale * density, 0, 0, -scale * density, origin.x * density, origin.y * density);
     [context.fillStyle, context.strokeStyle, context.lineWidth] = [
@@ -157,8 +170,15 @@ export class Drawing {
       this.colour("border"),
       1 / (scale * density),
     ];
-    context.fill(this.land);
-    context.stroke(this.land);
+    const [southWest, northEast] = [
+      { x: 0, y: height },
+      { x: width, y: 0 },
+    ].map((corner) => this.sigma.viewportToGraph(corner)) as [Point, Point];
+    for (const { path, min, max } of this.land) {
+      if (max.x < southWest.x || min.x > northEast.x || max.y < southWest.y || min.y > northEast.y) continue;
+      context.fill(path);
+      context.stroke(path);
+    }
   }
 
   show(scene: Scene): void {
@@ -171,6 +191,7 @@ export class Drawing {
     );
     // Paths stand out against a faded network. One chosen link needs no such help.
     const faded = [...roles.values()].some((role) => role !== "chosen");
+    const isLarge = places.size > LARGE;
     const scale = Math.max(0.35, Math.min(1, Math.sqrt(150 / places.size)));
     const touched = new Set(links.filter((link) => roles.has(link.id)).flatMap((link) => [link.from, link.to]));
     const nodeLooks = new Map<string, NodeLook>();
@@ -178,7 +199,15 @@ export class Drawing {
       const chosen = marks.nodes?.includes(name) ?? false;
       const color = this.colour(chosen ? "chosen" : faded && !touched.has(name) ? "load-0" : "node");
       const forceLabel = chosen || places.size <= MAX_LABELS || (touched.has(name) && touched.size <= MAX_LABELS);
-      nodeLooks.set(name, { x, y, label: name, size: chosen ? 8 : 5 * scale, color, forceLabel });
+      nodeLooks.set(name, {
+        type: isLarge ? "point" : "circle",
+        x,
+        y,
+        label: name,
+        size: chosen ? 8 : 5 * scale,
+        color,
+        forceLabel,
+      });
     }
     const [bend, linkLooks] = [bender(scene), new Map<string, LinkLook>()];
     let labels = 0;
@@ -189,7 +218,7 @@ export class Drawing {
       const curvature = bend(link);
       const label = out && curvature === 0 && labels++ < MAX_LABELS ? state : null;
       linkLooks.set(link.id, {
-        type: curvature === 0 ? "line" : "curve",
+        type: curvature !== 0 ? "curve" : isLarge && !role && !out && (faded || load < 3) ? "hair" : "straight",
         curvature,
         size: role ? WIDTHS[role] : 1 + scale * (out ? 2.5 : faded ? 1.3 : 2 + 0.6 * load),
         color: this.colour(role ?? own),
@@ -198,6 +227,8 @@ export class Drawing {
         forceLabel: label !== null,
       });
     }
+    // While this is on, sigma visits every link at every frame.
+    if (this.sigma.getSetting("renderEdgeLabels") !== labels > 0) this.sigma.setSetting("renderEdgeLabels", labels > 0);
     this.update(nodeLooks, linkLooks, network);
   }
 
@@ -269,7 +300,7 @@ export class Drawing {
       [Math.min(...all.map((p) => p[axis])), Math.max(...all.map((p) => p[axis]))] as const;
     const [[left, right], [top, bottom]] = [range(seen, "x"), range(seen, "y")];
     const filled = Math.max((right - left) / width, (bottom - top) / height);
-    const isSpeck = this.graph.order > 300 && points.length > 1 && filled < 0.1;
+    const isSpeck = this.graph.order > LARGE && points.length > 1 && filled < 0.1;
     if (left >= 0 && top >= 0 && right <= width && bottom <= height && !isSpeck) return;
     const [[x0, x1], [y0, y1]] = [range(points, "x"), range(points, "y")];
     const camera = this.sigma.getCamera();

@@ -3,23 +3,36 @@
 import { feature } from "topojson-client";
 import type { GeometryCollection, Topology } from "topojson-specification";
 import world from "world-atlas/countries-110m.json";
-import { project } from "./positions";
+import { type Point, project } from "./positions";
 
-export function land(): Path2D {
-  const atlas = world as unknown as Topology<{ countries: GeometryCollection }>;
+/** A piece of land, and the box round it. */
+export interface Outline {
+  path: Path2D;
+  min: Point;
+  max: Point;
+}
+
+function outline(ring: number[][]): Outline {
+  const crosses = ring.some(([lon = 0]) => lon > 170) && ring.some(([lon = 0]) => lon < -170);
+  const points = ring.map(([lon = 0, lat = 0]) => project(crosses && lon < 0 ? lon + 360 : lon, lat));
+  const corner = (pick: (...values: number[]) => number) => ({
+    x: pick(...points.map(({ x }) => x)),
+    y: pick(...points.map(({ y }) => y)),
+  });
   const path = new Path2D();
-  for (const { geometry } of feature(atlas, atlas.objects.countries).features) {
-    if (geometry.type !== "Polygon" && geometry.type !== "MultiPolygon") continue;
-    for (const ring of geometry.type === "Polygon" ? geometry.coordinates : geometry.coordinates.flat()) {
-      // Antarctica's ring goes round the pole, which the projection lacks.
-      if (ring.every(([, lat = 0]) => lat < -60)) continue;
-      const crosses = ring.some(([lon = 0]) => lon > 170) && ring.some(([lon = 0]) => lon < -170);
-      ring.forEach(([lon = 0, lat = 0], at) => {
-        const { x, y } = project(crosses && lon < 0 ? lon + 360 : lon, lat);
-        if (at === 0) path.moveTo(x, y);
-        else path.lineTo(x, y);
-      });
-    }
-  }
-  return path;
+  points.forEach(({ x, y }) => path.lineTo(x, y));
+  return { path, min: corner(Math.min), max: corner(Math.max) };
+}
+
+export function land(): Outline[] {
+  const atlas = world as unknown as Topology<{ countries: GeometryCollection }>;
+  const rings = feature(atlas, atlas.objects.countries).features.flatMap(({ geometry }) =>
+    geometry.type === "Polygon"
+      ? geometry.coordinates
+      : geometry.type === "MultiPolygon"
+        ? geometry.coordinates.flat()
+        : [],
+  );
+  // Antarctica's ring goes round the pole, which the projection lacks.
+  return rings.filter((ring) => ring.some(([, lat = 0]) => lat > -60)).map(outline);
 }
