@@ -154,6 +154,25 @@ test("a link is asked about, drained and put back", async (t) => {
   await shows(table, "link d-e");
 });
 
+test("a feed is listed, and an LSP is resized and deleted", async (t) => {
+  const config = `[bgp_ls]\nlisten = "127.0.0.1:0"\nasn = 65001\nrouter_id = "10.0.0.9"
+    [[bgp_ls.neighbor]]\naddress = "127.0.0.2"\nasn = 65001\npassive = true`;
+  const feeding = await open(t, serve(SQUARE, { config }));
+  await feeding.tab("Feeds");
+  await shows(feeding.table, "127.0.0.2");
+
+  const { server, page, panel, table, press } = await open(t, serve(SQUARE));
+  await book(server, "voice");
+  await table.getByRole("link", { name: "voice" }).click();
+  await panel.getByLabel("New bandwidth").fill("4G");
+  await press("Move to the best path");
+  await shows(table, "4 Gbit/s");
+  page.once("dialog", (dialog) => dialog.accept());
+  await press("Delete");
+  await shows(table, "There are no LSPs");
+  await shows(panel.locator(".history"), "removed");
+});
+
 test("names that are HTML stay text", async (t) => {
   const html = `<img src=x onerror="document.title='run'"><b id=made>&amp;</b>`;
   const links = [
