@@ -7,7 +7,16 @@ use serde_json::json;
 
 use crate::{
     durability::{booking, check_known, churn, state},
-    support::{Router, Server, etcd::Etcd, eventually, light::ring, pce, run, square, wire::*},
+    support::{
+        Router, Server,
+        etcd::Etcd,
+        eventually,
+        light::ring,
+        pce,
+        peers::{Example, Seat},
+        run, square,
+        wire::*,
+    },
 };
 
 /// A member that has taken up a duty.
@@ -46,6 +55,20 @@ fn a_standby_follows_computes_and_sends_writes_on() {
     // An answer that would have to be held is the leader's to give.
     let reply = router.ask(SetupType::RSVP, [InterLayer { flags: 7 }.into()]);
     assert_eq!(first::<NoPath>(&reply).tlvs, [Tlv::NoPathVector(Tlv::PCE_UNAVAILABLE)]);
+}
+
+#[test]
+#[ignore = "needs etcd"]
+fn a_standby_has_the_leader_ask_other_domains() {
+    let (etcd, mut example) = (Etcd::start(), Example::read("domains", ["a", "b", "c"]));
+    example.configs[0] += &etcd.config();
+    let _domains = example.start();
+    let standby = Seat::new().serve(&example.topologies[0], &example.configs[0]);
+    standby.until("status", "/duty", "standby");
+    for (to, cost) in [("a3", 10), ("10.3.0.4", 50)] {
+        let answer = standby.ok("POST", "paths", &json!({"from": "a1", "to": to}));
+        assert_eq!(answer["paths"][0]["cost"], cost);
+    }
 }
 
 #[test]
@@ -187,7 +210,7 @@ fn a_long_log_is_cut_and_a_newer_one_is_left_alone() {
 
 #[test]
 fn a_member_with_no_etcd_computes_and_refuses_writes_and_bad_settings_are_named() {
-    let seat = crate::support::peers::Seat::new();
+    let seat = Seat::new();
     let server =
         Server::with(Some(&square()), &format!("cluster.etcd = [\"http://{}\"]", seat.address));
     server.log("neither leading nor following");

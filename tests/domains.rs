@@ -411,6 +411,52 @@ fn an_sr_path_has_the_labels_of_every_domain() {
 }
 
 #[test]
+fn a_domain_that_can_store_nothing_computes_for_others_and_holds_nothing() {
+    let (mut example, folder) = (example(), tempfile::TempDir::new().unwrap());
+    let state = folder.path().join("state");
+    example.configs[1].insert_str(0, &format!("state_dir = {state:?}\n"));
+    let [a, b, _c] = &example.start();
+    b.ok("PATCH", "links/b1-b2", &json!({"drained": true}));
+    std::fs::remove_dir_all(state).unwrap();
+    assert_eq!(b.call("PATCH", "links/b1-b2", &json!({"drained": false})).0, 507);
+    assert_eq!(path(a, json!({}))["paths"][0]["cost"], 50);
+    let (_, lsp) = book(a, "around", json!({"bandwidth": "1G"}));
+    assert_eq!(lsp["paths"][0]["domains"], json!([65001, 65003]));
+    assert_eq!(lsp["optimal"], false);
+    b.until_idle();
+}
+
+#[test]
+fn a_server_that_does_not_lead_takes_no_session_from_a_peer() {
+    let (mut example, no_etcd) = (example(), Seat::new());
+    example.configs[1] += &format!("[cluster]\netcd = [\"http://{}\"]", no_etcd.address);
+    example.configs[0] += "[negotiation]\ntimeout = '10s'";
+    let (b, _c, a) = (example.start_one(1), example.start_one(2), example.start_one(0));
+    b.log("this PCE is waiting");
+    a.until("peers", "/items/0/state", "down");
+    let answer = path(&a, json!({}));
+    assert_eq!((&answer["paths"][0]["cost"], &answer["optimal"]), (&json!(120), &json!(false)));
+    assert_eq!(a.metric("pce_negotiation_timeouts_total"), 0.0);
+}
+
+#[test]
+fn after_a_restore_the_domains_agree_again_on_what_is_booked() {
+    let [a, b, c] = &example().start();
+    assert_eq!(book(a, "old", json!({"bandwidth": "1G"})).1["optimal"], true);
+    let [of_a, of_b] = [a, b].map(|it| it.raw("GET", "backup", "").2);
+    book(a, "new", json!({"bandwidth": "2G"}));
+    let until_booked = |gbps: f64| {
+        let booked = || [a.booked("a1-a2"), b.booked("b1-b3"), c.booked("c1-c4")];
+        eventually("the same booking everywhere", || (booked() == [gbps; 3]).then_some(()));
+    };
+    until_booked(3.0);
+    assert_eq!(b.raw("PUT", "backup?force=true", &of_b).0, 200);
+    until_booked(3.0);
+    assert_eq!(a.raw("PUT", "backup?force=true", &of_a).0, 200);
+    until_booked(1.0);
+}
+
+#[test]
 fn settings_that_cannot_work_are_refused_by_name() {
     let (folder, peer) = (
         tempfile::TempDir::new().unwrap(),

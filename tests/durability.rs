@@ -287,6 +287,22 @@ fn writes_are_taken_again_when_there_is_room() {
     assert_eq!(server.get("lsps?limit=1")["total"], taken + 1);
 }
 
+#[test]
+fn a_store_that_is_moved_away_takes_no_write_until_it_is_back() {
+    let folder = TempDir::new().unwrap();
+    let [here, away] = ["here", "away"].map(|it| folder.path().join(it));
+    let server = serve(&here, Some(&square()), "");
+    server.ok("POST", "lsps", &booking("before", "1G"));
+    fs::rename(&here, &away).unwrap();
+    let (status, refusal) = server.call("POST", "lsps", &booking("refused", "2G"));
+    assert!(status == 507 && refusal.to_string().contains("no longer there"), "{refusal}");
+    fs::rename(&away, &here).unwrap();
+    server.until("status", "/duty", "active");
+    server.ok("POST", "lsps", &booking("after", "4G"));
+    drop(server);
+    assert_eq!(serve(&here, Some(&square()), "").booked("ab"), 5.0);
+}
+
 fn files(directory: &Path) -> BTreeMap<std::ffi::OsString, Vec<u8>> {
     let read = |entry: fs::DirEntry| (entry.file_name(), fs::read(entry.path()).unwrap());
     fs::read_dir(directory).unwrap().map(Result::unwrap).map(read).collect()
@@ -338,6 +354,7 @@ fn a_backup_restores_to_a_running_server_and_to_a_fresh_directory() {
     let text = fs::read_to_string(&file).unwrap();
     for (bad, cause) in [
         (text.replace("plain", "plane"), "checksum is wrong"),
+        (text.replace("plain", "plane").replace('\n', "\r\n"), "checksum is wrong"),
         (text[..text.len() / 2].into(), "cut short"),
         (text.replace(r#""pce_backup":1"#, r#""pce_backup":2"#), "newer pce"),
         (square().to_string(), "not a backup"),
@@ -346,6 +363,7 @@ fn a_backup_restores_to_a_running_server_and_to_a_fresh_directory() {
         assert!(status == 400 && problem.contains(cause), "{problem}");
     }
     assert_eq!(server.booked("ab"), 5.0);
+    fs::write(&file, text.replace('\n', "\r\n")).unwrap();
     assert_eq!(server.cli(&format!("restore {name} --force")).0, 0);
     assert_eq!(state(&server)[0], before[0]);
     drop(server);

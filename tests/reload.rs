@@ -189,6 +189,7 @@ fn check_reads_what_the_server_would_beside_a_running_one() {
         (bgp, "bgp_ls.neighbor[0]"),
         ("[[ospf.interface]]\nname = 'x'\nhello_interval = '0s'", "hello_interval"),
         ("equipment = 'absent'", "absent"),
+        ("state_dir = '/dev/null/state'", "state_dir"),
         ("http.max_searches = 0", "http.max_searches"),
     ] {
         let (status, text) = check(config, "");

@@ -111,6 +111,8 @@ impl Engine {
                 && !constraints.bidirectional;
         let refusal = if !is_possible {
             Refusal::Unsupported
+        } else if !self.duty.acts() || ask.hold && self.may_promise().is_err() {
+            Refusal::Unavailable
         } else if ask.passed.iter().any(is_own) {
             self.negotiations.counters.loops += 1;
             Refusal::Loop

@@ -27,6 +27,7 @@ impl Engine {
                     && (!is_first || deal.branches.len() == confirm.routes.len());
             if confirm.serial != deal.serial()
                 || !is_whole
+                || is_first && engine.may_promise().is_err()
                 || !(1..=most).contains(&deal.branches.len())
             {
                 return false;

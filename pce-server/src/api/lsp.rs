@@ -156,6 +156,9 @@ pub(crate) struct LspJson {
     pending: Option<PendingJson>,
     #[serde(skip_serializing_if = "Option::is_none")]
     reason: Option<String>,
+    /// In the answer to a write that was negotiated: whether the path is proven to be the best.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) optimal: Option<bool>,
 }
 
 /// The name of an end's node or, if the TED has none, its address.
@@ -222,6 +225,7 @@ impl LspJson {
             plsp_id: lsp.plsp_id(),
             ero: lsp.hops().iter().map(Waypoint::to_string).collect(),
             trace: engine.working_path(lsp).and_then(|path| Some(engine.deal_of(path)?.trace())),
+            optimal: None,
             stale: lsp.is_stale(),
             pending: lsp.operation().map(|operation| PendingJson {
                 operation,

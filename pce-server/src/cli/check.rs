@@ -36,6 +36,11 @@ impl Args {
             let fits = folder.is_none_or(|folder| folder.is_dir()) && !path.is_dir();
             ensure!(fits, "http.audit_file: {} is not a file in a directory", path.display());
         }
+        if let Some(path) = &settings.state_dir {
+            let nearest = path.ancestors().find(|it| it.exists());
+            let fits = nearest.is_none_or(|it| it.is_dir());
+            ensure!(fits, "state_dir: {} cannot be a directory", path.display());
+        }
         let library = settings.equipment.as_deref().map(Library::load).transpose()?;
         let files = Files::read(&settings, library.as_ref(), None)?;
         let network = files.topology.unwrap_or_default().value;

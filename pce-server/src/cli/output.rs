@@ -198,7 +198,7 @@ pub(super) fn describe(answer: &Value) -> String {
             ("ecmp_links", "also over"),
             ("fibres", "fibres"),
         ] {
-            let list = path.get(key).map(cell).filter(|list| key != "fibres" || !list.is_empty());
+            let list = path.get(key).map(cell).filter(|list| !list.is_empty());
             lines.extend(list.map(|list| format!("  {label}: {list}")));
         }
         let new = items(&path["new_lightpaths"]);

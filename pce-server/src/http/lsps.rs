@@ -144,7 +144,11 @@ fn view(engine: &Engine, id: LspId) -> Result<LspJson> {
 /// The LSP that a negotiation has given its path.
 fn awarded(shared: &Shared, verdict: Verdict) -> Result<LspJson> {
     match verdict.result? {
-        Award::Lsp(id) => shared.read(|core| view(&core.engine, id)),
+        Award::Lsp(id) => {
+            let mut lsp = shared.read(|core| view(&core.engine, id))?;
+            lsp.optimal = Some(verdict.optimal);
+            Ok(lsp)
+        }
         _ => Err(Error::Conflict.into()),
     }
 }

@@ -4,7 +4,7 @@ use std::{sync::Arc, time::Duration};
 
 use axum::{
     body::{Body, to_bytes},
-    extract::{Request, State},
+    extract::{FromRequest, Request, State},
     http::{HeaderName, Method, StatusCode, header},
     middleware::Next,
     response::Response,
@@ -12,7 +12,7 @@ use axum::{
 use engine::Duty;
 use tokio::sync::Semaphore;
 
-use super::{App, Problem, Result, in_turn, listener::Remote};
+use super::{App, Problem, Result, extract::Raw, in_turn, listener::Remote};
 use crate::server::{Health, Shared};
 
 /// The routes that take a POST and only compute.
@@ -52,6 +52,9 @@ pub(super) fn refusal(health: &Health) -> Problem {
 }
 
 pub(super) async fn store(State(shared): App, request: Request, next: Next) -> Result<Response> {
+    if let Some(leader) = negotiator(&shared, &request) {
+        return compute_or_forward(shared, &leader, request, next).await;
+    }
     let path = request.uri().path();
     let writes = is_write(request.method(), path) && !path.starts_with("/api/v1/sessions/");
     // Plans are not stored, so only the leader has them.
@@ -73,6 +76,31 @@ pub(super) async fn store(State(shared): App, request: Request, next: Next) -> R
     match shared.is_stored(&before).await {
         true => Ok(response),
         false => Err(refusal(&shared.keeper.health.borrow())),
+    }
+}
+
+/// The leader, if this is a standby that may need other PCEs for a request.
+fn negotiator(shared: &Shared, request: &Request) -> Option<String> {
+    let may_need = request.uri().path() == "/api/v1/paths"
+        && !request.headers().contains_key(FORWARDED)
+        && !shared.config().negotiation.neighbors.is_empty();
+    let health = may_need.then(|| shared.keeper.health.borrow())?;
+    health.leader.clone().filter(|_| health.duty == Duty::Standby)
+}
+
+/// Only the leader has sessions with other PCEs, so it gets what a standby cannot answer alone.
+async fn compute_or_forward(
+    shared: Arc<Shared>,
+    leader: &str,
+    request: Request,
+    next: Next,
+) -> Result<Response> {
+    let (parts, body) = request.into_parts();
+    let Raw(body) = Raw::from_request(Request::from_parts(parts.clone(), body), &shared).await?;
+    let request = || Request::from_parts(parts.clone(), Body::from(body.clone()));
+    match next.run(request()).await {
+        own if own.status() != StatusCode::SERVICE_UNAVAILABLE => Ok(own),
+        _ => forward(shared, leader, request()).await,
     }
 }
 

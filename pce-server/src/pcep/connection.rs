@@ -302,6 +302,7 @@ impl Connection {
                 }
                 Order::Provide(provision) => self.take_provision(&provision),
                 Order::Inquire => self.send(&notification(physical::REQUEST, &[])),
+                Order::CompareNotes => self.compare_notes(),
                 Order::Post(letter) => self.post(&letter),
                 Order::Answer(ruling) => self.take_verdict(&ruling.0, &ruling.1),
                 Order::Yield => self.session.close(CloseReason::UNEXPLAINED, self.now),

@@ -46,6 +46,8 @@ pub(crate) enum Order {
     Provide(Box<Provision>),
     /// Send a letter to the PCE at the other end.
     Post(Box<Letter>),
+    /// Find out what the PCE at the other end keeps for this one, whose state was replaced.
+    CompareNotes,
     /// The negotiation that a request waits for has ended.
     Answer(Box<Ruling>),
     /// Close, as another session with the same PCE takes over.

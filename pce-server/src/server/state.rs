@@ -10,7 +10,7 @@ use std::{
 use anyhow::{Context, Result};
 use engine::{Duty, Error};
 
-use super::{Shared, cluster::Member, keeper::TICK};
+use super::{Order, Shared, cluster::Member, keeper::TICK};
 use crate::{
     config::Cluster,
     store::{self, Disk, Image, etcd::Etcd},
@@ -145,7 +145,11 @@ impl Shared {
             return Err(NotRestored::Occupied);
         }
         self.restore_sources(image, |image, core, now| {
-            Ok(core.engine.load(store::of_engine(image), true, store::clock(now))?)
+            core.engine.load(store::of_engine(image), true, store::clock(now))?;
+            for session in Vec::from_iter(core.links.values().map(|link| link.session)) {
+                core.tell(session, Order::CompareNotes);
+            }
+            Ok(())
         })
         .map_err(|error| error.downcast().map_or_else(NotRestored::Invalid, NotRestored::Refused))
     }

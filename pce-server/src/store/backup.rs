@@ -19,6 +19,7 @@ pub(crate) fn write(image: &Image) -> Vec<u8> {
     out
 }
 
+/// A copy that has got CRLF line ends is as good as the original.
 pub(crate) fn read(bytes: &[u8]) -> Result<Image> {
     #[derive(Deserialize)]
     struct Head {
@@ -35,7 +36,10 @@ pub(crate) fn read(bytes: &[u8]) -> Result<Image> {
     let end = bytes.trim_ascii_end().iter().rposition(is_end).map_or(start, |at| at + 1);
     let tail = serde_json::from_slice::<Tail>(&bytes[end..]).ok();
     let tail = tail.context("the backup is cut short: its last line is not the checksum")?;
-    ensure!(tail.sha256 == sha256(&bytes[..end]), "the backup is damaged: its checksum is wrong");
+    let is_whole = tail.sha256 == sha256(&bytes[..end])
+        || tail.sha256
+            == sha256(String::from_utf8_lossy(&bytes[..end]).replace("\r\n", "\n").as_bytes());
+    ensure!(is_whole, "the backup is damaged or was edited: its checksum is wrong");
     let mut image = Image::new();
     super::apply(&mut image, lines::read(&bytes[start..end], 2)?);
     Ok(image)

@@ -118,11 +118,14 @@ impl Backend for Disk {
     /// After a failure the database is closed, as redb would refuse every later write.
     fn commit(&mut self, changes: &Changes, _: &Image) -> Result<(), Failure> {
         let mut commit = || {
+            let file = self.directory.join(DATABASE);
             let database = match self.database.take() {
                 Some(database) => database,
-                None => Builder::new().set_cache_size(CACHE).open(self.directory.join(DATABASE))?,
+                None => Builder::new().set_cache_size(CACHE).open(&file)?,
             };
             write(&database, changes)?;
+            // An open file takes writes after it is deleted, and no restart would find them.
+            ensure!(file.try_exists()?, "{DATABASE} is no longer there");
             self.database = Some(database);
             anyhow::Ok(())
         };

@@ -159,6 +159,11 @@ impl Connection {
     /// Makes this the session with its PCE, unless one that both ends prefer is there.
     pub(super) fn link(&self, core: &mut Core, session: PeerId) -> Result<(), ErrorCode> {
         let Some(Peering { neighbor, .. }) = self.peering else { return Ok(()) };
+        if !core.engine.duty().acts() {
+            // Its asks would get no answer, and without a session it does not wait for one.
+            self.note_error(engine::Error::Unavailable(core.engine.duty()).to_string());
+            return Err(ErrorCode::UNACCEPTABLE_SESSION);
+        }
         let theirs = core.engine.neighbor(neighbor).map(|it| it.config.address);
         let ours = self.shared.listening.get().map(|own| match own.ip().is_unspecified() {
             true => SocketAddr::new(self.ends.local.ip(), own.port()),
@@ -211,6 +216,14 @@ impl Connection {
             && announcement(&self.shared, self.ends).is_empty()
         {
             self.send(&wire::hello());
+        }
+    }
+
+    /// Has both ends repeat what they keep for each other, as on a new session.
+    pub(super) fn compare_notes(&mut self) {
+        if self.peering.is_some_and(|it| it.extended) {
+            self.send(&wire::hello());
+            self.shared.write(|core, now| self.announce(core, true, now));
         }
     }
 
