@@ -64,6 +64,20 @@ fn the_lsps_come_to_match_a_file_and_those_of_routers_stay() {
 }
 
 #[test]
+fn what_shrinks_goes_first_and_nothing_is_deleted_for_what_cannot_be() {
+    let server = Server::start();
+    let tight = |name, bandwidth| with(booking(name, bandwidth), json!({"include_all": [0]}));
+    assert_eq!(apply(&server, &[tight("x", "2G"), tight("y", "8G")], "").0, 0);
+    assert_eq!(apply(&server, &[tight("x", "8G"), tight("y", "2G")], "").0, 0);
+    let before = server.get("lsps");
+    let wanted = [tight("x", "8G"), with(tight("y", "3G"), json!({"to": "b"}))];
+    assert!(apply(&server, &wanted, "--dry-run").1.contains("WOULD FAIL: no path"));
+    let (status, text, _) = apply(&server, &wanted, "--replace");
+    assert!(status == 2 && text.contains("the old one stays"), "{text}");
+    assert_eq!(server.get("lsps"), before);
+}
+
+#[test]
 fn a_file_with_a_fault_changes_nothing() {
     let server = Server::start();
     server.ok("POST", "lsps", &booking("old", "1G"));

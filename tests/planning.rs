@@ -126,6 +126,12 @@ fn a_fibre_cut_is_predicted_through_the_layers() {
     assert_eq!((server.lit("ab"), server.lit("ac")), (lit, json!([[], []])));
     let prediction = server.ok("POST", "what-if", &json!({"fail_links": ["ab", "cd"]}));
     assert_eq!(names(&prediction["lost"]), ["packets"]);
+    let (status, _, error) = server.cli("what-if --fail-links fa:a:d:1");
+    assert!(status == 2 && error.contains("made of: ab, bd"), "{error}");
+    server.ok("POST", "drains", &json!({"links": ["bd"]}));
+    server.lsp("packets", "/paths/0/fibres", json!(["ac", "cd"]));
+    let text = server.cli("lsp explain packets").1;
+    assert!(text.contains(r#"the fibre "bd" on the shortest route"#), "{text}");
 }
 
 #[test]

@@ -17,6 +17,8 @@ pub struct Question {
     path: Option<Path>,
     /// What its group asks, and the name and path of each of the others.
     group: (Disjoint, Vec<(Arc<str>, Path)>),
+    /// What is wrong with the path that it has.
+    faults: Vec<Obstacle>,
     is_tied: bool,
     delegated: bool,
     margin: f64,
@@ -42,7 +44,7 @@ pub struct Explanation {
     pub shortest: Option<Path>,
     /// The LSP's path is no longer than that.
     pub is_shortest: bool,
-    /// Why it is longer, or missing.
+    /// What is wrong with its own path, and why that is longer or missing.
     pub obstacles: Vec<Obstacle>,
     /// A shorter path than its own that meets its constraints now.
     pub better: Option<Path>,
@@ -70,10 +72,25 @@ impl Engine {
             request,
             path: self.working_path(lsp).cloned(),
             group: (rule, self.partners(lsp).filter_map(named).collect()),
+            faults: self.faults(lsp),
             is_tied: lsp.membership.is_some() || lsp.cover.is_some(),
             delegated: lsp.is_delegated() || lsp.origin == Origin::Booking,
             margin: self.config.revert_margin,
         })
+    }
+
+    fn faults(&self, lsp: &Lsp) -> Vec<Obstacle> {
+        let topology = self.topology();
+        let fault = |edge: EdgeId| {
+            let link = Some(topology.link(edge.link())).filter(|it| it.carrier.is_none())?;
+            let what = if link.up { link.drained.then_some("is drained")? } else { "is down" };
+            let cause = format!("the link {:?} of its own path {what}", link.id);
+            Some(Obstacle { link: Some(edge.link()), cause })
+        };
+        let own = lsp.path().into_iter().flat_map(Path::footprint);
+        let all = own.flat_map(|edge| topology.under(edge).iter().copied().chain([edge]));
+        let backup = || Obstacle { link: None, cause: "a backup carries its traffic".into() };
+        all.filter_map(fault).chain(self.carriage(lsp)[1].then(backup)).collect()
     }
 }
 
@@ -113,7 +130,8 @@ impl Question {
         let cost = self.path.as_ref().map_or(u64::MAX, |path| path.cost(metric));
         let is_shortest =
             self.path.is_some() && shortest.as_ref().is_none_or(|it| cost <= it.cost(metric));
-        let (mut obstacles, mut better) = (Vec::new(), None);
+        let (mut obstacles, mut better) = (self.faults.clone(), None);
+        obstacles.extend(self.beneath(solver, ideal));
         if !is_shortest {
             let best = solver.compute(&snapshot, &self.request).into_path();
             if let Some(shortest) = &shortest {
@@ -133,6 +151,33 @@ impl Question {
             obstacles.extend(last.map(|cause| Obstacle { link: None, cause }));
         }
         Explanation { snapshot, shortest, is_shortest, obstacles, better }
+    }
+
+    /// The fibres that keep the lightpaths under it off their own shortest routes.
+    fn beneath(&self, solver: &mut Solver, ideal: &Snapshot) -> Vec<Obstacle> {
+        let (topology, mut found) = (self.snapshot.topology(), Vec::new());
+        for &edge in self.path.iter().flat_map(|path| &path.edges) {
+            let (graph, under) = (topology.graph(), topology.under(edge));
+            let mut request = self.only(|some, _| some.optics.layer = Layer::Lsc);
+            (request.from, request.to) = (graph.tail(edge), graph.head(edge));
+            let route =
+                (!under.is_empty()).then(|| solver.compute(ideal, &request).into_path().ok());
+            for fibre in
+                route.flatten().iter().flat_map(|it| &it.edges).filter(|it| !under.contains(it))
+            {
+                let link = topology.link(fibre.link());
+                let what = if link.up { "drained" } else { "down" };
+                let cause = format!(
+                    "the fibre {:?} on the shortest route for its lightpath is {what}",
+                    link.id
+                );
+                found.extend(
+                    (link.drained || !link.up)
+                        .then(|| Obstacle { link: Some(fibre.link()), cause }),
+                );
+            }
+        }
+        found
     }
 
     fn on_link(&self, ideal: &Snapshot, edge: EdgeId) -> Vec<Obstacle> {
@@ -205,7 +250,7 @@ impl Question {
             () if best as f64 >= cost as f64 * (1.0 - self.margin) => {
                 format!("pce moves a working LSP only to save over {:.0}%", self.margin * 100.0)
             }
-            () => "pce moves a working LSP only after a link has changed, or when told to".into(),
+            () => "pce has not moved it since it was put here, for the cause in its history".into(),
         };
         format!("a path that costs {best} meets its constraints now, but {why}")
     }

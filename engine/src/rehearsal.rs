@@ -5,11 +5,11 @@ use std::{
     time::{Duration, Instant},
 };
 
-use algorithms::{Path, Solver};
+use algorithms::{Constraints, Path, Solver};
 use ted::{EdgeId, Failure, Link, LinkId, Update, UpdateError};
 
 use crate::{
-    Command, Duty, Engine, Error, Lsp, LspId, NewLsp, Operation, Origin, Report, State,
+    Command, Duty, Engine, Error, Lsp, LspId, NewLsp, Operation, Origin, Report, Settings, State,
     negotiation::Negotiations,
 };
 
@@ -79,7 +79,7 @@ impl Engine {
     }
 
     /// Whether an LSP's own path carries its traffic and, if not, whether a backup does.
-    fn carriage(&self, lsp: &Lsp) -> [bool; 2] {
+    pub(crate) fn carriage(&self, lsp: &Lsp) -> [bool; 2] {
         let carries = |lsp: &Lsp| {
             lsp.state() >= State::GoingUp
                 && lsp.path().map_or(!lsp.hops().is_empty() && !lsp.broken, |it| self.works(it))
@@ -208,6 +208,31 @@ impl Rehearsal {
             self.pass(Duration::ZERO);
             Ok(id)
         })
+    }
+
+    /// Changes an LSP, and lets everything react.
+    pub fn change(
+        &mut self,
+        id: LspId,
+        constraints: Constraints,
+        settings: Settings,
+    ) -> Result<(), Error> {
+        quietly(|| {
+            let job = self.engine.plan_change(id, constraints, settings)?;
+            self.engine.book(job, &mut self.solver, self.now)?;
+            self.pass(Duration::ZERO);
+            Ok(())
+        })
+    }
+
+    /// Deletes an LSP, and lets everything react.
+    pub fn delete(&mut self, id: LspId) -> Result<(), Error> {
+        quietly(|| self.engine.delete(id, false).map(|()| self.pass(Duration::ZERO)))
+    }
+
+    /// Lets the moves to better paths that are already due happen.
+    pub fn catch_up(&mut self) {
+        quietly(|| self.pass(self.engine.config.revert_after * 2 + MOMENT));
     }
 
     fn pass(&mut self, time: Duration) {

@@ -48,11 +48,11 @@ impl Args {
     }
 
     pub(super) fn run(self, json: bool) -> Result<Outcome> {
-        let ask = |text: String| self.server.send("POST", "lsp-differences", text.as_bytes());
+        let route = format!("lsp-differences?keep={}", self.keep);
+        let ask = |text: String| self.server.send("POST", &route, text.as_bytes());
         let mut found =
             self.read().and_then(ask).with_context(|| self.file.display().to_string())?;
         let steps = found["steps"].as_array_mut().context("the server's answer has no steps")?;
-        steps.retain(|step| !(self.keep && step["action"] == "delete"));
         if let Some(step) = steps.iter().find(|step| step["action"] == "replace") {
             ensure!(
                 self.dry_run || self.replace,
@@ -80,7 +80,12 @@ impl Args {
             Some("delete") => server.send("DELETE", &route, &[]),
             Some("update") => server.call("PATCH", &route, &step["body"]),
             Some("replace") => {
-                let start = Instant::now();
+                let (start, cause) = (Instant::now(), &step["would_fail"]);
+                ensure!(
+                    cause.is_null(),
+                    "the old one stays, as the new one would fail: {}",
+                    cell(cause)
+                );
                 server.send("DELETE", &route, &[])?;
                 while server.get(&route).is_ok() {
                     ensure!(start.elapsed() < PATIENCE, "its router has not removed the old one");
@@ -97,6 +102,10 @@ impl Args {
         let steps = items(&found["steps"]);
         let row = |step: &Value| {
             let error = step.get("error").map(|error| format!("FAILED: {}", cell(error)));
+            let error = error.or_else(|| {
+                let cause = step.get("would_fail").filter(|_| self.dry_run)?;
+                Some(format!("{} (WOULD FAIL: {})", changes(step), cell(cause)))
+            });
             let [action, id, name] = ["action", "id", "name"].map(|key| cell(&step[key]));
             [action, id, name, error.unwrap_or_else(|| changes(step))]
         };

@@ -31,7 +31,7 @@ pub(super) fn explain(server: &Server, route: &str, json: bool) -> Result<()> {
     let metric = cell(&answer["metric"]);
     let mut lines = vec![match (&answer["cost"], answer["is_shortest"] == true) {
         (cost, true) => format!("it is on a shortest path by {metric}, which costs {cost}"),
-        (Value::Null, _) => "it has no path that works".into(),
+        (Value::Null, _) => "it has no path of its own that works".into(),
         (cost, _) => format!("its path costs {cost} by {metric}"),
     }];
     if answer["is_shortest"] == false && !answer["shortest"].is_null() {

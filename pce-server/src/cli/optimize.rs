@@ -22,7 +22,7 @@ use crate::api::{BalanceJson, ShiftJson};
 #[derive(clap::Args)]
 #[command(after_help = "With no flag it makes a plan, shows it and changes nothing.")]
 pub(super) struct Args {
-    /// Make the moves
+    /// Make the moves, and wait for them
     #[arg(long, conflicts_with_all = ["topology", "list"])]
     apply: bool,
     /// Use this plan of the server's, and make no new one
@@ -64,6 +64,10 @@ impl Args {
         };
         if self.apply {
             plan = server.send("POST", &format!("optimizations/{}/apply", plan["id"]), &[])?;
+            while plan["state"] == "applying" {
+                std::thread::sleep(std::time::Duration::from_millis(200));
+                plan = server.get(&format!("optimizations/{}", plan["id"]))?;
+            }
         }
         if json { output::json(&plan) } else { print(&plan) }
     }
@@ -112,10 +116,17 @@ fn print(plan: &Value) -> Result<()> {
     let row = |step: &Value| {
         let [from, to] = ["from", "to"].map(|key| join(&step[key]["nodes"], " > "));
         let skipped = step.get("skipped").map(|cause| format!(" (skipped: {})", cell(cause)));
-        [cell(&step["name"]), rate(&step["bandwidth"]), from, to + &skipped.unwrap_or_default()]
+        let cost = format!("{} > {}", step["from"]["cost"], step["to"]["cost"]);
+        [
+            cell(&step["name"]),
+            rate(&step["bandwidth"]),
+            cost,
+            from,
+            to + &skipped.unwrap_or_default(),
+        ]
     };
     if !moves.is_empty() {
-        output::table(["LSP", "BANDWIDTH", "FROM", "TO"], moves.iter().map(row))?;
+        output::table(["LSP", "BANDWIDTH", "TE METRIC", "FROM", "TO"], moves.iter().map(row))?;
     }
     let [before, after, bound, whole] = ["before", "after", "bound", "whole_bound"]
         .map(|key| plan[format!("{key}_percent")].as_f64().unwrap_or(0.0));

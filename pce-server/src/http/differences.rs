@@ -3,13 +3,18 @@
 use std::collections::{HashMap, HashSet};
 
 use axum::{Json, extract::State};
-use engine::{Engine, Error, Lsp, LspId, NewLsp, Origin};
+use engine::{Engine, Error, Lsp, LspId, NewLsp, Origin, Rehearsal};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 use ted_sync::strict;
 
-use super::{App, Result, blocking, extract::Body, lsps, what_if::within};
+use super::{
+    App, Result,
+    extract::{Body, Params},
+    lsps,
+    what_if::{on_a_copy, within},
+};
 use crate::api::{LspJson, Spec};
 
 #[derive(Deserialize, JsonSchema)]
@@ -40,6 +45,11 @@ struct Step {
     changes: Map<String, Value>,
     /// The body of the PATCH or the POST.
     body: Option<Value>,
+    /// Why it fails on a copy of the engine, after the steps before it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    would_fail: Option<String>,
+    #[serde(skip)]
+    wanted: Option<NewLsp>,
 }
 
 #[derive(Default, Serialize, JsonSchema)]
@@ -108,7 +118,7 @@ fn patch(engine: &Engine, lsp: &Lsp, new: &NewLsp, changes: &Map<String, Value>)
     }
 }
 
-fn compare(engine: &Engine, wanted: &[(Spec, NewLsp)]) -> Differences {
+fn compare(engine: &Engine, wanted: &[(Spec, NewLsp)], keep: bool) -> Differences {
     let is_ours = |lsp: &&Lsp| {
         lsp.origin() != Origin::Router
             && lsp.carries().is_none()
@@ -121,7 +131,15 @@ fn compare(engine: &Engine, wanted: &[(Spec, NewLsp)]) -> Differences {
         let (name, whole) = (new.name.to_string(), Some(keys(json!(spec)).into()));
         let Some(lsp) = left.remove(&(Some(new.request.from), &*new.name)) else {
             let (action, changes) = (Action::Create, Map::new());
-            found.steps.push(Step { action, name, id: None, changes, body: whole });
+            found.steps.push(Step {
+                action,
+                name,
+                id: None,
+                changes,
+                body: whole,
+                would_fail: None,
+                wanted: Some(new.clone()),
+            });
             continue;
         };
         let changes = changes(engine, lsp, (spec, new));
@@ -135,35 +153,78 @@ fn compare(engine: &Engine, wanted: &[(Spec, NewLsp)]) -> Differences {
             Some(body) => (Action::Update, Some(body)),
             None => (Action::Replace, whole),
         };
-        found.steps.push(Step { action, name, id: Some(lsp.id()), changes, body });
+        found.steps.push(Step {
+            action,
+            name,
+            id: Some(lsp.id()),
+            changes,
+            body,
+            would_fail: None,
+            wanted: Some(new.clone()),
+        });
     }
-    found.steps.extend(left.into_values().map(|lsp| Step {
+    found.steps.extend(left.into_values().filter(|_| !keep).map(|lsp| Step {
         action: Action::Delete,
         name: lsp.name().to_owned(),
         id: Some(lsp.id()),
         changes: Map::new(),
         body: None,
+        would_fail: None,
+        wanted: None,
     }));
-    found.steps.sort_by_key(|step| (step.action, step.id));
+    let grows =
+        |step: &Step| step.changes.get("bandwidth").map(|it| it[1].as_u64() > it[0].as_u64());
     found
+        .steps
+        .sort_by_key(|step| (step.action, grows(step).map_or(1, |it| 2 * u8::from(it)), step.id));
+    found
+}
+
+fn rehearse(copy: &mut Rehearsal, step: &mut Step) -> std::result::Result<(), Error> {
+    match (step.id, step.wanted.take()) {
+        // Only other PCEs could tell.
+        (_, Some(new)) if new.destination.is_some() => Ok(()),
+        (Some(id), Some(new)) if step.action == Action::Update => {
+            copy.change(id, new.request.constraints, new.settings)
+        }
+        (old, new) => {
+            old.into_iter().try_for_each(|id| copy.delete(id))?;
+            new.into_iter().try_for_each(|new| copy.create(new).map(drop))
+        }
+    }
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Options {
+    /// Delete nothing that the list lacks.
+    #[serde(default)]
+    keep: bool,
 }
 
 pub(super) async fn find(
     State(shared): App,
+    Params(Options { keep }): Params<Options>,
     Body(Wanted { lsps }): Body<Wanted>,
 ) -> Result<Json<Differences>> {
-    blocking(move || {
-        let (snapshot, mut seen, mut wanted) = (shared.snapshot(), HashSet::new(), Vec::new());
+    let server = shared.clone();
+    on_a_copy(&shared, move |before| {
+        let (engine, mut seen, mut wanted) = (before.engine(), HashSet::new(), Vec::new());
         for (at, spec) in lsps.into_iter().enumerate() {
-            let new =
-                lsps::read(&shared, snapshot.topology(), &spec).map_err(within("lsps", at))?;
+            let new = lsps::read(&server, engine.topology(), &spec).map_err(within("lsps", at))?;
             if !seen.insert((new.request.from, new.name.clone())) {
                 let twice = strict::Error::new("name", "an earlier LSP from this node has it");
                 return Err(within("lsps", at)(twice).into());
             }
             wanted.push((spec, new));
         }
-        Ok(Json(shared.read(|core| compare(&core.engine, &wanted))))
+        // The copy has no negotiations, so it cannot tell which LSPs are leased out.
+        let mut found = server.read(|core| compare(&core.engine, &wanted, keep));
+        let mut copy = before.fork();
+        for step in &mut found.steps {
+            step.would_fail = rehearse(&mut copy, step).err().map(|error| error.to_string());
+        }
+        Ok(Json(found))
     })
     .await
 }

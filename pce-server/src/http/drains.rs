@@ -37,15 +37,18 @@ pub(super) struct DrainJson {
     #[serde(flatten)]
     drain: Drain,
     state: Phase,
-    /// How many LSPs are on its links, and the first of them.
+    /// How many LSPs are on its links or on adjacencies over them, and the first of them.
     lsp_count: usize,
     #[schemars(with = "Vec<u64>")]
     lsps: Vec<LspId>,
 }
 
 fn view(engine: &Engine, drain: Drain) -> DrainJson {
-    let lsps: BTreeSet<_> =
-        drain.covers(engine.topology()).flat_map(|it| engine.users(it)).collect();
+    let (mut links, mut lsps) = (Vec::from_iter(drain.covers(engine.topology())), BTreeSet::new());
+    while let Some(link) = links.pop() {
+        let new = engine.users(link).filter(|&id| lsps.insert(id));
+        links.extend(new.filter_map(|id| engine.lsp(id)?.carries()));
+    }
     let (state, lsp_count) = (drain.phase(SystemTime::now()), lsps.len());
     DrainJson { drain, state, lsp_count, lsps: lsps.into_iter().take(100).collect() }
 }
@@ -80,7 +83,7 @@ fn time(key: &str, text: Option<String>) -> std::result::Result<Option<SystemTim
     };
     let near =
         |time: &SystemTime| (SystemTime::UNIX_EPOCH..SystemTime::now() + LONGEST).contains(time);
-    let cause = "must be a time within ten years, with its zone, such as 2030-01-31T22:00:00+01:00";
+    let cause = "must be a time within ten years, with seconds and a zone, such as 2030-01-31T22:00:00+01:00";
     text.map(|text| read(&text).filter(near).ok_or_else(|| strict::Error::new(key, cause)))
         .transpose()
 }
@@ -98,6 +101,7 @@ impl NewDrain {
                 "at most 1000 links and nodes",
             ),
             ("duration", end.is_some() && self.duration.is_some(), "give this or end, not both"),
+            ("start", start + Duration::from_secs(3600) < now, "is over an hour ago"),
             ("duration", self.duration > Some(LONGEST), "must be at most ten years"),
             (
                 if end.is_some() { "end" } else { "duration" },

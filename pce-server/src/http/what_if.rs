@@ -117,6 +117,18 @@ impl MetricChange {
     }
 }
 
+fn refuse_adjacency(topology: &Topology, key: &str, thing: Failure) -> Result<()> {
+    let Failure::Link(id) = thing else { return Ok(()) };
+    let Some(carrier) = &topology.link(id).carrier else { return Ok(()) };
+    let under = Vec::from_iter(carrier.fibres.iter().map(|it| &*topology.link(it.link()).id));
+    let cause = format!(
+        "{:?} is an adjacency; name what it is made of: {}",
+        topology.link(id).id,
+        under.join(", ")
+    );
+    Err(strict::Error::new(key, cause).into())
+}
+
 /// Places an error under an entry of a list.
 pub(super) fn within(key: &str, at: usize) -> impl Fn(strict::Error) -> strict::Error {
     move |mut error| {
@@ -127,6 +139,10 @@ pub(super) fn within(key: &str, at: usize) -> impl Fn(strict::Error) -> strict::
 
 impl Scenario {
     fn play(self, before: &Rehearsal) -> Result<Prediction> {
+        // A new metric is given time to move LSPs, and those that would move anyway do not count.
+        let mut settled = (!self.metrics.is_empty()).then(|| before.fork());
+        settled.iter_mut().for_each(Rehearsal::catch_up);
+        let before = settled.as_ref().unwrap_or(before);
         let (mut copy, topology) = (before.fork(), before.engine().topology());
         let failed = find_failures(
             topology,
@@ -135,6 +151,9 @@ impl Scenario {
         )?;
         let drained =
             find_failures(topology, "drain", (&self.drain_links, &self.drain_nodes, &[]))?;
+        for (key, things) in [("fail_links", &failed), ("drain_links", &drained)] {
+            things.iter().try_for_each(|&thing| refuse_adjacency(topology, key, thing))?;
+        }
         if !(1..=MAX_PARTS)
             .contains(&(failed.len() + drained.len() + self.metrics.len() + self.demands.len()))
         {
@@ -201,7 +220,7 @@ impl Scenario {
 }
 
 /// Runs something on a copy of the engine, which is taken only when its turn has come.
-async fn on_a_copy<T: Send + 'static>(
+pub(super) async fn on_a_copy<T: Send + 'static>(
     shared: &Arc<Shared>,
     run: impl FnOnce(&Rehearsal) -> Result<T> + Send + 'static,
 ) -> Result<T> {
