@@ -140,6 +140,10 @@ fn a_provider_restores_a_connection_and_when_it_cannot_the_lsp_goes_to_another()
     book(ip, "gold", json!({"bandwidth": "40G"}));
     north.ok("PATCH", "links/a-x", &json!({"up": false}));
     ip.lsp("gold", "/paths/0/cost", 80);
+    assert!(
+        ip.cli("audit").1.contains("srlg 1, srlg 2"),
+        "the link has the risks of its old route"
+    );
     assert_eq!(totals([north, south], "lsps"), [1, 0]);
     north.ok("PATCH", "links/a-b", &json!({"up": false}));
     ip.lsp("gold", "/paths/0/cost", 100);

@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 use ted::{Bandwidth, EdgeId, NodeId};
 
 use super::{
-    Ask, Content, Health, NeighborId, Offer, Refusal, Route, Totals, Trace, layers::Order,
+    Ask, Condition, Content, Health, NeighborId, Offer, Refusal, Route, Totals, Trace,
+    layers::Order,
 };
 use crate::{Engine, LspId, PeerId, job::Purpose, stored::Key, timers::Timer};
 
@@ -226,7 +227,11 @@ impl Deal {
     }
 
     pub(super) fn health(&self) -> Health {
-        self.branches.iter().map(|(&number, branch)| (number, branch.totals())).collect()
+        let condition = |(&route, branch): (&u16, &Branch)| {
+            let srlgs = if self.ask.connection { branch.route.srlgs.clone() } else { Vec::new() };
+            Condition { route, totals: branch.totals(), srlgs }
+        };
+        self.branches.iter().map(condition).collect()
     }
 
     pub(super) fn offer(&self) -> Offer {

@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, time::Instant};
 use ted::{Bandwidth, EdgeId, LinkId, Metric};
 
 use super::{
-    Content, Deal, DealId, Health, Stage,
+    Condition, Content, Deal, DealId, Health, Stage,
     deal::{Asker, Standing},
 };
 use crate::Engine;
@@ -66,13 +66,10 @@ impl Engine {
     /// Tells a deal's asker, if anything has changed that is minimised or bounded.
     fn pass_on(&mut self, deal: &Deal, before: &Health) {
         let (health, constraints) = (deal.health(), deal.ask.constraints());
-        let is_same =
-            |(old, new): (&(_, Option<super::Totals>), &(_, Option<_>))| match (old.1, new.1) {
-                (Some(old), Some(new)) => {
-                    old.cover(&new, constraints) && new.cover(&old, constraints)
-                }
-                (old, new) => old == new,
-            };
+        let is_same = |(old, new): (&Condition, &Condition)| match (old.totals, new.totals) {
+            (Some(old), Some(new)) => old.cover(&new, constraints) && new.cover(&old, constraints),
+            (old, new) => old == new,
+        };
         if !before.iter().zip(&health).all(is_same) {
             let failed = deal.is_broken();
             tracing::warn!(trace = %deal.trace, deal = deal.id.0, failed, "the segment has changed");
@@ -92,8 +89,11 @@ impl Engine {
         self.edit_deal(id, |engine, deal| {
             let before = deal.health();
             for branch in deal.branches.values_mut() {
-                let said = health.iter().find(|(route, _)| branch.via == Some((number, *route)));
-                if let Some(&(_, totals)) = said {
+                let said = health.iter().find(|it| branch.via == Some((number, it.route)));
+                if let Some(&Condition { totals, ref srlgs, .. }) = said {
+                    if matches!(deal.asker, Asker::Lease) && totals.is_some() {
+                        branch.route.srlgs.clone_from(srlgs);
+                    }
                     branch.works[1] = totals.is_some();
                     branch.onward.totals = totals.unwrap_or(branch.onward.totals);
                 }

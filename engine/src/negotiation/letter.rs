@@ -289,5 +289,16 @@ pub struct Confirm {
     pub signalled: bool,
 }
 
-/// Each chosen route with its present totals, or with none if it has failed.
-pub type Health = Vec<(u16, Option<Totals>)>;
+/// How a chosen route is now.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Condition {
+    /// Its position in the offer.
+    pub route: u16,
+    /// Its totals, or none if it has failed.
+    pub totals: Option<Totals>,
+    /// The risk groups of a connection, which its provider may have moved. Sorted.
+    pub srlgs: Vec<u32>,
+}
+
+/// That of each chosen route.
+pub type Health = Vec<Condition>;

@@ -51,7 +51,10 @@ pub use self::{
     deal::{Deal, DealId, Stage},
     errand::{Errand, Findings},
     layers::{Bundle, Forecast, LayerConfig, Lease, Outline, Trigger},
-    letter::{Ask, Confirm, Content, Health, Letter, Offer, Refusal, Route, Totals, Trace, Visit},
+    letter::{
+        Ask, Condition, Confirm, Content, Health, Letter, Offer, Refusal, Route, Totals, Trace,
+        Visit,
+    },
     neighbor::{Neighbor, NeighborId, Reach},
     source::{Award, Destination, Verdict, check},
 };

@@ -25,7 +25,7 @@ pub struct Lease {
     pub(super) provider: NeighborId,
     pub(super) layer: Layer,
     pub(super) install: bool,
-    /// As it was offered, with the totals that were last reported.
+    /// As it was offered, with the totals and risks that were last reported.
     pub(super) route: Route,
     pub(super) link: Option<LinkId>,
     made: Instant,
@@ -186,7 +186,8 @@ impl Engine {
             let totals = deal.branches.get(&0).and_then(Branch::totals);
             let state = &mut engine.negotiations.layers;
             let Some(lease) = state.leases.get_mut(&id) else { return false };
-            let before = (lease.route.totals, lease.has_failed());
+            let before = (lease.route.clone(), lease.has_failed());
+            deal.branches.values().for_each(|it| lease.route.srlgs.clone_from(&it.route.srlgs));
             lease.route.totals = totals.unwrap_or(lease.route.totals);
             let Some(link) = lease.link else {
                 if totals.is_some() {
@@ -204,7 +205,7 @@ impl Engine {
             let end = lease.failed_since.map(|since| since + hold_time);
             state
                 .changed
-                .extend((before != (lease.route.totals, lease.has_failed())).then_some(link));
+                .extend((before != (lease.route.clone(), lease.has_failed())).then_some(link));
             match end {
                 Some(end) => deal.deadline = Some(deal.deadline.map_or(end, |it| it.min(end))),
                 None if before.1 => engine.note_confirmed(deal, now),

@@ -11,6 +11,7 @@ use ted::{Bandwidth, Metric};
 
 use super::{
     Ends, Outline,
+    sale::risks,
     search::{Finding, Found, Quote, Search, Source, Task, edges_between},
 };
 use crate::{
@@ -351,12 +352,7 @@ impl Engine {
         let rate = rate.filter(|_| path.layer != ted::Layer::Psc);
         (route.totals, route.bandwidth) =
             (Totals::of(path), rate.unwrap_or(deal.ask.constraints().bandwidth));
-        let directions = path.edges.iter().flat_map(|edge| edge.link().edges());
-        route
-            .srlgs
-            .extend(directions.flat_map(|edge| &outline.snapshot().topology().edge(edge).srlgs));
-        route.srlgs.sort_unstable();
-        route.srlgs.dedup();
+        route.srlgs = risks(outline.snapshot().topology(), path);
         let Some(order) = &mut deal.order else { return };
         let (entry, onward) = (order.request.from, Route::new(deal.ask.ends[1]));
         let branch =

@@ -1,10 +1,10 @@
 //! A provider's side. A confirmed connection is an LSP here, so it is set up, rerouted and given
 //! capacity from further below like any other.
 
-use std::time::Instant;
+use std::{collections::BTreeSet, time::Instant};
 
 use algorithms::{Lighting, Path, Request};
-use ted::{Layer, NodeId};
+use ted::{Layer, NodeId, Topology};
 
 use super::{Order, config::is_plain, search::Source};
 use crate::{
@@ -15,6 +15,13 @@ use crate::{
         offer::LINGER,
     },
 };
+
+/// The risk groups of a path's links, sorted.
+pub(super) fn risks(topology: &Topology, path: &Path) -> Vec<u32> {
+    let directions = path.edges.iter().flat_map(|edge| edge.link().edges());
+    let all = BTreeSet::from_iter(directions.flat_map(|edge| &topology.edge(edge).srlgs));
+    all.into_iter().copied().collect()
+}
 
 impl Engine {
     /// The negotiation that an LSP is a connection for. Such an LSP lasts only as long as that does.
@@ -174,11 +181,14 @@ impl Engine {
         self.edit_deal(id, |engine, deal| {
             let before = deal.health();
             for branch in deal.branches.values_mut() {
+                if let Some(path) = engine.lsp(lsp).and_then(crate::Lsp::path) {
+                    branch.route.srlgs = risks(engine.topology(), path);
+                }
                 (branch.works[0], branch.onward.totals) =
                     (totals.is_some(), totals.unwrap_or_default());
             }
             if before != deal.health() {
-                let (was_up, up) = (before.iter().all(|(_, it)| it.is_some()), totals.is_some());
+                let (was_up, up) = (before.iter().all(|it| it.totals.is_some()), totals.is_some());
                 tracing::info!(trace = %deal.trace, deal = id.0, up, "the connection has changed");
                 engine.negotiations.counters.degradations += u64::from(was_up);
                 engine.tell_asker(deal, Content::Degraded(deal.health()));

@@ -156,7 +156,10 @@ impl Engine {
             for (_, lease) in working() {
                 let (most, own) = (route.totals.metrics, lease.route.totals.metrics);
                 route.totals.metrics = std::array::from_fn(|at| most[at].max(own[at]));
+                route.srlgs.extend(&lease.route.srlgs);
             }
+            route.srlgs.sort_unstable();
+            route.srlgs.dedup();
             leased_link(
                 self.topology(),
                 old.id.clone(),

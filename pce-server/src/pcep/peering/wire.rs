@@ -6,7 +6,8 @@ use algorithms::{Setup, Waypoint};
 use engine::{
     Intent,
     negotiation::{
-        Ask, Confirm, Content, Health, Letter, Offer, Refusal, Route, Totals, Trace, Visit,
+        Ask, Condition, Confirm, Content, Health, Letter, Offer, Refusal, Route, Totals, Trace,
+        Visit,
     },
 };
 use pcep_codec::{
@@ -90,7 +91,11 @@ pub(super) fn to_message(letter: &Letter, extended: bool, grid: Grid) -> Option<
             Step::CONFIRM
         }
         Content::Confirmed(health) | Content::Degraded(health) => {
-            rest.extend(health.iter().map(|&(number, totals)| facts(number, totals)));
+            rest.extend(health.iter().map(|condition| {
+                let mut facts = facts(condition.route, condition.totals);
+                facts.srlgs.clone_from(&condition.srlgs);
+                facts
+            }));
             if matches!(letter.content, Content::Confirmed(_)) {
                 Step::CONFIRMED
             } else {
@@ -234,7 +239,12 @@ pub(super) fn from_message(
     }
     let health = || -> Health {
         let all = objects.all::<RouteFacts>().take(2);
-        all.map(|facts| (facts.number, (!facts.failed).then(|| totals(facts)))).collect()
+        let condition = |facts: &RouteFacts| {
+            let mut srlgs = facts.srlgs.clone();
+            srlgs.sort_unstable();
+            Condition { route: facts.number, totals: (!facts.failed).then(|| totals(facts)), srlgs }
+        };
+        all.map(condition).collect()
     };
     let content = match (message.kind, head.step) {
         (MessageType::REQUEST, Step::ASK) => Content::Ask(read_ask(objects, head)?.into()),
