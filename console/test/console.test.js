@@ -136,14 +136,17 @@ test("a link is asked about, drained and put back", async (t) => {
   await panel.getByLabel("For", { exact: true }).fill("2h");
   await press("Drain");
   await shows(panel.getByRole("heading"), "drained");
-  assert.equal(await route(), "acd");
+  await eventually("it to move", async () => (await route()) === "acd");
   await screenshot(page, "drain");
   await table.getByRole("link", { name: "voice" }).click();
   await shows(panel.locator(".reasons"), /drained/);
   await shows(panel.locator(".history"), /drain/);
   await page.goBack();
+  await shows(panel, "No LSP would change");
   await press("Undo");
   await shows(panel.getByRole("heading"), /a-b\s+up/);
+  await panel.getByRole("button", { name: "Undo" }).waitFor({ state: "detached" });
+  await shows(panel, "No LSP would change");
 
   await panel.getByLabel("Start, if not now").fill(`${new Date().getFullYear() + 2}-01-31T22:00`);
   await press("Drain");

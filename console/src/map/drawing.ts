@@ -103,6 +103,8 @@ export class Drawing {
         curve: createEdgeCurveProgram<NodeLook, LinkLook>(),
       },
       enableCameraRotation: false,
+      // Sigma takes any two quick clicks for a double one, even on two nodes.
+      doubleClickTimeout: 0,
       zIndex: true,
       stagePadding: 44,
       minEdgeThickness: 1.5,
