@@ -100,7 +100,7 @@ test("two clicks give a path, and bad input is shown beside its field", async (t
     ["Bandwidth", "fast", "3G", /fast/],
     ["To", "warsow", "warsaw", /warsaw/],
     ["Most delay, µs", "soon", "", /soon/],
-    ["Avoid nodes", "paris, berlim", "paris", /berlin/],
+    ["Exclude nodes", "paris, berlim", "paris", /berlin/],
     ["Name of the LSP", "", "video", /missing/],
   ]) {
     const field = panel.getByLabel(label, { exact: true });

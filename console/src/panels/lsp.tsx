@@ -47,23 +47,29 @@ function Summary({ lsp }: { lsp: Lsp }) {
 }
 
 function Why({ why }: { why: Explanation }) {
+  const reasons = (
+    <ul class="reasons">
+      {why.reasons.map(({ cause }, at) => (
+        <li key={at}>{cause}</li>
+      ))}
+    </ul>
+  );
   if (why.is_shortest)
     return (
-      <p>
-        It is on a shortest path by {why.metric}, which costs {why.cost}.
-      </p>
+      <>
+        <p>
+          It is on a shortest path by {why.metric}, which costs {why.cost}.
+        </p>
+        {why.reasons.length > 0 && reasons}
+      </>
     );
   return (
     <>
       <p>
-        {why.cost === null ? "It has no path that works." : `Its path costs ${why.cost} by ${why.metric}.`}
+        {why.cost === null ? "It has no path of its own that works." : `Its path costs ${why.cost} by ${why.metric}.`}
         {why.shortest && ` The shortest is ${route(why.shortest.nodes)}, which costs ${why.shortest.cost}.`}
       </p>
-      <ul class="reasons">
-        {why.reasons.map(({ cause }, at) => (
-          <li key={at}>{cause}</li>
-        ))}
-      </ul>
+      {reasons}
       {why.better && (
         <p>
           It could have {route(why.better.nodes)}, which costs {why.better.cost}.

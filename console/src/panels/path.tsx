@@ -74,8 +74,8 @@ export function PathPanel({ from, to, network }: { from: string; to: string; net
       label: "Layer",
       choices: [...new Set(["psc", ...network.layers])].map((it) => [it, LAYERS[it] ?? it]),
     },
-    { name: "exclude_nodes", label: "Avoid nodes", hint: "a, b" },
-    { name: "exclude_links", label: "Avoid links", hint: "a-b, b-c" },
+    { name: "exclude_nodes", label: "Exclude nodes", hint: "a, b" },
+    { name: "exclude_links", label: "Exclude links", hint: "a-b, b-c" },
     { name: "name", label: "Name of the LSP" },
     {
       name: "install",
