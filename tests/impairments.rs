@@ -296,7 +296,8 @@ fn labels_name_the_frequencies_of_the_equipment() {
 #[test]
 fn a_measurement_raises_an_event_and_moves_only_what_is_delegated() {
     let server = Server::with(Some(&flexible([400, 400, 500, 500])), "");
-    let (mut router, mut events) = (Router::tunable(&server, "a"), server.events());
+    let mut router = Router::tunable(&server, "a");
+    let mut events = server.events().filter(|(kind, _)| kind.starts_with("lightpath"));
     server.ok("POST", "lsps", &light(json!({"name": "ours", "bandwidth": "300G"})));
     let mut ours = router.light(1);
     let told = Message::decode(router.heard.last().unwrap()).unwrap();
@@ -322,8 +323,9 @@ fn a_measurement_raises_an_event_and_moves_only_what_is_delegated() {
         assert_eq!((&*kind, &data["name"]), ("lightpath-degraded", &json!(name)));
         assert!(number(&data["margin_db"]) < 2.0);
     }
-    let line = BufReader::new(follower.stdout.take().unwrap()).lines().next().unwrap().unwrap();
-    assert_eq!(serde_json::from_str::<Value>(&line).unwrap()["event"], "lightpath-degraded");
+    let lines = BufReader::new(follower.stdout.take().unwrap()).lines();
+    let mut printed = lines.map(|line| serde_json::from_str::<Value>(&line.unwrap()).unwrap());
+    assert_eq!(printed.find(|it| it["event"] == "lightpath-degraded").unwrap()["name"], "ours");
     follower.kill().and_then(|()| follower.wait()).unwrap();
 
     let update = router.obey(MessageType::UPDATE, &mut ours);
