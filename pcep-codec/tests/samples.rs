@@ -109,8 +109,7 @@ fn single_objects_and_subobjects_are_read() {
         }
     }
     opaque.sort();
-    let expected =
-        ["GlobalConstraintsObject.1", "Object1UnknownClass", "Object2UnknownType", "PathKeyObject"];
+    let expected = ["GlobalConstraintsObject.1", "Object1UnknownClass", "Object2UnknownType"];
     assert_eq!(opaque, expected.map(|name| format!("PCEP{name}.bin")));
 }
 
