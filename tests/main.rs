@@ -21,6 +21,7 @@ mod impairments;
 mod layers;
 mod lightpaths;
 mod limits;
+mod load;
 mod measurements;
 mod openapi;
 mod optical;

@@ -7,16 +7,12 @@
 #[path = "../../tests/support/etcd.rs"]
 #[allow(dead_code)]
 mod etcd;
+#[allow(dead_code)]
+mod rig;
 
-use std::{
-    fs::File,
-    io::{BufRead, BufReader, Read, Write},
-    net::{SocketAddr, TcpListener, TcpStream},
-    path::Path,
-    process::{Child, Command, Stdio},
-    time::{Duration, Instant},
-};
+use std::{fs::File, io::Write, path::Path, process::Command, time::Instant};
 
+use rig::{Client, Server};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
@@ -25,57 +21,13 @@ const CLIENTS: usize = 64;
 /// The network is a grid with so many nodes on a side.
 const SIDE: usize = 10;
 
-struct Client(BufReader<TcpStream>);
-
-impl Client {
-    fn connect(address: SocketAddr) -> Option<Self> {
-        let stream = TcpStream::connect(address).ok()?;
-        stream.set_nodelay(true).unwrap();
-        Some(Self(BufReader::new(stream)))
-    }
-
-    fn call(&mut self, method: &str, route: &str, body: &str) -> (u16, Vec<u8>) {
-        let head =
-            "HTTP/1.1\r\nhost: localhost\r\ncontent-type: application/json\r\ncontent-length:";
-        let request = format!("{method} {route} {head} {}\r\n\r\n{body}", body.len());
-        self.0.get_mut().write_all(request.as_bytes()).unwrap();
-        let lines = self.0.by_ref().lines().map(Result::unwrap);
-        let lines = Vec::from_iter(lines.take_while(|line| !line.is_empty()));
-        let length = lines.iter().find_map(|line| line.strip_prefix("content-length: "));
-        let mut answer = vec![0; length.unwrap().parse().unwrap()];
-        self.0.read_exact(&mut answer).unwrap();
-        (lines[0][9..12].parse().unwrap(), answer)
-    }
-}
-
-struct Server(Child, SocketAddr);
-
-impl Drop for Server {
-    fn drop(&mut self) {
-        self.0.kill().unwrap();
-        self.0.wait().unwrap();
-    }
+fn start(folder: &Path, config: &str) -> Server {
+    Server::start(folder, &format!("topology = \"grid.json\"\n{config}"))
 }
 
 impl Server {
-    fn start(folder: &Path, config: &str) -> Self {
-        let http = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
-        let file = folder.join(format!("{}.toml", http.port()));
-        std::fs::write(&file, format!("topology = \"grid.json\"\n{config}")).unwrap();
-        let mut command = Command::new(env!("CARGO_BIN_EXE_pce"));
-        command.args(["serve", "--pcep", "127.0.0.1:0", "--http", &http.to_string(), "--config"]);
-        Self(command.arg(file).stderr(Stdio::null()).spawn().unwrap(), http)
-    }
-
-    fn get(&self, route: &str) -> Option<Value> {
-        let (_, body) = Client::connect(self.1)?.call("GET", &format!("/api/v1/{route}"), "");
-        serde_json::from_slice(&body).ok()
-    }
-
     fn until(&self, duty: &str) -> &Self {
-        while self.get("status").is_none_or(|status| status["duty"] != duty) {
-            std::thread::sleep(Duration::from_millis(10));
-        }
+        self.wait_for("status", |status| status["duty"] == duty);
         self
     }
 
@@ -84,7 +36,7 @@ impl Server {
         let start = Instant::now();
         let create = |first: usize| {
             let (mut client, mut rng) =
-                (Client::connect(self.1).unwrap(), fastrand::Rng::with_seed(first as u64));
+                (Client::connect(self.http).unwrap(), fastrand::Rng::with_seed(first as u64));
             for number in (first..LSPS).step_by(CLIENTS) {
                 let from = rng.usize(..SIDE * SIDE);
                 let to = (from + rng.usize(1..SIDE * SIDE)) % (SIDE * SIDE);
@@ -102,7 +54,7 @@ impl Server {
     fn paths(&self) -> Vec<String> {
         let (mut all, mut cursor) = (Vec::new(), Some("0".to_owned()));
         while let Some(from) = cursor {
-            let page = self.get(&format!("lsps?limit=10000&cursor={from}")).unwrap();
+            let page = self.get(&format!("lsps?limit=10000&cursor={from}"));
             let line =
                 |it: &Value| format!("{} {} {}", it["id"], it["name"], it["paths"][0]["links"]);
             all.extend(page["items"].as_array().unwrap().iter().map(line));
@@ -141,20 +93,20 @@ fn main() {
         "| State | Creations a second | Of that in memory | LSPs in a commit | Leading again after kill -9 |"
     );
     println!("|---|---|---|---|---|");
-    let in_memory = Server::start(folder, "").until("active").fill();
+    let in_memory = start(folder, "").until("active").fill();
     println!("| Memory | {in_memory:.0} | | | |");
     let measure = |name, config: &str, has_standby: bool| {
-        let server = Server::start(folder, config);
+        let server = start(folder, config);
         server.until("active");
-        let standby = has_standby.then(|| Server::start(folder, config));
+        let standby = has_standby.then(|| start(folder, config));
         standby.iter().for_each(|it| _ = it.until("standby"));
         let (rate, before) = (server.fill(), server.paths());
-        let group = LSPS as f64 / server.get("status").unwrap()["commits"].as_f64().unwrap();
-        let start = Instant::now();
+        let group = LSPS as f64 / server.get("status")["commits"].as_f64().unwrap();
+        let killed = Instant::now();
         drop(server);
-        let next = standby.unwrap_or_else(|| Server::start(folder, config));
+        let next = standby.unwrap_or_else(|| start(folder, config));
         next.until("active");
-        let (seconds, share) = (start.elapsed().as_secs_f64(), rate / in_memory);
+        let (seconds, share) = (killed.elapsed().as_secs_f64(), rate / in_memory);
         assert!(next.paths() == before, "an LSP is lost or has moved");
         println!("| {name} | {rate:.0} | {share:.2} | {group:.0} | {seconds:.2} s |");
     };

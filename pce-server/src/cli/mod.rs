@@ -12,6 +12,7 @@ mod events;
 mod experiment;
 mod forecast;
 mod history;
+mod load;
 mod measurements;
 mod operate;
 mod optimize;
@@ -76,6 +77,8 @@ enum Command {
     Measurement(measurements::Args),
     /// Ask any PCE for a path over PCEP, as a router would
     Request(request::Args),
+    /// Emulate many routers against any PCE, and report throughput and latency
+    Load(load::Args),
     /// Convert a topology file, or read or replace a server's topology
     #[command(subcommand)]
     Topology(topology::Command),
@@ -148,6 +151,7 @@ impl Cli {
             Command::Qot(args) => return args.run(json),
             Command::Apply(args) => return args.run(json),
             Command::Completions(args) => args.run(),
+            Command::Load(args) => args.run(json),
             Command::Man(args) => args.run(),
             Command::Measurement(args) => args.run(json),
             Command::PCycles(args) => args.run(json),

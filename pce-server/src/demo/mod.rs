@@ -10,17 +10,16 @@ use std::{
 
 use anyhow::{Context, Result};
 use engine::{LspId, State};
+use pcep_codec::SetupType;
 use serde_json::json;
 use ted::{Bandwidth, Layer};
 use tokio::task::JoinSet;
 
-use self::{
-    router::{Demand, Router},
-    traffic::Traffic,
-};
+use self::{router::Router, traffic::Traffic};
 use crate::{
     cli::output,
     config::{Config, HTTP_PORT, PCEP_PORT},
+    head_end::Demand,
     server::Server,
 };
 
@@ -54,16 +53,17 @@ pub(crate) async fn run(mut config: Config, still: bool, json: bool) -> Result<(
     // Each router asks for one path of each kind, to cities well apart in the list.
     let (mut routers, mut ready) = (JoinSet::new(), Vec::new());
     for (index, (name, address)) in cities.iter().enumerate() {
-        let demands = [(7, false, 5), (13, true, 2)].map(|(step, sr, gbps)| {
-            let (far_name, to) = &cities[(index + step) % cities.len()];
-            let bandwidth = Bandwidth::from_bps(gbps * 1_000_000_000);
-            Demand { name: format!("{name}-to-{far_name}"), to: *to, sr, bandwidth }
-        });
+        let demands =
+            [(7, SetupType::RSVP, 5), (13, SetupType::SR, 2)].map(|(step, setup, gbps)| {
+                let (far_name, to) = &cities[(index + step) % cities.len()];
+                let bandwidth = Bandwidth::from_bps(gbps * 1_000_000_000);
+                (format!("{name}-to-{far_name}"), Demand { to: *to, setup, bandwidth })
+            });
         let mut router = Router::connect(pcep, name, *address)
             .await
             .with_context(|| format!("router {name}"))?;
-        for demand in demands {
-            ready.push(router.set_up(demand).await?);
+        for (name, demand) in demands {
+            ready.push(router.set_up(name, demand).await?);
         }
         routers.spawn(router.run());
     }

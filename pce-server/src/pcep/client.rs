@@ -46,6 +46,12 @@ pub(super) async fn open(
     Ok(transport)
 }
 
+/// A router's Open, with the timers that RFC 5440 recommends.
+pub(crate) fn proposal(ours: &Capabilities) -> Config {
+    let tlvs = ours.to_tlvs(false);
+    Config::new(Open { version: 1, keepalive: 30, dead_timer: 120, session_id: 0, tlvs })
+}
+
 pub(crate) struct Client {
     transport: Transport,
     session: Session,
@@ -70,14 +76,7 @@ impl Client {
         security: Security,
     ) -> Result<Self> {
         let transport = open(pce, source, security).await?;
-        let open = Open {
-            version: 1,
-            keepalive: 30,
-            dead_timer: 120,
-            session_id: 0,
-            tlvs: ours.to_tlvs(false),
-        };
-        let session = Session::new(Config::new(open), Instant::now());
+        let session = Session::new(proposal(ours), Instant::now());
         let mut client = Self { transport, session, pce: Capabilities::default() };
         client.read()?;
         loop {

@@ -41,7 +41,7 @@ use tokio::{net::TcpListener, task::JoinSet};
 use tracing::Instrument;
 
 pub(crate) use self::{
-    client::{Client, Security},
+    client::{Client, Security, proposal},
     history::{Log, Splitter},
     lifecycle::{Departed, TlsInfo},
     notify::Load,
