@@ -82,6 +82,17 @@ fn convert_reads_networkx_and_its_own_output() {
 }
 
 #[test]
+fn a_generated_network_has_paths_by_segments() {
+    let (status, network, _) = offline("topology generate --nodes 60 --degree 5 --seed 3", &[]);
+    assert_eq!((status, parse(&network)["links"].as_array().unwrap().len()), (0, 150));
+    let ask = "--json path access59 10.0.0.1 --setup sr --topology n.json";
+    let (status, answer, _) = offline(ask, &[("n.json", &network)]);
+    assert!(status == 0 && parse(&answer)["paths"][0]["sids"] == json!([16001]), "{answer}");
+    let (status, _, error) = offline("topology generate --nodes 5", &[]);
+    assert!(status == 2 && error.contains("from 20 to 250000"), "{error}");
+}
+
+#[test]
 fn a_bad_file_is_refused_with_its_name_the_place_and_the_cause() {
     let topology = "{\"links\": [\n{\"from\": \"a\", \"to\": \"b\", \"te_metrc\": 1}]}";
     for (file, text, expected) in [

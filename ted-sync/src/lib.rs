@@ -7,6 +7,7 @@ mod feed;
 pub mod files;
 #[cfg(fuzzing)]
 mod fuzzing;
+pub mod generate;
 pub mod impairments;
 pub mod ospf;
 mod secret;

@@ -6,7 +6,10 @@ use std::{
 };
 
 use anyhow::{Result, ensure};
-use ted_sync::files::{self, Library, Loaded};
+use ted_sync::{
+    files::{self, Library, Loaded},
+    generate,
+};
 
 use super::{client::Server, note, output};
 
@@ -24,6 +27,18 @@ pub(super) enum Command {
         demands: Option<PathBuf>,
         #[command(flatten)]
         equipment: Equipment,
+    },
+    /// Print a carrier-like network: a meshed core, metro rings and dual-homed access
+    Generate {
+        /// The number of routers
+        #[arg(long, value_name = "N")]
+        nodes: usize,
+        /// The mean number of links at a router
+        #[arg(long, value_name = "D", default_value_t = 4)]
+        degree: usize,
+        /// The same seed gives the same network
+        #[arg(long, value_name = "S", default_value_t = 1)]
+        seed: u64,
     },
     /// Print a server's topology
     Show {
@@ -102,6 +117,11 @@ impl Command {
                     show_notes(&demands, &mut loaded);
                 }
                 print(loaded, to)
+            }
+            Self::Generate { nodes, degree, seed } => {
+                let network = generate::carrier(nodes, degree, seed)?;
+                // Indented, the largest networks would be over the limit on the size of a file.
+                output::line(serde_json::to_string(&files::to_native(network, SystemTime::now()))?)
             }
             Self::Show { to: Format::Native, server } => output::json(&server.get("topology")?),
             Self::Show { to, server } => {

@@ -14,7 +14,7 @@ use crate::strict::Error;
 const MICROSECONDS_PER_KM: f64 = 5.0;
 
 /// Gives each link with an empty ID the ID `FROM-TO`, or `FROM-TO-2` and so on if that is taken.
-pub(super) fn name_links(links: &mut [Link]) {
+pub(crate) fn name_links(links: &mut [Link]) {
     let mut taken: HashSet<Arc<str>> = links.iter().map(|link| link.id.clone()).collect();
     let mut counts = HashMap::<Arc<str>, u32>::new();
     for link in links.iter_mut().filter(|link| link.id.is_empty()) {
@@ -148,7 +148,7 @@ fn check_adaptations(
 }
 
 /// Takes a missing length from the positions of the ends, and a missing delay from the length.
-pub(super) fn derive_delays(network: &mut Network) {
+pub(crate) fn derive_delays(network: &mut Network) {
     let positions: HashMap<_, _> =
         network.nodes.iter().filter_map(|node| Some((&node.name, node.position?))).collect();
     for link in &mut network.links {

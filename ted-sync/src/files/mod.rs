@@ -5,7 +5,7 @@
 //! `draft`, which settles names, units and directions in one way for all of them.
 
 mod attributes;
-mod complete;
+pub(crate) mod complete;
 mod detect;
 mod draft;
 mod export;

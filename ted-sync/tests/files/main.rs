@@ -1,6 +1,7 @@
 //! Topology files, through the public interface.
 
 mod export;
+mod generated;
 mod graphs;
 mod hostile;
 mod native;
