@@ -9,7 +9,7 @@ use ted::{LinkId, Reliability, Topology};
 use crate::{
     Error,
     clock::{Calendar, HORIZON, Time, exponential, time},
-    require, within,
+    require,
 };
 
 #[derive(Debug, Default, Deserialize)]
@@ -89,7 +89,7 @@ impl FailureSettings {
         let mut all = self.random(topology)?;
         for (at, event) in self.event.iter().enumerate() {
             all.push(
-                event.build(topology).map_err(|error| within(&format!("event[{at}]"), error))?,
+                event.build(topology).map_err(|error| error.within(format_args!("event[{at}]")))?,
             );
         }
         let find = |id: &String| topology.find_link(id).map_err(|error| Error::new("probe", error));

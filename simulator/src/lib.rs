@@ -34,10 +34,3 @@ pub use ted_sync::strict::Error;
 fn require(holds: bool, key: &str, cause: impl std::fmt::Display) -> Result<(), Error> {
     if holds { Ok(()) } else { Err(Error::new(key, cause)) }
 }
-
-/// Places an error under the key of the table that it was found in.
-fn within(key: &str, mut error: Error) -> Error {
-    error.field =
-        if error.field.is_empty() { key.into() } else { format!("{key}.{}", error.field) };
-    error
-}

@@ -15,7 +15,7 @@ use ted::{
 use ted_sync::files::{self, Library, Loaded};
 use toml::Value;
 
-use crate::{Error, from_table, layers::LayerSettings, require, within};
+use crate::{Error, from_table, layers::LayerSettings, require};
 
 const BUILT_IN: [(&str, &str); 5] = [
     ("deutsche-telekom", include_str!("../networks/deutsche-telekom.json")),
@@ -60,7 +60,7 @@ impl NetworkSettings {
         let mut loaded = self.read(folder, library.as_ref())?;
         if let Some(Value::Table(table)) = &self.equipment {
             let equipment: Equipment =
-                from_table(table.clone()).map_err(|error| within("equipment", error))?;
+                from_table(table.clone()).map_err(|error| error.within("equipment"))?;
             equipment.check().map_err(|error| Error::new("equipment", error))?;
             loaded.network.equipment = Some(equipment.into());
         } else if let Some(library) = library {

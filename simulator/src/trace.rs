@@ -10,7 +10,6 @@ use crate::{
     Error,
     clock::{HORIZON, Time, time},
     require,
-    scenario::read_text,
 };
 
 /// Each column's spellings, its own first. All but the last are required.
@@ -164,7 +163,7 @@ impl Layout {
 
 impl Trace {
     pub(crate) fn load(path: &Path, topology: &Topology) -> Result<Self, Error> {
-        let text = read_text(path)?.replace("\r\n", "\n").replace('\r', "\n");
+        let text = ted_sync::files::load_text(path)?;
         let (mut layout, skipped, offset) = Layout::find(&text)?;
         let (mut entries, body) = (Vec::new(), &text[offset..]);
         layout.mark = layout.decimal_mark(body);

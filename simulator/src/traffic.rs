@@ -18,7 +18,6 @@ use crate::{
     require,
     scenario::merge,
     trace::Trace,
-    within,
 };
 
 const MAX_LOAD: f64 = 1e6;
@@ -205,11 +204,11 @@ impl TrafficSettings {
         topology: &Topology,
         reader: RequestReader,
     ) -> Result<Weighted<Constraints>, Error> {
-        let common = reader(self.request.clone(), topology).map_err(|e| within("request", e))?;
+        let common = reader(self.request.clone(), topology).map_err(|e| e.within("request"))?;
         if self.mix.is_empty() {
             return Ok([(common, 1.0)].into_iter().collect());
         }
-        let class = |mut own: Table| {
+        let class = |mut own: Table| -> Result<_, Error> {
             let weight = match own.remove("weight") {
                 None => 1.0,
                 Some(Value::Integer(weight)) => weight as f64,
@@ -219,7 +218,8 @@ impl TrafficSettings {
             Ok((reader(merge(self.request.clone(), own), topology)?, weight))
         };
         let mix = self.mix.iter().cloned().map(class).enumerate();
-        mix.map(|(at, class)| class.map_err(|error| within(&format!("mix[{at}]"), error))).collect()
+        mix.map(|(at, class)| class.map_err(|error| error.within(format_args!("mix[{at}]"))))
+            .collect()
     }
 
     fn pairs(

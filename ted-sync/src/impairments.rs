@@ -14,7 +14,7 @@ use ted::{
     physical::{Measurement, Quantity},
 };
 
-use crate::ospf::wire::{Malformed, Reader};
+use crate::wire::{Malformed, Reader};
 
 const LINK: u16 = 1;
 const WAVELENGTH: u16 = 2;

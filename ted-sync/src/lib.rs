@@ -13,6 +13,7 @@ pub mod ospf;
 mod secret;
 pub mod strict;
 pub mod tcp_md5;
+mod wire;
 
 pub use capture::{Payload, tcp_payloads};
 pub use feed::Batch;

@@ -21,6 +21,14 @@ impl Error {
     pub fn new(field: impl Into<String>, cause: impl fmt::Display) -> Self {
         Self { field: field.into(), position: None, cause: cause.to_string() }
     }
+
+    /// Places it under the key of the object that it was found in.
+    #[must_use]
+    pub fn within(mut self, key: impl fmt::Display) -> Self {
+        self.field =
+            if self.field.is_empty() { key.to_string() } else { format!("{key}.{}", self.field) };
+        self
+    }
 }
 
 impl fmt::Display for Error {

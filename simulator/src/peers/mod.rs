@@ -14,7 +14,7 @@ use serde::Deserialize;
 use ted::Topology;
 use toml::Table;
 
-use crate::{Error, Options, from_table, network::NetworkSettings, require, within};
+use crate::{Error, Options, from_table, network::NetworkSettings, require};
 
 /// The tables that make a scenario one of several PCEs.
 pub(crate) const KEYS: [&str; 3] = ["domains", "overlay", "layers"];
@@ -78,21 +78,21 @@ impl Trial {
             let cause = format_args!("must be from {} to {}", range.start(), range.end());
             require(range.contains(&count), key, cause)?;
         }
-        let network = network.build(folder).map_err(|error| within("network", error))?.network;
+        let network = network.build(folder).map_err(|error| error.within("network"))?.network;
         let topology = Topology::new(network).map_err(|error| Error::new("network", error))?;
         let is_plain = (2..=250).contains(&topology.node_count())
             && topology.links().all(|(_, link)| link.layer == ted::Layer::Psc);
         require(is_plain, "network", "must have 2 to 250 nodes, and only packet links")?;
         let kind = match (domains, overlay, layers) {
             (Some(it), None, None) => {
-                Kind::Domains(it.checked(&topology).map_err(|e| within("domains", e))?)
+                Kind::Domains(it.checked(&topology).map_err(|e| e.within("domains"))?)
             }
             (Some(_), ..) => {
                 return Err(Error::new("domains", "cannot be given with overlay or layers"));
             }
             (None, overlay, layers) => {
                 let (overlay, layers) = (overlay.unwrap_or_default(), layers.unwrap_or_default());
-                overlay.check(&size).map_err(|error| within("overlay", error))?;
+                overlay.check(&size).map_err(|error| error.within("overlay"))?;
                 layers
                     .check()
                     .map_err(|(key, cause)| Error::new(format!("layers.{key}"), cause))?;

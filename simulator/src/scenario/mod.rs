@@ -2,7 +2,7 @@
 
 mod setup;
 
-use std::{io::Read, path::Path};
+use std::path::Path;
 
 use algorithms::Constraints;
 use serde::{Deserialize, de::DeserializeOwned};
@@ -19,7 +19,6 @@ use crate::{
     results::Axis,
 };
 
-const MAX_FILE_SIZE: u64 = 64 << 20;
 const MAX_SETUPS: usize = 256;
 const MAX_MEMORY: u64 = 2 << 30;
 const MAX_RUNS: u64 = 100_000;
@@ -88,16 +87,6 @@ struct Variants {
     algorithms: Vec<String>,
     series: Vec<Table>,
     quick: Table,
-}
-
-pub(crate) fn read_text(path: &Path) -> Result<String, Error> {
-    let mut bytes = Vec::new();
-    std::fs::File::open(path)
-        .and_then(|file| file.take(MAX_FILE_SIZE + 1).read_to_end(&mut bytes))
-        .map_err(|error| Error::new("", error))?;
-    let cause = format_args!("larger than {} MiB", MAX_FILE_SIZE >> 20);
-    require(bytes.len() as u64 <= MAX_FILE_SIZE, "", cause)?;
-    Ok(ted_sync::files::decode_text(&bytes)?.into_owned())
 }
 
 /// Lays one table over another. Tables are merged, and any other value is replaced.
@@ -195,7 +184,12 @@ impl Scenario {
     pub fn load(path: &Path, options: &Options) -> Result<Self, Error> {
         let stem = path.file_stem().and_then(|stem| stem.to_str());
         let name = stem.filter(|stem| check_name("", stem).is_ok()).unwrap_or("scenario");
-        Self::parse(name, &read_text(path)?, path.parent().unwrap_or(path), options)
+        Self::parse(
+            name,
+            &ted_sync::files::load_text(path)?,
+            path.parent().unwrap_or(path),
+            options,
+        )
     }
 
     /// Reads the text of a scenario. `name` serves if it has none.

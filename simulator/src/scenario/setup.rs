@@ -18,7 +18,6 @@ use crate::{
     require,
     routers::Signalling,
     traffic::{Traffic, TrafficSettings},
-    within,
 };
 
 const MAX_REQUESTS: u64 = 1_000_000_000;
@@ -105,31 +104,31 @@ impl Setup {
             quality,
             monitoring,
         } = from_table(table)?;
-        let loaded = network.build(folder).map_err(|error| within("network", error))?;
+        let loaded = network.build(folder).map_err(|error| error.within("network"))?;
         let topology =
             Topology::new(loaded.network).map_err(|error| Error::new("network", error))?;
         let traffic = traffic
             .build((&topology, &loaded.demands), folder, options.reader)
-            .map_err(|error| within("traffic", error))?;
-        let failures = failures.build(&topology).map_err(|error| within("failures", error))?;
+            .map_err(|error| error.within("traffic"))?;
+        let failures = failures.build(&topology).map_err(|error| error.within("failures"))?;
 
         vnt.check().map_err(|(key, cause)| Error::new(format!("vnt.{key}"), cause))?;
         protection
             .check()
             .map_err(|(key, cause)| Error::new(format!("protection.{key}"), cause))?;
         if let Some(delays) = &signalling {
-            delays.check(vnt.setup_timeout).map_err(|error| within("signalling", error))?;
+            delays.check(vnt.setup_timeout).map_err(|error| error.within("signalling"))?;
             delays
                 .architecture
                 .check(&topology, &traffic)
-                .map_err(|error| within("signalling", error))?;
+                .map_err(|error| error.within("signalling"))?;
         }
         topology.check_physical().map_err(|error| Error::new("network", error))?;
         quality.check().map_err(|cause| Error::new("quality", cause))?;
         monitoring
             .iter()
             .try_for_each(Monitoring::check)
-            .map_err(|error| within("monitoring", error))?;
+            .map_err(|error| error.within("monitoring"))?;
         for name in vnt.links.iter().flat_map(|link| [&link.from, &link.to]) {
             topology.find_node(name).map_err(|error| Error::new("vnt.link", error))?;
         }

@@ -43,6 +43,7 @@ pub use library::Library;
 pub use limits::MAX_SIZE;
 pub use native::to_native;
 pub use readings::Reading;
+pub use text::load_text;
 
 use crate::{capture, strict};
 

@@ -1,10 +1,23 @@
 //! From bytes to text, for every format that is text.
 
-use std::borrow::Cow;
+use std::{borrow::Cow, io::Read, path::Path};
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::strict::Error;
+
+/// Reads a file of settings, of at most 64 MiB, in any encoding that a topology may have.
+pub fn load_text(path: &Path) -> Result<String, Error> {
+    const MAX_SIZE: u64 = 64 << 20;
+    let mut bytes = Vec::new();
+    std::fs::File::open(path)
+        .and_then(|file| file.take(MAX_SIZE + 1).read_to_end(&mut bytes))
+        .map_err(|error| Error::new("", error))?;
+    if bytes.len() as u64 > MAX_SIZE {
+        return Err(Error::new("", format_args!("larger than {} MiB", MAX_SIZE >> 20)));
+    }
+    Ok(decode(&bytes)?.0.into_owned())
+}
 
 /// Decodes a file into text with no byte order mark, whose lines end in `\n`. A note comes with
 /// it if the encoding is a guess. Clean UTF-8 is not copied.

@@ -2,7 +2,8 @@
 
 use std::net::Ipv4Addr;
 
-use super::{lsa::LsaKey, lsdb, wire::Malformed};
+use super::{lsa::LsaKey, lsdb};
+use crate::wire::Malformed;
 
 /// Why a packet was refused or a neighbour was dropped. It is shown after the sender's address.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

@@ -33,7 +33,6 @@ mod report;
 mod socket;
 #[cfg(test)]
 pub(crate) mod tests;
-pub(crate) mod wire;
 
 pub use auth::Algorithm;
 pub use config::{AreaId, Authentication, Config, Error, InterfaceConfig, NetworkType};

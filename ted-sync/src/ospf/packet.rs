@@ -5,8 +5,8 @@ use std::net::Ipv4Addr;
 use super::{
     fault::Fault,
     lsa::{LsaHeader, LsaKey, RawLsa},
-    wire::{Malformed, Reader},
 };
+use crate::wire::{Malformed, Reader};
 
 pub(super) const ALL_SPF_ROUTERS: Ipv4Addr = Ipv4Addr::new(224, 0, 0, 5);
 pub(super) const ALL_D_ROUTERS: Ipv4Addr = Ipv4Addr::new(224, 0, 0, 6);

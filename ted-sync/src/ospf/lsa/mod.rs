@@ -8,7 +8,7 @@ use std::{cmp::Ordering, fmt, net::Ipv4Addr};
 pub(super) use sr::{ExtendedLink, NodePrefix, RouterInformation};
 pub(super) use te::{Te, TeLink};
 
-use super::wire::{Malformed, Reader};
+use crate::wire::{Malformed, Reader};
 
 pub(super) const HEADER_LEN: usize = 20;
 /// The age, in seconds, at which an LSA is gone.

@@ -6,7 +6,7 @@ use std::{net::Ipv4Addr, sync::Arc};
 use ted::{AdjacencySid, MAX_LABEL, Srgb};
 
 use super::LinkKind;
-use crate::ospf::wire::{Malformed, Reader};
+use crate::wire::{Malformed, Reader};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(in crate::ospf) struct RouterInformation {

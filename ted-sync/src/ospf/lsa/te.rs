@@ -8,7 +8,7 @@ use ted::{Bandwidth, Direction, Layer};
 use super::LinkKind;
 use crate::{
     impairments::Impairments,
-    ospf::wire::{Malformed, Reader},
+    wire::{Malformed, Reader},
 };
 
 /// The top-level Impairment TLV, in the range for experiments (RFC 3630, section 6).

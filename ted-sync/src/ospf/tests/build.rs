@@ -6,8 +6,8 @@ use crate::ospf::{
     auth,
     lsa::{LsaHeader, RawLsa},
     packet::Body,
-    wire::Reader,
 };
+use crate::wire::Reader;
 
 pub(crate) fn ip(text: &str) -> Ipv4Addr {
     text.parse().unwrap()

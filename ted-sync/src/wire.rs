@@ -1,4 +1,4 @@
-//! Reading fields from bytes that may end too soon.
+//! Reading the fields of OSPF, and of the TLVs that share its form, from bytes that may end too soon.
 
 use std::net::Ipv4Addr;
 
