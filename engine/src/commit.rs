@@ -40,7 +40,7 @@ impl Engine {
                     if let Purpose::Create(new) = &job.purpose {
                         self.count_request(&new.request);
                     }
-                    last
+                    last.map_err(|error| self.mention_providers(leads[0], error))
                 }
             };
         };
@@ -56,6 +56,7 @@ impl Engine {
             });
         }
         let placed = self.place(&job, solution, &[&lsp], now);
+        let placed = placed.map_err(|error| self.mention_providers(&lsp, error));
         match &placed {
             Err(Error::Conflict) if improve => _ = self.agenda.hopeful.insert(id),
             Err(Error::Conflict) => self.agenda.check(id),
@@ -298,6 +299,9 @@ engine.install(lsp, path, now);
             .membership()
             .is_some_and(|part| part.strict && part.group.kind == GroupKind::Disjoint);
         let not_disjoint = strict && matches!(error.no_path(), Some(NoPath::Disjoint(_)));
+        // A path that is drained, say, has to go, but is as disjoint as it was.
+        let overlaps =
+            not_disjoint && !self.working_path(lsp).is_some_and(|it| self.suits_group(lsp, it));
         let displaced = lsp.instance().is_some_and(|instance| instance.displaced);
         // A path that is only not disjoint still carries traffic.
         let own = |request: Request| {
@@ -324,7 +328,7 @@ engine.install(lsp, path, now);
             if not_disjoint && news && newest && lsp.origin == Origin::Router {
                 self.command(lsp, Operation::Reject, 0, (&[], None));
             }
-        } else if (not_disjoint || displaced) && !lsp.is_being_cleared() {
+        } else if (overlaps || displaced) && !lsp.is_being_cleared() {
             self.send(lsp, Operation::Update, Default::default(), now);
         }
         if !works

@@ -110,7 +110,7 @@ impl Engine {
         all.map(route).collect()
     }
 
-    /// The links that fail with something. Adjacencies follow by themselves.
+    /// The links that fail with something. Adjacencies follow by themselves, and leases do not.
     fn links_of(&self, failure: Failure) -> Vec<LinkId> {
         let topology = self.topology();
         let all = match failure {
@@ -127,14 +127,17 @@ impl Engine {
             _ => Vec::new(),
         };
         all.into_iter()
-            .filter(|&it| topology.has_link(it) && topology.link(it).carrier.is_none())
+            .filter(|&it| topology.has_link(it) && topology.under(it.edges()[0]).is_empty())
             .collect()
     }
 
     /// Each single failure that an LSP is exposed to, with the most bandwidth at stake first.
     pub fn single_failures(&self) -> Vec<Failure> {
         let (topology, mut stakes) = (self.topology(), BTreeMap::<Failure, u128>::new());
-        for (id, _) in topology.links().filter(|(_, link)| link.up && link.carrier.is_none()) {
+        for (id, _) in topology
+            .links()
+            .filter(|(id, link)| link.up && topology.under(id.edges()[0]).is_empty())
+        {
             if self.users(id).next().is_some() {
                 let booked: u128 =
                     id.edges().iter().map(|&it| u128::from(self.ledger().booked(it).bps())).sum();

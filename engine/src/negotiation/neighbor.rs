@@ -121,7 +121,12 @@ impl Engine {
                         None => engine.post(id, number, deal.trace, Content::Ask(ask)),
                     }
                 }
-                if reach == Reach::Extended && deal.stage >= Stage::Confirming {
+                if reach == Reach::Extended
+                    && deal.stage == Stage::Offered
+                    && deal.asker() == Some(id)
+                {
+                    engine.tell_asker(deal, Content::Offer(deal.offer()));
+                } else if reach == Reach::Extended && deal.stage >= Stage::Confirming {
                     match deal.asker() == Some(id) {
                         true => engine.tell_asker(deal, Content::Degraded(deal.health())),
                         false => engine.confirm_onward(deal, now),

@@ -16,6 +16,8 @@ pub(super) const LINGER: Duration = Duration::from_secs(60);
 /// How often a deal's search may lose a race for its links.
 pub(super) const MAX_SEARCHES: u8 = 16;
 
+const UNLEASED: &str = "not supported: leasing links for a path across domains";
+
 impl Engine {
     /// Holds and offers what an errand found, if it still fits. The source chooses from it.
     pub(super) fn deliver_branches(&mut self, findings: Joined, now: Instant) {
@@ -66,8 +68,26 @@ impl Engine {
     }
 
     pub(super) fn find_nothing(&mut self, deal: &mut Deal, reason: NoPath) {
+        // A leg of a path across domains has only the links that there are.
+        let is_leg = deal.order.is_none();
+        let reason = match reason {
+            NoPath::NewLightpath | NoPath::OneLayer if is_leg => {
+                NoPath::Unsupported("new lightpaths for a path across domains")
+            }
+            other => other,
+        };
+        let could_lease = is_leg
+            && self.config.negotiation.has_providers()
+            && matches!(reason, NoPath::Bandwidth { .. } | NoPath::Disconnected);
+        if could_lease || matches!(reason, NoPath::Unsupported(_)) {
+            let more = if could_lease { format!("; {UNLEASED}") } else { String::new() };
+            tracing::info!(trace = %deal.trace, deal = deal.id.0, "no leg here: {reason}{more}");
+        }
         let cause = match reason {
             NoPath::Bounds | NoPath::Bound { .. } => Refusal::Bounds,
+            _ if deal.head.is_some() && could_lease => {
+                return self.fail_deal(deal, Error::Unprovided(reason, UNLEASED));
+            }
             _ if deal.head.is_some() && deal.exact => {
                 return self.fail_deal(deal, Error::NoPath(reason));
             }

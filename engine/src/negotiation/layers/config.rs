@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use algorithms::{Constraints, Objective, Setup};
+use algorithms::{Constraints, NoPath, Objective, Setup};
 use serde::Deserialize;
 use ted::Bandwidth;
 
@@ -106,15 +106,21 @@ impl LayerConfig {
     }
 }
 
-/// Whether a request is for one explicit path in one direction, which is what a lease can serve.
-pub(super) fn is_plain(constraints: &Constraints) -> bool {
-    constraints.setup == Setup::Rsvp
-        && constraints.objective == Objective::Cost
-        && constraints.protection.is_none()
-        && constraints.recovery.is_none()
-        && constraints.split.is_none()
-        && constraints.optics.algorithm.is_none()
-        && !constraints.bidirectional
+/// Why no lease can serve a request, if it is not for one explicit path in one direction.
+pub(super) fn unleasable(constraints: &Constraints) -> Option<&'static str> {
+    Some(match constraints {
+        it if it.setup != Setup::Rsvp => "not supported: leasing links for segment routing",
+        it if it.protection.is_some() || it.recovery.is_some() => {
+            "not supported: leasing links for protection"
+        }
+        it if it.objective != Objective::Cost => {
+            "not supported: leasing links for an objective other than cost"
+        }
+        it if it.split.is_some() => "not supported: leasing links for load balancing",
+        it if it.optics.algorithm.is_some() => "not supported: leasing links for a named algorithm",
+        it if it.bidirectional => "not supported: leasing links for a bidirectional path",
+        _ => return None,
+    })
 }
 
 impl Config {
@@ -125,8 +131,28 @@ impl Config {
             Trigger::Threshold => Some(constraints.bandwidth) > self.layers.threshold,
             Trigger::Always => true,
         };
-        (is_eager || !has_path)
-            && self.neighbors.iter().any(|neighbor| neighbor.role == Role::LowerLayer)
-            && is_plain(constraints)
+        (is_eager || !has_path) && self.has_providers() && unleasable(constraints).is_none()
+    }
+
+    pub(in crate::negotiation) fn has_providers(&self) -> bool {
+        self.neighbors.iter().any(|neighbor| neighbor.role == Role::LowerLayer)
+    }
+
+    /// Why providers are not asked for a request that has no path, where they might have helped.
+    /// It is `joint` if it is one of a set or a group.
+    pub fn why_unleased(
+        &self,
+        (constraints, joint): (&Constraints, bool),
+        reason: NoPath,
+    ) -> Option<&'static str> {
+        let is_hopeless = matches!(
+            reason,
+            NoPath::UnknownSource
+                | NoPath::UnknownDestination
+                | NoPath::SameNode
+                | NoPath::Unsupported(_)
+        );
+        let as_member = joint.then_some("not supported: leasing links for a set or a group");
+        unleasable(constraints).or(as_member).filter(|_| self.has_providers() && !is_hopeless)
     }
 }

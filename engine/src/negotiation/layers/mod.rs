@@ -27,6 +27,7 @@ mod turns;
 
 use std::{
     collections::{BTreeMap, BTreeSet},
+    sync::Arc,
     time::Instant,
 };
 
@@ -58,6 +59,8 @@ pub(super) struct Layers {
     /// The trunks whose leases have changed, and those whose load has.
     changed: BTreeSet<LinkId>,
     stirred: BTreeSet<LinkId>,
+    /// The names of the nodes that are drained.
+    drained: BTreeSet<Arc<str>>,
     /// The LSPs that are the connections of an upper layer.
     sold: BTreeMap<LspId, DealId>,
     stranded: BTreeMap<LspId, stranded::Retry>,

@@ -144,7 +144,7 @@ impl Engine {
         (signalling, install): (Option<Signalling>, bool),
         now: Instant,
     ) -> Result<DealId, Error> {
-        if !super::config::is_plain(&request.constraints) {
+        if super::config::unleasable(&request.constraints).is_some() {
             return Err(Error::Impossible("leasing links for anything but one explicit path"));
         }
         if !matches!(asker, Asker::Query | Asker::Lsp(Purpose::Reroute { .. })) || !self.duty.acts()
@@ -246,6 +246,7 @@ impl Engine {
         ahead.retain(|&ends| is_real && self.will_lack(ends, constraints.bandwidth, now));
         wanted.retain(|ends| !ahead.contains(ends));
         wanted.extend(&ahead);
+        wanted.retain(|&ends| !self.has_drained_end(ends));
         let Some(mut order) = deal.order.take() else { return };
         let all = self.neighbors().filter(|(_, it)| it.config.role == Role::LowerLayer);
         let mut providers = Vec::from_iter(all.map(|(id, _)| id));

@@ -6,7 +6,7 @@ use std::{collections::BTreeSet, time::Instant};
 use algorithms::{Lighting, Path, Request};
 use ted::{Layer, NodeId, Topology};
 
-use super::{Order, config::is_plain, search::Source};
+use super::{Order, config::unleasable, search::Source};
 use crate::{
     Engine, Error, LspId, NewLsp, State,
     job::Purpose,
@@ -52,7 +52,7 @@ impl Engine {
         let (from, to) = match from.zip(to) {
             // A neighbouring domain could map this one by asking for connections.
             _ if role == Some(Role::Domain) => return self.refuse_deal(deal, Refusal::Transit),
-            _ if !is_plain(deal.ask.constraints()) => {
+            _ if unleasable(deal.ask.constraints()).is_some() => {
                 return self.refuse_deal(deal, Refusal::Unsupported);
             }
             None => return self.refuse_deal(deal, Refusal::Unknown),

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use crate::{
-    Engine, Lsp, LspId,
+    Engine, Error, Lsp, LspId,
     job::Purpose,
     negotiation::{DealId, abroad::RETRY},
     timers::Timer,
@@ -18,6 +18,19 @@ pub(super) struct Retry {
 }
 
 impl Engine {
+    /// Adds to the reason that an LSP has no path why providers are not asked for one.
+    pub(crate) fn mention_providers(&self, lsp: &Lsp, error: Error) -> Error {
+        let wanted = (&lsp.intent.constraints, lsp.membership.is_some());
+        let why = error.no_path().and_then(|it| self.config.negotiation.why_unleased(wanted, it));
+        match (error, why) {
+            (Error::NoPath(reason), Some(why)) => Error::Unprovided(reason, why),
+            (Error::Unprotected(reason, obstacle), Some(why)) => {
+                Error::Unprotected(reason, format!("{obstacle}; {why}").into())
+            }
+            (error, _) => error,
+        }
+    }
+
     /// An LSP needs a path, and this network has none.
     pub(crate) fn note_stranded(&mut self, lsp: &Lsp, now: Instant) {
         let state = &mut self.negotiations;

@@ -84,6 +84,24 @@ impl Engine {
         state.changed.extend(links.iter().filter(|link| state.trunks.contains_key(link)));
     }
 
+    /// Says which nodes are drained. So are their leased links, which no source of the TED knows,
+    /// and no more are leased there.
+    pub fn drain_leases_at(&mut self, nodes: &BTreeSet<Arc<str>>) {
+        let state = &mut self.negotiations.layers;
+        if state.drained != *nodes {
+            state.drained.clone_from(nodes);
+            state.changed.extend(state.trunks.keys());
+            if self.duty.acts() {
+                self.reshape_trunks();
+            }
+        }
+    }
+
+    pub(super) fn has_drained_end(&self, ends: Ends) -> bool {
+        let drained = &self.negotiations.layers.drained;
+        ends.iter().any(|&end| drained.contains(&self.topology().node(end).name))
+    }
+
     fn leases_of(&self, link: LinkId) -> impl Iterator<Item = (DealId, &Lease)> {
         let ids = self.negotiations.layers.trunks.get(&link).into_iter().flat_map(|it| &it.leases);
         ids.filter_map(|&id| Some((id, self.lease(id)?)))
@@ -150,6 +168,7 @@ impl Engine {
         let smallest =
             working().map(|&(id, it)| (it.bandwidth(), id)).min_by_key(|&(size, id)| (size, !id.0));
         let (count, is_gone) = (working().count(), all.is_empty());
+        let is_drained = all.iter().any(|(_, lease)| self.has_drained_end(lease.ends));
         let new = working().next().or(all.first()).map_or(Link::clone(&old), |(_, first)| {
             let mut route =
                 Route { bandwidth: Bandwidth::from_bps(capacity), ..first.route.clone() };
@@ -178,7 +197,7 @@ impl Engine {
         self.stir(link);
         self.agenda.freed = true;
         let (mut new, mut widened) = (new, old.clone());
-        new.up = count > 0;
+        (new.up, new.drained) = (count > 0, is_drained);
         let is_there = self.topology().has_link(link);
         if is_there != is_gone && (is_gone || new == old) {
             return;
