@@ -129,6 +129,17 @@ fn the_audit_trail_says_who_changed_what_and_holds_no_secret() {
 }
 
 #[test]
+fn the_audit_trail_has_only_the_keys_that_a_command_gave() {
+    let server = Server::with(Some(&square()), "http.audit_file = 'audit'");
+    server.cli("lsp create x a d --no-install --max-hops 3");
+    server.cli("lsp update x -b 1G --max-hops");
+    let bodies =
+        Value::from_iter(audit_lines(&server, "audit").iter().map(|it| it["body"].clone()));
+    let created = json!({"name": "x", "from": "a", "to": "d", "install": false, "max_hops": 3});
+    assert_eq!(bodies, json!([created, {"bandwidth": 1_000_000_000, "max_hops": null}]));
+}
+
+#[test]
 fn a_change_is_audited_though_its_client_hangs_up() {
     let server = Server::with(Some(&square()), "http.audit_file = 'audit'");
     for number in 0..20 {

@@ -183,6 +183,7 @@ fn check_reads_what_the_server_would_beside_a_running_one() {
         (0, json!({"valid": true, "nodes": 4, "links": 5, "warnings": []}))
     );
     assert_eq!(check("state_dir = 'state'\nhttp.audit_file = 'audit'", "").0, 0);
+    assert_eq!(check("http.listen = '127.0.0.1:4189'", "--pcep 127.0.0.2").0, 0);
     let bgp = "[bgp_ls]\nasn = 1\nrouter_id = '192.0.2.1'\n\
         neighbor = [{address = '127.0.0.1', asn = 1, md5_key_file = 'absent'}]";
     for (config, cause) in [
@@ -191,6 +192,7 @@ fn check_reads_what_the_server_would_beside_a_running_one() {
         ("equipment = 'absent'", "absent"),
         ("state_dir = '/dev/null/state'", "state_dir"),
         ("http.max_searches = 0", "http.max_searches"),
+        ("http.listen = '127.0.0.1:4189'", "http.listen: 127.0.0.1:4189 is taken by pcep.listen"),
     ] {
         let (status, text) = check(config, "");
         assert!(status == 2 && text.contains(cause), "{config}: {text}");

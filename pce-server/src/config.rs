@@ -4,13 +4,15 @@ mod clients;
 mod cluster;
 mod grid;
 mod http;
+mod log;
 mod measurements;
+mod pcep;
 mod peers;
 mod restart;
 
 use std::{
     hash::{BuildHasher, RandomState},
-    net::{Ipv4Addr, SocketAddr},
+    net::SocketAddr,
     path::{Path, PathBuf},
     time::Duration,
 };
@@ -24,7 +26,9 @@ pub(crate) use self::{
     cluster::Cluster,
     grid::{Grid, GridSettings},
     http::{Http, Role, TokenHash},
+    log::{Format, Level, Log},
     measurements::Measurements,
+    pcep::{Overload, Pcep},
 };
 
 pub(crate) const PCEP_PORT: u16 = 4189;
@@ -66,91 +70,6 @@ pub(crate) struct Config {
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub(crate) struct Pcep {
-    pub(crate) listen: SocketAddr,
-    #[serde(with = "humantime_serde")]
-    keepalive: Duration,
-    #[serde(with = "humantime_serde")]
-    dead_timer: Option<Duration>,
-    #[serde(with = "humantime_serde")]
-    min_peer_keepalive: Duration,
-    #[serde(with = "humantime_serde")]
-    state_timeout: Duration,
-    #[serde(with = "humantime_serde")]
-    srp_timeout: Duration,
-    #[serde(with = "humantime_serde")]
-    pub(crate) startup_wait: Duration,
-    #[serde(with = "humantime_serde")]
-    pub(crate) write_timeout: Duration,
-    #[serde(with = "humantime_serde")]
-    pub(crate) sync_timer: Duration,
-    pub(crate) legacy_sr_capability: bool,
-    pub(crate) max_sessions: usize,
-    pub(crate) max_sessions_per_address: Option<usize>,
-    pub(crate) max_lsps_per_peer: usize,
-    pub(crate) trust_identities: bool,
-    pub(crate) optimised_sync: bool,
-    pub(crate) overload: Overload,
-    allow: Option<Vec<clients::Prefix>>,
-    pub(crate) tls: Option<Tls>,
-    #[serde(rename = "client")]
-    pub(crate) clients: Vec<Client>,
-}
-
-/// When routers are told that the PCE is overloaded. The thresholds count waiting requests.
-#[derive(Clone, Debug, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(crate) struct Overload {
-    pub(crate) high: usize,
-    pub(crate) low: usize,
-    /// How long a router's own requests must have been waiting.
-    #[serde(with = "humantime_serde")]
-    pub(crate) after: Duration,
-}
-
-impl Default for Overload {
-    fn default() -> Self {
-        Self { high: 1000, low: 100, after: Duration::from_secs(2) }
-    }
-}
-
-impl Default for Pcep {
-    fn default() -> Self {
-        let engine = engine::Config::default();
-        Self {
-            listen: (Ipv4Addr::UNSPECIFIED, PCEP_PORT).into(),
-            keepalive: Duration::from_secs(30),
-            dead_timer: None,
-            min_peer_keepalive: Duration::ZERO,
-            state_timeout: engine.state_timeout,
-            srp_timeout: engine.srp_timeout,
-            startup_wait: Duration::from_secs(20),
-            sync_timer: Duration::from_secs(60),
-            write_timeout: Duration::from_secs(120),
-            legacy_sr_capability: true,
-            max_sessions: 20_000,
-            max_lsps_per_peer: engine.max_lsps_per_peer,
-            max_sessions_per_address: None,
-            trust_identities: true,
-            optimised_sync: true,
-            overload: Overload::default(),
-            allow: None,
-            tls: None,
-            clients: Vec::new(),
-        }
-    }
-}
-
-impl Pcep {
-    /// Our keepalive, our dead timer and the least keepalive of a peer, as an Open carries them.
-    pub(crate) fn timers(&self) -> [u8; 3] {
-        let dead = self.dead_timer.unwrap_or(self.keepalive * 4);
-        [self.keepalive, dead, self.min_peer_keepalive].map(|time| time.as_secs().min(255) as u8)
-    }
-}
-
-#[derive(Clone, Debug, Deserialize)]
-#[serde(default, deny_unknown_fields)]
 pub(crate) struct Holds {
     #[serde(with = "humantime_serde")]
     time: Option<Duration>,
@@ -183,31 +102,6 @@ impl Default for Reroute {
     }
 }
 
-#[derive(Clone, Copy, Debug, Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(crate) struct Log {
-    pub(crate) level: Level,
-    pub(crate) format: Format,
-}
-
-#[derive(Clone, Copy, Debug, Default, Deserialize, clap::ValueEnum)]
-#[serde(rename_all = "lowercase")]
-pub(crate) enum Level {
-    Error,
-    Warn,
-    #[default]
-    Info,
-    Debug,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, clap::ValueEnum)]
-#[serde(rename_all = "lowercase")]
-pub(crate) enum Format {
-    #[default]
-    Text,
-    Json,
-}
-
 /// Takes the text that stood in place of a table or a list out of an error, as it may be a secret.
 fn unquote(message: &str) -> String {
     let expected = message.strip_prefix("invalid type: string").and_then(|it| it.rsplit_once('"'));
@@ -216,7 +110,7 @@ fn unquote(message: &str) -> String {
 
 impl Config {
     pub(crate) fn load(path: &Path) -> Result<Self> {
-        let read = || Self::parse(&crate::cli::read_text(path)?);
+        let read = || Self::parse(&ted_sync::files::load_text(path)?);
         let mut config = read().with_context(|| path.display().to_string())?;
         let directory = path.parent().unwrap_or(Path::new(""));
         let equipment = config.equipment.as_mut().filter(|it| *it != Path::new(Library::BUILTIN));
@@ -267,19 +161,6 @@ impl Config {
     /// Finds settings that parse but cannot work.
     fn check(&self) -> Result<()> {
         let (pcep, http) = (&self.pcep, &self.http);
-        for (key, time) in [
-            ("keepalive", pcep.keepalive),
-            ("dead_timer", pcep.dead_timer.unwrap_or_default()),
-            ("min_peer_keepalive", pcep.min_peer_keepalive),
-        ] {
-            let fits = time.as_secs() <= 255 && time.subsec_nanos() == 0;
-            ensure!(fits, "pcep.{key}: must be whole seconds, at most 255");
-        }
-        let [keepalive, dead, _] = pcep.timers();
-        ensure!(
-            dead == 0 || dead > keepalive,
-            "pcep.dead_timer: must be longer than pcep.keepalive"
-        );
         for (key, time, least_ms) in [
             ("pcep.state_timeout", pcep.state_timeout, 0),
             ("pcep.startup_wait", pcep.startup_wait, 0),
@@ -306,11 +187,7 @@ impl Config {
         ] {
             ensure!((1..=MAX_LIMIT).contains(&limit), "{key}: must be between 1 and {MAX_LIMIT}");
         }
-        ensure!(
-            pcep.overload.low < pcep.overload.high,
-            "pcep.overload.low: must be less than high"
-        );
-        pcep.check_clients()?;
+        pcep.check()?;
         http.check()?;
         self.cluster.iter().try_for_each(Cluster::check)?;
         self.check_store()?;
@@ -342,6 +219,27 @@ impl Config {
             is_one,
             "state_dir: a member of a cluster keeps its state in etcd, so give only one"
         );
+        Ok(())
+    }
+
+    /// Refuses two listeners that cannot both be bound. Flags can change them, so it comes after those.
+    pub(crate) fn check_ports(&self) -> Result<()> {
+        let bgp = self.bgp_ls.as_ref().and_then(|bgp| Some(("bgp_ls", bgp.listen?)));
+        let all = Vec::from_iter(
+            [("pcep", self.pcep.listen), ("http", self.http.listen)].into_iter().chain(bgp),
+        );
+        let covers = |a: SocketAddr, b: SocketAddr| {
+            a.ip() == b.ip() || a.ip().is_unspecified() && (a.is_ipv6() || b.is_ipv4())
+        };
+        for (at, &(key, ours)) in all.iter().enumerate() {
+            for &(other, theirs) in &all[..at] {
+                let is_shared = ours.port() != 0 && ours.port() == theirs.port();
+                ensure!(
+                    !(is_shared && (covers(ours, theirs) || covers(theirs, ours))),
+                    "{key}.listen: {ours} is taken by {other}.listen"
+                );
+            }
+        }
         Ok(())
     }
 

@@ -19,7 +19,7 @@ pub(crate) fn provider() -> Arc<CryptoProvider> {
 /// The items of one kind in a PEM file. No error quotes the file, which may hold a key.
 pub(crate) fn read_pem<T: PemObject>(path: &Path, what: &str) -> Result<Vec<T>> {
     let read = || {
-        let text = crate::cli::read_text(path)?;
+        let text = ted_sync::files::load_text(path)?;
         let items = T::pem_slice_iter(text.as_bytes()).collect::<Result<Vec<_>, _>>();
         let items = items.map_err(|_| anyhow!("the file is not valid PEM"))?;
         ensure!(!items.is_empty(), "the file has no {what} in PEM form");
@@ -73,7 +73,7 @@ pub(crate) fn client(ca: Option<&Path>, identity: Option<[&Path; 2]>) -> Result<
     let shown = |[certificate, key]: [&Path; 2]| {
         // ureq would panic at a key that does not fit.
         read_identity([certificate, key], &provider)?;
-        let secret = PrivateKey::from_pem(crate::cli::read_text(key)?.as_bytes());
+        let secret = PrivateKey::from_pem(ted_sync::files::load_text(key)?.as_bytes());
         let secret = secret.map_err(|_| anyhow!("{} is not a usable key", key.display()))?;
         anyhow::Ok(ClientCert::new_with_certs(
             &owned(read_pem(certificate, "certificate")?),

@@ -3,6 +3,7 @@
 mod abroad;
 mod answer;
 mod balance;
+mod constraints;
 mod layers;
 mod lsp;
 mod measurement;
@@ -20,20 +21,18 @@ mod steps;
 mod terms;
 
 pub(crate) use self::{
+    abroad::VerdictJson,
+    answer::{AnswerJson, SetAnswerJson},
+    balance::{BalanceJson, ShiftJson, percent, plain_path},
+    lsp::{LspJson, PathsJson, end_name},
+    measurement::MeasurementSpec,
+    p_cycles::CycleSpec,
     protection::{FailureJson, microseconds},
-    spec::word,
-    terms::find_link,
+    qot::QotSpec,
+    set::SetSpec,
+    settings::GroupSpec,
+    signal::alarm,
+    spec::Spec,
+    steps::programs,
+    terms::{Diversity, Name, find_link, word},
 };
-pub(crate) use abroad::VerdictJson;
-pub(crate) use answer::{AnswerJson, SetAnswerJson};
-pub(crate) use balance::{BalanceJson, ShiftJson, percent, plain_path};
-pub(crate) use lsp::{LspJson, PathsJson, end_name};
-pub(crate) use measurement::MeasurementSpec;
-pub(crate) use p_cycles::CycleSpec;
-pub(crate) use qot::QotSpec;
-pub(crate) use set::SetSpec;
-pub(crate) use settings::GroupSpec;
-pub(crate) use signal::alarm;
-pub(crate) use spec::{Name, Spec};
-pub(crate) use steps::programs;
-pub(crate) use terms::Diversity;

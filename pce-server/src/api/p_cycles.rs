@@ -8,7 +8,7 @@ use ted::{Bandwidth, Layer, LinkId, Topology};
 use ted_sync::{files::Demand, strict::Error};
 
 use super::schema;
-use super::spec::word;
+use super::word;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize, clap::Args, JsonSchema)]
 #[serde(default, deny_unknown_fields, expecting = "an object")]

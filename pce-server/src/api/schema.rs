@@ -6,12 +6,11 @@ use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::de::{self, DeserializeOwned, Visitor, value::Error};
 
 use super::{
-    PathsJson,
+    Name, PathsJson,
     answer::LightpathJson,
     protection::ProtectionJson,
     recovery::Time,
     signal::SignalJson,
-    spec::Name,
     steps::StepJson,
     terms::{Spelled, Waypoint},
 };

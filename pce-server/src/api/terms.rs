@@ -1,13 +1,62 @@
-//! The values of a request's keys that are more than a number or a name.
+//! The values of a request's keys that are more than a number.
 
-use std::{fmt, str::FromStr};
+use std::{fmt, ops::Deref, str::FromStr};
 
 use algorithms::{Disjoint, Place, Via};
 use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use ted::{LinkId, Topology, UnknownName};
+use ted_sync::strict;
 
-use super::spec::{Name, word};
+/// The name of a node or a link. JSON may give it as a number, as NetworkX does.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Name(pub(crate) String);
+
+impl Deref for Name {
+    type Target = str;
+
+    fn deref(&self) -> &str {
+        &self.0
+    }
+}
+
+impl FromStr for Name {
+    type Err = std::convert::Infallible;
+
+    fn from_str(name: &str) -> Result<Self, Self::Err> {
+        Ok(Self(name.to_owned()))
+    }
+}
+
+impl<'de> Deserialize<'de> for Name {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Visitor;
+
+        impl de::Visitor<'_> for Visitor {
+            type Value = Name;
+
+            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str("a name")
+            }
+
+            fn visit_u64<E>(self, number: u64) -> Result<Name, E> {
+                Ok(Name(number.to_string()))
+            }
+
+            fn visit_str<E>(self, name: &str) -> Result<Name, E> {
+                Ok(Name(name.to_owned()))
+            }
+        }
+
+        deserializer.deserialize_any(Visitor)
+    }
+}
+
+/// Reads a flag's value as JSON would read the same word.
+pub(crate) fn word<T: de::DeserializeOwned>(text: &str) -> Result<T, String> {
+    T::deserialize(de::value::StrDeserializer::<de::value::Error>::new(text))
+        .map_err(|error| strict::suggest(&error.to_string()))
+}
 
 /// The link with an ID, or with an interface that has an address.
 pub(crate) fn find_link(topology: &Topology, name: &str) -> Result<LinkId, UnknownName> {

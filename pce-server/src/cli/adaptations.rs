@@ -7,13 +7,13 @@ use serde_json::Value;
 
 use super::{
     client::Server,
-    note, operate,
+    note,
     output::{self, cell, items, join, rate},
 };
 
 pub(super) fn list(server: &Server, json: bool) -> Result<()> {
     let headings = ["NODE", "ACTION", "FROM", "TO", "COST", "CAPACITY", "UNRESERVED", "BOOKED"];
-    operate::list(&server.list("adaptations", &[])?, json, headings, |item| {
+    output::list(&server.list("adaptations", &[])?, json, headings, |item| {
         let [node, action, from, to, cost] =
             ["node", "action", "from", "to", "cost"].map(|key| cell(&item[key]));
         let [capacity, unreserved, booked] =

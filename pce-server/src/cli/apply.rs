@@ -36,7 +36,7 @@ pub(super) struct Args {
 
 impl Args {
     fn read(&self) -> Result<String> {
-        let text = super::read_text(&self.file)?;
+        let text = super::load_text(&self.file)?;
         if self.file.extension().is_none_or(|it| it != "toml") {
             return Ok(text);
         }

@@ -6,8 +6,7 @@ use serde_json::{Value, json};
 
 use super::{
     client::Server,
-    operate::list,
-    output::{self, cell, items},
+    output::{self, cell, items, list},
 };
 
 #[derive(clap::Args)]

@@ -52,6 +52,17 @@ pub(super) fn escape(text: &str) -> impl fmt::Display {
     utf8_percent_encode(text, NON_ALPHANUMERIC)
 }
 
+fn drop_nulls(value: &mut Value) {
+    match value {
+        Value::Array(items) => items.iter_mut().for_each(drop_nulls),
+        Value::Object(keys) => keys.retain(|_, value| {
+            drop_nulls(value);
+            !value.is_null()
+        }),
+        _ => {}
+    }
+}
+
 impl Server {
     fn base(&self) -> String {
         let scheme = if self.server.contains("://") { "" } else { "http://" };
@@ -70,7 +81,7 @@ impl Server {
         }
         let agent = config.timeout_connect(Some(Duration::from_secs(10))).build().into();
         let read =
-            |path: &PathBuf| super::read_text(path).with_context(|| path.display().to_string());
+            |path: &PathBuf| super::load_text(path).with_context(|| path.display().to_string());
         let token = self.token_file.as_ref().map(read).transpose()?.or(self.token.clone());
         let token = token.as_deref().map(str::trim).filter(|token| !token.is_empty());
         let header = token.map(|token| format!("Bearer {token}").try_into()).transpose();
@@ -132,7 +143,13 @@ impl Server {
         route: &str,
         body: &impl serde::Serialize,
     ) -> Result<Value> {
-        self.send(method, route, &serde_json::to_vec(body)?)
+        if method != "POST" {
+            return self.send(method, route, &serde_json::to_vec(body)?);
+        }
+        // In a POST, a `null` says no more than a key that is left out, and clutters the audit trail.
+        let mut body = serde_json::to_value(body)?;
+        drop_nulls(&mut body);
+        self.send(method, route, &serde_json::to_vec(&body)?)
     }
 
     /// Every page of a list, as one.

@@ -5,7 +5,6 @@ use serde_json::{Value, json};
 
 use super::{
     client::Server,
-    operate,
     output::{self, cell},
 };
 
@@ -77,14 +76,16 @@ impl Args {
             Some(_) => &shown,
         };
         let headings = ["ID", "STATE", "LINKS", "NODES", "START", "END", "LSPS", "NOTE"];
-        operate::list(page, false, headings, |drain| {
+        output::list(page, false, headings, |drain| {
             let [id, state, links, nodes, lsps, note] =
                 ["id", "state", "links", "nodes", "lsp_count", "note"].map(|key| cell(&drain[key]));
             [id, state, links, nodes, time(&drain["start"]), time(&drain["end"]), lsps, note]
         })?;
-        match shown["lsp_count"].as_u64() {
-            Some(1..) => output::line(format_args!("on it now: LSPs {}", cell(&shown["lsps"]))),
-            _ => Ok(()),
+        for (key, what) in [("lsps", "LSPs"), ("segments", "other domains' segments")] {
+            if !output::items(&shown[key]).is_empty() {
+                output::line(format_args!("on it now: {what} {}", cell(&shown[key])))?;
+            }
         }
+        Ok(())
     }
 }

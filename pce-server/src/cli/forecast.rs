@@ -6,8 +6,7 @@ use anyhow::{Context, Result};
 
 use super::{
     client::Server,
-    operate,
-    output::{cell, rate},
+    output::{self, cell, rate},
 };
 
 #[derive(clap::Args)]
@@ -35,13 +34,14 @@ impl Args {
             Command::Show => (),
             Command::Set { file } => {
                 let put = |text: String| server.send("PUT", "forecast", text.as_bytes());
-                super::read_text(&file)
+                super::load_text(&file)
+                    .map_err(Into::into)
                     .and_then(put)
                     .with_context(|| file.display().to_string())?;
             }
             Command::Clear => _ = server.send("DELETE", "forecast", &[])?,
         }
-        operate::list(&server.list("forecast", &[])?, json, ["FROM", "TO", "BANDWIDTH"], |it| {
+        output::list(&server.list("forecast", &[])?, json, ["FROM", "TO", "BANDWIDTH"], |it| {
             [cell(&it["from"]), cell(&it["to"]), rate(&it["bandwidth"])]
         })
     }

@@ -6,13 +6,12 @@ use serde_json::Value;
 use super::{
     client::Server,
     drains::time,
-    operate,
     output::{self, cell, items, join, rate},
 };
 
 pub(super) fn history(server: &Server, route: &str, json: bool) -> Result<()> {
     let headings = ["TIME", "CHANGE", "STATE", "BANDWIDTH", "LINKS", "CAUSE"];
-    operate::list(&server.list(&format!("{route}/history"), &[])?, json, headings, |entry| {
+    output::list(&server.list(&format!("{route}/history"), &[])?, json, headings, |entry| {
         let [change, state, links, cause] =
             ["change", "state", "links", "cause"].map(|key| cell(&entry[key]));
         let reason =

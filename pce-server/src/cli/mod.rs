@@ -10,17 +10,20 @@ mod decode;
 mod drains;
 mod events;
 mod experiment;
+mod feeds;
 mod forecast;
 mod history;
 mod load;
+mod links;
+mod lsps;
 mod measurements;
-mod operate;
 mod optimize;
 pub(crate) mod output;
 mod p_cycles;
 mod path;
 mod peers;
 mod qot;
+mod question;
 mod reference;
 mod reply;
 mod request;
@@ -35,13 +38,13 @@ mod what_if;
 
 use std::{
     fmt::Display,
-    io::{self, Read, Write},
+    io::{self, Write},
     net::{IpAddr, SocketAddr, ToSocketAddrs},
-    path::Path,
 };
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use clap::{Parser, Subcommand};
+use ted_sync::files::load_text;
 
 /// An open stateful Path Computation Element
 #[derive(Parser)]
@@ -83,11 +86,11 @@ enum Command {
     #[command(subcommand)]
     Topology(topology::Command),
     /// List, create, change and delete LSPs
-    Lsp(operate::Lsps),
+    Lsp(lsps::Args),
     /// Make the LSPs match a file
     Apply(apply::Args),
     /// List links, and mark them down or drained
-    Link(operate::Links),
+    Link(links::Args),
     /// Predict what failures, drains, new metrics or new LSPs would do, and change nothing
     WhatIf(what_if::Args),
     /// Move LSPs off links and nodes for maintenance, and undo that
@@ -168,13 +171,13 @@ impl Cli {
             Command::Sessions(args) => args.run(json),
             Command::Decode(args) => args.run(json),
             Command::Adaptations(server) => adaptations::list(&server, json),
-            Command::Holds(server) => operate::holds(&server, json),
+            Command::Holds(server) => lsps::holds(&server, json),
             Command::Events(server) => events::follow(&server, json),
             Command::Peers(server) => peers::peers(&server, json),
             Command::Leases(server) => peers::leases(&server, json),
             Command::Forecast(args) => args.run(json),
             Command::Negotiations(args) => args.run(json),
-            Command::Feeds(server) => operate::feeds(&server, json),
+            Command::Feeds(server) => feeds::show(&server, json),
             Command::Status(server) => state::status(&server, json),
             Command::Backup(args) => args.run(json),
             Command::Restore(args) => args.run(json),
@@ -194,15 +197,6 @@ pub(crate) fn note(text: impl Display) {
 pub(crate) fn is_broken_pipe(error: &anyhow::Error) -> bool {
     let kind = error.downcast_ref::<output::WriteError>().map(|error| error.0.kind());
     kind == Some(io::ErrorKind::BrokenPipe)
-}
-
-/// Reads a settings file.
-pub(crate) fn read_text(path: &Path) -> Result<String> {
-    const MAX_SIZE: u64 = 64 << 20;
-    let mut bytes = Vec::new();
-    std::fs::File::open(path)?.take(MAX_SIZE + 1).read_to_end(&mut bytes)?;
-    ensure!(bytes.len() as u64 <= MAX_SIZE, "larger than {} MiB", MAX_SIZE >> 20);
-    Ok(ted_sync::files::decode_text(&bytes)?.into_owned())
 }
 
 /// Reads `HOST:PORT`, or a host alone.

@@ -13,7 +13,7 @@ use ted::{Booking, Ledger, Metric, Topology};
 
 use super::{
     client::Server,
-    note, operate,
+    note,
     output::{self, cell, items, join, rate},
     topology,
 };
@@ -49,7 +49,7 @@ impl Args {
         let server = &self.server;
         if self.list {
             let headings = ["ID", "STATE", "BEFORE %", "AFTER %", "MOVES"];
-            return operate::list(&server.list("optimizations", &[])?, json, headings, |plan| {
+            return output::list(&server.list("optimizations", &[])?, json, headings, |plan| {
                 let [id, state, before, after] =
                     ["id", "state", "before_percent", "after_percent"].map(|key| cell(&plan[key]));
                 [id, state, before, after, items(&plan["moves"]).len().to_string()]

@@ -65,6 +65,23 @@ pub(super) fn rate(bps: &Value) -> String {
     bps.as_u64().map_or_else(|| cell(bps), |bps| Bandwidth::from_bps(bps).to_string())
 }
 
+pub(super) fn seconds(value: &Value) -> String {
+    let text = |seconds| {
+        humantime_serde::re::humantime::format_duration(std::time::Duration::from_secs(seconds))
+    };
+    value.as_u64().map_or_else(|| cell(value), |seconds| text(seconds).to_string())
+}
+
+/// Prints a list as JSON, or as a table.
+pub(super) fn list<const N: usize>(
+    page: &Value,
+    as_json: bool,
+    headings: [&str; N],
+    row: impl Fn(&Value) -> [String; N],
+) -> Result<()> {
+    if as_json { json(page) } else { table(headings, items(&page["items"]).iter().map(row)) }
+}
+
 /// Prints [`columns`].
 pub(super) fn table<const N: usize>(
     headings: [&str; N],

@@ -4,8 +4,7 @@ use anyhow::Result;
 
 use super::{
     client::Server,
-    operate::list,
-    output::{cell, items, join, rate},
+    output::{cell, items, join, list, rate},
 };
 
 #[derive(clap::Args)]

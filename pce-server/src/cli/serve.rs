@@ -72,7 +72,7 @@ impl Serve {
         config.check_store()?;
         config.equipment = self.equipment.equipment.clone().or(config.equipment);
         self.common.apply(&mut config);
-        Ok(config)
+        config.check_ports().map(|()| config)
     }
 
     pub(super) fn run(self) -> Result<()> {

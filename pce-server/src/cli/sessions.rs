@@ -5,8 +5,8 @@ use serde_json::{Value, json};
 
 use super::{
     client::{Server, escape},
-    operate::{list, lsp_route, seconds},
-    output::{self, cell, items},
+    lsps::lsp_route,
+    output::{self, cell, items, list, seconds},
 };
 
 #[derive(clap::Args)]

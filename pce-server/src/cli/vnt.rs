@@ -5,8 +5,7 @@ use serde_json::{Value, json};
 
 use super::{
     client::Server,
-    operate::list,
-    output::{self, cell, items, rate},
+    output::{self, cell, items, list, rate},
 };
 
 #[derive(clap::Args)]

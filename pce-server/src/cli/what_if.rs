@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::{
     client::Server,
-    note, operate,
+    note,
     output::{self, cell, items, join, rate},
 };
 
@@ -87,7 +87,7 @@ impl Args {
             .chunks_exact(3)
             .map(|it| json!({"from": it[0], "to": it[1], "bandwidth": it[2]}));
         let event = match &self.file {
-            Some(file) => super::read_text(file).with_context(|| file.display().to_string())?,
+            Some(file) => super::load_text(file).with_context(|| file.display().to_string())?,
             None => json!({
                 "fail_links": self.fail_links, "fail_nodes": self.fail_nodes, "fail_srlgs": self.fail_srlgs,
                 "drain_links": self.drain_links, "drain_nodes": self.drain_nodes,
@@ -101,8 +101,20 @@ impl Args {
 }
 
 fn print(prediction: &Value) -> Result<()> {
-    let fates = ["lost", "refused", "on_backup", "stuck", "rerouted", "restored", "created"];
+    let fates =
+        ["lost", "refused", "on_backup", "stuck", "segments", "rerouted", "restored", "created"];
     let row = |(fate, lsp): (&str, &Value)| {
+        if fate == "segments" {
+            let [id, from, to] = ["id", "from", "to"].map(|key| cell(&lsp[key]));
+            let then = "another domain's PCE negotiates it again".into();
+            return [
+                "segment".into(),
+                id,
+                format!("{from} to {to}"),
+                rate(&lsp["bandwidth"]),
+                then,
+            ];
+        }
         let reason = lsp.get("reason").map(cell);
         let then = match (fate, reason) {
             ("lost" | "refused" | "stuck", Some(reason)) => reason,
@@ -138,11 +150,18 @@ fn sweep(server: &Server, kind: Option<&str>, json: bool) -> Result<()> {
     let kind =
         kind.map(|kind| format!("&kind={}", super::client::escape(kind))).unwrap_or_default();
     let page = server.get(&format!("what-if/sweep?limit=10000{kind}"))?;
-    let headings =
-        ["FAILURE", "LOST", "LOST BANDWIDTH", "ON BACKUP", "REROUTED", "HIGHEST UTILISATION"];
-    operate::list(&page, json, headings, |harm| {
-        let [lost, on_backup, rerouted] =
-            ["lost", "on_backup", "rerouted"].map(|key| cell(&harm[key]));
+    let headings = [
+        "FAILURE",
+        "LOST",
+        "LOST BANDWIDTH",
+        "ON BACKUP",
+        "REROUTED",
+        "SEGMENTS",
+        "HIGHEST UTILISATION",
+    ];
+    output::list(&page, json, headings, |harm| {
+        let [lost, on_backup, rerouted, segments] =
+            ["lost", "on_backup", "rerouted", "segments"].map(|key| cell(&harm[key]));
         let failure = output::failures(&json!([harm["failure"]]));
         [
             failure,
@@ -150,6 +169,7 @@ fn sweep(server: &Server, kind: Option<&str>, json: bool) -> Result<()> {
             rate(&harm["lost_bandwidth"]),
             on_backup,
             rerouted,
+            segments,
             fullest(&harm["fullest"]),
         ]
     })?;

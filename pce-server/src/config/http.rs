@@ -115,7 +115,8 @@ impl Token {
     pub(crate) fn load(&self) -> Result<TokenHash> {
         match (self.token, &self.token_file) {
             (Some(hash), None) => Ok(hash),
-            (None, Some(path)) => crate::cli::read_text(path)
+            (None, Some(path)) => ted_sync::files::load_text(path)
+                .map_err(Into::into)
                 .and_then(|text| TokenHash::checked(text.trim()))
                 .with_context(|| path.display().to_string()),
             _ => bail!("give either token or token_file"),

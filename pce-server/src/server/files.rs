@@ -59,7 +59,7 @@ impl Files {
             Ok(loaded.network)
         })?;
         let overlay = read_new(config.overlay.as_deref(), known.map(|it| &it[1]), |path| {
-            let read = || anyhow::Ok(Overlay::parse(&crate::cli::read_text(path)?)?);
+            let read = || anyhow::Ok(Overlay::parse(&ted_sync::files::load_text(path)?)?);
             read().with_context(|| path.display().to_string())
         })?;
         Ok(Self { topology, overlay, notes })

@@ -1,4 +1,4 @@
-//! The commands that look at and steer a running server.
+//! `pce lsp`, and `pce holds` for the paths that no LSP has yet.
 
 use std::net::IpAddr;
 
@@ -8,22 +8,22 @@ use serde_json::{Value, json};
 
 use super::{
     Outcome,
-    client::{Refused, Server, escape},
+    client::{Refused, Server},
     history,
-    output::{self, cell, items, join, rate},
+    output::{self, cell, items, join, list, rate},
 };
 use crate::api::{Diversity, GroupSpec, Name, Spec};
 
 #[derive(clap::Args)]
-pub(super) struct Lsps {
+pub(super) struct Args {
     #[command(subcommand)]
-    command: LspCommand,
+    command: Command,
     #[command(flatten)]
     server: Server,
 }
 
 #[derive(clap::Subcommand)]
-enum LspCommand {
+enum Command {
     /// List the LSPs
     List {
         /// Only those from this node
@@ -167,29 +167,15 @@ pub(super) fn lsp_route(server: &Server, lsp: String) -> Result<String> {
     }
 }
 
-/// Prints a list as JSON, or as a table.
-pub(super) fn list<const N: usize>(
-    page: &Value,
-    json: bool,
-    headings: [&str; N],
-    row: impl Fn(&Value) -> [String; N],
-) -> Result<()> {
-    if json {
-        output::json(page)
-    } else {
-        output::table(headings, items(&page["items"]).iter().map(row))
-    }
-}
-
 fn route(paths: &Value) -> String {
     join(&paths[0]["nodes"], " > ")
 }
 
-impl Lsps {
+impl Args {
     pub(super) fn run(self, json: bool) -> Result<Outcome> {
         let server = &self.server;
         let result = match self.command {
-            LspCommand::List { from, to, link, state, layer } => {
+            Command::List { from, to, link, state, layer } => {
                 let page = server.list(
                     "lsps",
                     &[
@@ -221,16 +207,16 @@ impl Lsps {
                 };
                 return list(&page, json, headings, row).map(|()| Outcome::Done);
             }
-            LspCommand::History { lsp } => {
+            Command::History { lsp } => {
                 return history::history(server, &lsp_route(server, lsp)?, json)
                     .map(|()| Outcome::Done);
             }
-            LspCommand::Explain { lsp } => {
+            Command::Explain { lsp } => {
                 return history::explain(server, &lsp_route(server, lsp)?, json)
                     .map(|()| Outcome::Done);
             }
-            LspCommand::Show { lsp } => server.get(&lsp_route(server, lsp)?),
-            LspCommand::Create {
+            Command::Show { lsp } => server.get(&lsp_route(server, lsp)?),
+            Command::Create {
                 name,
                 from,
                 to,
@@ -254,13 +240,13 @@ impl Lsps {
                 (spec.install, spec.color) = (Some(!no_install), color);
                 server.call("POST", "lsps", &spec)
             }
-            LspCommand::Update { lsp, settings, spec } => {
-                server.call("PATCH", &lsp_route(server, lsp)?, &settings.add_to(spec))
+            Command::Update { lsp, settings, spec } => {
+                server.call("PATCH", &lsp_route(server, lsp)?, &settings.add_to(spec).given())
             }
-            LspCommand::Return { lsp } => {
+            Command::Return { lsp } => {
                 server.call("PATCH", &lsp_route(server, lsp)?, &json!({"delegated": false}))
             }
-            LspCommand::Delete { lsp, force } => {
+            Command::Delete { lsp, force } => {
                 server.send("DELETE", &format!("{}?force={force}", lsp_route(server, lsp)?), &[])
             }
         };
@@ -335,87 +321,6 @@ fn show_lsp(lsp: &Value) -> Result<()> {
     output::line(lines.join("\n"))
 }
 
-#[derive(clap::Args)]
-pub(super) struct Links {
-    #[command(subcommand)]
-    command: LinkCommand,
-    #[command(flatten)]
-    server: Server,
-}
-
-#[derive(clap::Subcommand)]
-enum LinkCommand {
-    /// List the links, with what is booked in each direction
-    List {
-        /// Only those at this node
-        #[arg(long)]
-        node: Option<String>,
-    },
-    /// Mark a link down, and move the delegated LSPs off it
-    Down { id: String },
-    /// Undo `down`
-    Up { id: String },
-    /// Move the delegated LSPs off a link that the IGP still uses
-    Drain { id: String },
-    /// Undo `drain`
-    Undrain { id: String },
-}
-
-impl Links {
-    pub(super) fn run(self, json: bool) -> Result<()> {
-        let mark =
-            |id: String, mark| self.server.call("PATCH", &format!("links/{}", escape(&id)), &mark);
-        let shown = match self.command {
-            LinkCommand::List { node } => self.server.list("links", &[("node", &node)]),
-            LinkCommand::Down { id } => mark(id, json!({"up": false})),
-            LinkCommand::Up { id } => mark(id, json!({"up": true})),
-            LinkCommand::Drain { id } => mark(id, json!({"drained": true})),
-            LinkCommand::Undrain { id } => mark(id, json!({"drained": false})),
-        }?;
-        let page =
-            if json || shown.get("items").is_some() { shown } else { json!({"items": [shown]}) };
-        list(
-            &page,
-            json,
-            [
-                "ID", "FROM", "TO", "LAYER", "STATE", "CAPACITY", "BOOKED >", "BOOKED <", "SOURCE",
-                "AGE",
-            ],
-            |link| {
-                let [id, from, to, layer, source] =
-                    ["id", "from", "to", "layer", "source"].map(|key| cell(&link[key]));
-                let marks = [
-                    (link["up"] == false, "down"),
-                    (link["drained"] == true, "drained"),
-                    (link["stale"] == true, "stale"),
-                    (link["lightpath"] == "virtual", "virtual"),
-                    (link["lightpath"] == "going-up", "going-up"),
-                ];
-                let marks: Vec<_> =
-                    marks.iter().filter(|(set, _)| *set).map(|(_, word)| *word).collect();
-                let state = if marks.is_empty() { "up".into() } else { marks.join(",") };
-                let booked = |load: &Value| match load.get("lit") {
-                    Some(lit) => format!("{} ch", items(lit).len()),
-                    None => rate(&load["booked"]),
-                };
-                let [there, back] = ["forward", "reverse"].map(|key| booked(&link[key]));
-                let capacity = link.get("channels").map_or_else(
-                    || rate(&link["forward"]["bandwidth"]),
-                    |count| format!("{count} ch"),
-                );
-                [id, from, to, layer, state, capacity, there, back, source, seconds(&link["age_s"])]
-            },
-        )
-    }
-}
-
-pub(super) fn seconds(value: &Value) -> String {
-    let text = |seconds| {
-        humantime_serde::re::humantime::format_duration(std::time::Duration::from_secs(seconds))
-    };
-    value.as_u64().map_or_else(|| cell(value), |seconds| text(seconds).to_string())
-}
-
 pub(super) fn holds(server: &Server, json: bool) -> Result<()> {
     list(
         &server.list("holds", &[])?,
@@ -426,52 +331,4 @@ pub(super) fn holds(server: &Server, json: bool) -> Result<()> {
             [id, session, rate(&hold["bandwidth"]), left, route(&hold["paths"])]
         },
     )
-}
-
-pub(super) fn feeds(server: &Server, json: bool) -> Result<()> {
-    let status = server.get("feeds")?;
-    if json {
-        return output::json(&status);
-    }
-    let headings = [
-        "PROTOCOL",
-        "FEED",
-        "STATE",
-        "SYNCHRONISED",
-        "ROUTES",
-        "STALE",
-        "LAST CHANGE",
-        "LAST ERROR",
-    ];
-    let row = |feed: &Value| {
-        let [protocol, name, state, synchronised, routes, stale, error] =
-            ["protocol", "name", "state", "synchronised", "routes", "stale_routes", "last_error"]
-                .map(|key| cell(&feed[key]));
-        [protocol, name, state, synchronised, routes, stale, seconds(&feed["age_s"]), error]
-    };
-    output::table(headings, items(&status["feeds"]).iter().map(row))?;
-    for link in items(&status["half_links"]) {
-        output::line(format_args!(
-            "not used, as only {} announces it: its link to {}",
-            cell(&link["from"]),
-            cell(&link["to"])
-        ))?;
-    }
-    for link in items(&status["damped_links"]) {
-        output::line(format_args!(
-            "held down for {} after flapping: {}",
-            seconds(&link["remaining_s"]),
-            cell(&link["id"])
-        ))?;
-    }
-    for cause in items(&status["refused_impairments"]) {
-        output::line(format_args!("an impairment is not used: {}", cell(cause)))?;
-    }
-    items(&status["unmatched_overlay"]).iter().try_for_each(|entry| {
-        output::line(format_args!(
-            "overlay {} is not used: {}",
-            cell(&entry["entry"]),
-            cell(&entry["cause"])
-        ))
-    })
 }
