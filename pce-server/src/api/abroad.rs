@@ -1,5 +1,7 @@
 //! Requests whose destination is in another domain, and the answers of negotiations.
 
+use std::net::IpAddr;
+
 use algorithms::{Request, Snapshot, Waypoint};
 use engine::{
     Exclusion, Scope, Target,
@@ -10,9 +12,29 @@ use serde_json::json;
 use ted::{Metric, Topology};
 use ted_sync::strict::Error;
 
-use super::{Name, Spec, answer::PathJson};
+use super::{Spec, answer::PathJson};
 
 impl Spec {
+    fn address_abroad(&self, topology: &Topology, settings: &Config) -> Option<IpAddr> {
+        let to = self.to.as_ref()?;
+        let named =
+            topology.node_by_name(to).and_then(|it| topology.node(it).own_addresses().next());
+        named.or(to.parse().ok()).filter(|&address| settings.is_abroad(topology, address))
+    }
+
+    /// Refuses a destination in another domain, as `what` is not negotiated.
+    pub(crate) fn stay_home(
+        &self,
+        topology: &Topology,
+        settings: &Config,
+        what: &str,
+    ) -> Result<(), Error> {
+        match self.address_abroad(topology, settings) {
+            Some(_) => Err(Error::new("to", format!("not supported: {what}"))),
+            None => Ok(()),
+        }
+    }
+
     /// Where a request goes, if other PCEs must finish its path, and the request from its head end.
     /// An address that the TED lacks can be excluded too, as it may be in another domain.
     pub(crate) fn to_abroad(
@@ -20,12 +42,7 @@ impl Spec {
         topology: &Topology,
         settings: &Config,
     ) -> Result<Option<(Request, Destination)>, Error> {
-        let named =
-            |name: &Name| topology.node(topology.node_by_name(name)?).own_addresses().next();
-        let address = self.to.as_ref().and_then(|to| named(to).or(to.parse().ok()));
-        let Some(address) = address.filter(|&address| settings.is_abroad(topology, address)) else {
-            return Ok(None);
-        };
+        let Some(address) = self.address_abroad(topology, settings) else { return Ok(None) };
         let (mut own, mut destination) = (self.clone(), Destination::new(address));
         own.to.clone_from(&self.from);
         destination.domains = own.domains.take().unwrap_or_default();

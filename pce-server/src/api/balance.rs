@@ -66,7 +66,7 @@ pub(crate) struct BalanceJson {
     id: Option<u64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<String>")]
-    pub(crate) state: Option<Progress>,
+    state: Option<Progress>,
     before_percent: f64,
     after_percent: f64,
     bound_percent: f64,

@@ -155,7 +155,7 @@ pub(crate) struct LspJson {
     #[serde(skip_serializing_if = "Option::is_none")]
     pending: Option<PendingJson>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    reason: Option<String>,
+    pub(crate) reason: Option<String>,
     /// In the answer to a write that was negotiated: whether the path is proven to be the best.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) optimal: Option<bool>,

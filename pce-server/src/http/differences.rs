@@ -1,9 +1,9 @@
 //! The steps that would make the LSPs match a list of them.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use axum::{Json, extract::State};
-use engine::{Engine, Error, Lsp, LspId, NewLsp, Origin, Rehearsal};
+use engine::{Engine, Error, Lsp, LspId, NewLsp, Origin, Rehearsal, negotiation::Config};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
@@ -11,9 +11,9 @@ use ted_sync::strict;
 
 use super::{
     App, Result,
+    copy::{Dealings, on_a_copy},
     extract::{Body, Params},
     lsps,
-    what_if::{on_a_copy, within},
 };
 use crate::api::{LspJson, Spec};
 
@@ -118,11 +118,14 @@ fn patch(engine: &Engine, lsp: &Lsp, new: &NewLsp, changes: &Map<String, Value>)
     }
 }
 
-fn compare(engine: &Engine, wanted: &[(Spec, NewLsp)], keep: bool) -> Differences {
+fn compare(
+    engine: &Engine,
+    sold: &BTreeSet<LspId>,
+    wanted: &[(Spec, NewLsp)],
+    keep: bool,
+) -> Differences {
     let is_ours = |lsp: &&Lsp| {
-        lsp.origin() != Origin::Router
-            && lsp.carries().is_none()
-            && engine.sale_of(lsp.id()).is_none()
+        lsp.origin() != Origin::Router && lsp.carries().is_none() && !sold.contains(&lsp.id())
     };
     let ours = engine.lsps(LspId(0)).filter(is_ours);
     let mut left: HashMap<_, _> = ours.map(|lsp| ((lsp.ends()[0].node, lsp.name()), lsp)).collect();
@@ -180,8 +183,17 @@ fn compare(engine: &Engine, wanted: &[(Spec, NewLsp)], keep: bool) -> Difference
     found
 }
 
-fn rehearse(copy: &mut Rehearsal, step: &mut Step) -> std::result::Result<(), Error> {
-    match (step.id, step.wanted.take()) {
+fn rehearse(
+    copy: &mut Rehearsal,
+    step: &mut Step,
+    settings: &Config,
+) -> std::result::Result<(), Error> {
+    let may_lease = |new: &NewLsp| {
+        new.membership.is_none() && settings.triggers(&new.request.constraints, false)
+    };
+    // A replacement is not risked on what providers may offer.
+    let may_lease = step.action != Action::Replace && step.wanted.as_ref().is_some_and(may_lease);
+    let outcome = match (step.id, step.wanted.take()) {
         // Only other PCEs could tell.
         (_, Some(new)) if new.destination.is_some() => Ok(()),
         (Some(id), Some(new)) if step.action == Action::Update => {
@@ -191,7 +203,9 @@ fn rehearse(copy: &mut Rehearsal, step: &mut Step) -> std::result::Result<(), Er
             old.into_iter().try_for_each(|id| copy.delete(id))?;
             new.into_iter().try_for_each(|new| copy.create(new).map(drop))
         }
-    }
+    };
+    outcome
+        .or_else(|error| if may_lease && error.no_path().is_some() { Ok(()) } else { Err(error) })
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -208,21 +222,22 @@ pub(super) async fn find(
     Body(Wanted { lsps }): Body<Wanted>,
 ) -> Result<Json<Differences>> {
     let server = shared.clone();
-    on_a_copy(&shared, move |before| {
-        let (engine, mut seen, mut wanted) = (before.engine(), HashSet::new(), Vec::new());
+    on_a_copy(&shared, move |mut copy, Dealings { sold, .. }| {
+        let (engine, mut seen, mut wanted) = (copy.engine(), HashSet::new(), Vec::new());
         for (at, spec) in lsps.into_iter().enumerate() {
-            let new = lsps::read(&server, engine.topology(), &spec).map_err(within("lsps", at))?;
+            let new = lsps::read(&server, engine.topology(), &spec)
+                .map_err(|error| error.within(format_args!("lsps[{at}]")))?;
             if !seen.insert((new.request.from, new.name.clone())) {
                 let twice = strict::Error::new("name", "an earlier LSP from this node has it");
-                return Err(within("lsps", at)(twice).into());
+                return Err(twice.within(format_args!("lsps[{at}]")).into());
             }
             wanted.push((spec, new));
         }
-        // The copy has no negotiations, so it cannot tell which LSPs are leased out.
-        let mut found = server.read(|core| compare(&core.engine, &wanted, keep));
-        let mut copy = before.fork();
+        let (mut found, settings) = (compare(engine, &sold, &wanted, keep), server.config());
         for step in &mut found.steps {
-            step.would_fail = rehearse(&mut copy, step).err().map(|error| error.to_string());
+            step.would_fail = rehearse(&mut copy, step, &settings.negotiation)
+                .err()
+                .map(|error| error.to_string());
         }
         Ok(Json(found))
     })

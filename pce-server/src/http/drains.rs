@@ -11,7 +11,7 @@ use axum::{
     http::{StatusCode, header::LOCATION},
     response::{IntoResponse, Response},
 };
-use engine::{Engine, LspId};
+use engine::{Engine, LspId, negotiation::DealId};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
@@ -22,6 +22,7 @@ use super::{
     App, Problem, Result, blocking,
     extract::{Body, Id, Params},
     page::{Page, Paging},
+    segments::Segments,
 };
 use crate::{
     api::{Name, find_link},
@@ -29,6 +30,8 @@ use crate::{
 };
 
 const MAX_PLACES: usize = 1000;
+/// The most LSPs, and the most segments, that a drain lists.
+const SHOWN: usize = 100;
 const LONGEST: Duration = Duration::from_secs(10 * 365 * 24 * 3600);
 
 #[derive(Serialize, JsonSchema)]
@@ -37,20 +40,26 @@ pub(super) struct DrainJson {
     #[serde(flatten)]
     drain: Drain,
     state: Phase,
-    /// How many LSPs are on its links or on adjacencies over them, and the first of them.
+    /// How many LSPs are on its links or on adjacencies over them, those of other domains included.
     lsp_count: usize,
+    /// The first of this PCE's.
     #[schemars(with = "Vec<u64>")]
     lsps: Vec<LspId>,
+    /// The first of the segments that it keeps for the others.
+    #[schemars(with = "Vec<u64>")]
+    segments: Vec<DealId>,
 }
 
-fn view(engine: &Engine, drain: Drain) -> DrainJson {
+fn view(engine: &Engine, all: &Segments, drain: Drain) -> DrainJson {
     let (mut links, mut lsps) = (Vec::from_iter(drain.covers(engine.topology())), BTreeSet::new());
+    let segments = all.on(links.iter().copied());
     while let Some(link) = links.pop() {
         let new = engine.users(link).filter(|&id| lsps.insert(id));
         links.extend(new.filter_map(|id| engine.lsp(id)?.carries()));
     }
-    let (state, lsp_count) = (drain.phase(SystemTime::now()), lsps.len());
-    DrainJson { drain, state, lsp_count, lsps: lsps.into_iter().take(100).collect() }
+    let (state, lsp_count) = (drain.phase(SystemTime::now()), lsps.len() + segments.len());
+    let segments = segments.iter().map(|it| it.id).take(SHOWN).collect();
+    DrainJson { drain, state, lsp_count, lsps: lsps.into_iter().take(SHOWN).collect(), segments }
 }
 
 #[derive(Default, Deserialize, JsonSchema)]
@@ -122,7 +131,7 @@ impl NewDrain {
             Ok(link) if link.carrier.is_none() => Ok(link.id.clone()),
             Ok(link) => Err(strict::Error::new(
                 "links",
-                format!("{:?} is an adjacency; drain what it is made of", link.id),
+                format!("{:?} is an adjacency or a lease; drain what it is made of", link.id),
             )),
             Err(error) => Err(strict::Error::new("links", error)),
         };
@@ -147,7 +156,7 @@ pub(super) async fn create(State(shared): App, Body(new): Body<NewDrain>) -> Res
     shared.events.publish("drain", json!({"id": drain.id, "change": "created"}));
     shared.settle().await;
     let location = [(LOCATION, format!("/api/v1/drains/{}", drain.id))];
-    let shown = shared.read(|core| view(&core.engine, drain));
+    let shown = shared.read(|core| view(&core.engine, &Segments::of(&core.engine), drain));
     Ok((StatusCode::CREATED, location, Json(shown)).into_response())
 }
 
@@ -167,8 +176,9 @@ pub(super) async fn list(
     blocking(move || {
         let passes =
             |drain: &Drain| filter.state.is_none_or(|it| it == drain.phase(SystemTime::now()));
+        let segments = shared.read(|core| Segments::of(&core.engine));
         for drain in shared.drains().into_iter().filter(passes) {
-            page.offer(drain.id, || shared.read(|core| view(&core.engine, drain)));
+            page.offer(drain.id, || shared.read(|core| view(&core.engine, &segments, drain)));
         }
         Ok(Json(page))
     })
@@ -183,7 +193,7 @@ pub(super) async fn show(State(shared): App, Id(id): Id) -> Result<Json<DrainJso
     blocking(move || {
         let drain =
             shared.drains().into_iter().find(|it| id.parse() == Ok(it.id)).ok_or_else(unknown)?;
-        Ok(Json(shared.read(|core| view(&core.engine, drain))))
+        Ok(Json(shared.read(|core| view(&core.engine, &Segments::of(&core.engine), drain))))
     })
     .await
 }

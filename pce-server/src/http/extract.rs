@@ -36,6 +36,19 @@ impl<S: Send + Sync, T: DeserializeOwned> FromRequest<S> for Body<T> {
     }
 }
 
+/// The body as JSON or, if there is none, the default.
+pub(super) struct Optional<T>(pub(super) T);
+
+impl<S: Send + Sync, T: DeserializeOwned + Default> FromRequest<S> for Optional<T> {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, state: &S) -> Result<Self> {
+        let Raw(bytes) = Raw::from_request(request, state).await?;
+        let text = ted_sync::files::decode_text(&bytes)?;
+        Ok(Self(if text.trim().is_empty() { T::default() } else { strict::from_json(&text)? }))
+    }
+}
+
 /// The query string.
 pub(super) struct Params<T>(pub(super) T);
 

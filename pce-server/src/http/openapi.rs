@@ -14,7 +14,7 @@ use serde_json::{Value, json};
 
 use super::{
     App, Result,
-    extract::{Body, Id, Params, Raw},
+    extract::{Body, Id, Optional, Params, Raw},
     writes::is_write,
 };
 use crate::server::Shared;
@@ -97,7 +97,7 @@ impl Api {
 }
 
 impl Operation<'_> {
-    pub(super) fn takes<T: JsonSchema>(&mut self, required: bool) -> &mut Self {
+    fn takes<T: JsonSchema>(&mut self, required: bool) -> &mut Self {
         let content = json!({"application/json": {"schema": self.schemas[0].subschema_for::<T>()}});
         self.object["requestBody"] = json!({"required": required, "content": content});
         self
@@ -154,6 +154,12 @@ impl Part for Id {
 impl<T: JsonSchema> Part for Body<T> {
     fn describe(operation: &mut Operation) {
         operation.takes::<T>(true);
+    }
+}
+
+impl<T: JsonSchema> Part for Optional<T> {
+    fn describe(operation: &mut Operation) {
+        operation.takes::<T>(false);
     }
 }
 

@@ -2,13 +2,15 @@
 
 use std::time::Instant;
 
-use algorithms::{Request, Setup};
+use algorithms::{Answer, Constraints, Request, Setup};
 use axum::{
     Json,
     extract::State,
     response::{IntoResponse, Response},
 };
 use engine::{Engine, Error, negotiation::DealId};
+use serde::Serialize;
+use serde_json::json;
 
 use super::{App, Result, extract::Body};
 use crate::{
@@ -50,8 +52,24 @@ pub(super) async fn compute(State(shared): App, Body(spec): Body<Spec>) -> Resul
         })
         .await;
     }
-    Ok(Json(AnswerJson { snapshot: &snapshot, answer: &answer, constraints: &request.constraints })
-        .into_response())
+    let shown =
+        AnswerJson { snapshot: &snapshot, answer: &answer, constraints: &request.constraints };
+    Ok(respond(&shared, &answer, (&request.constraints, false), shown))
+}
+
+/// Sends an answer. If that has no path, it says too why lower layers were not asked.
+fn respond(
+    shared: &Shared,
+    answer: &Answer,
+    wanted: (&Constraints, bool),
+    shown: impl Serialize,
+) -> Response {
+    let why =
+        answer.paths().err().and_then(|it| shared.config().negotiation.why_unleased(wanted, it));
+    let Some(why) = why else { return Json(shown).into_response() };
+    let mut shown = json!(shown);
+    shown["reason"] = format!("{}; {why}", shown["reason"].as_str().unwrap_or_default()).into();
+    Json(shown).into_response()
 }
 
 /// Asks other PCEs, which hold nothing for it.
@@ -77,10 +95,14 @@ async fn seek(
 pub(super) async fn compute_set(State(shared): App, Body(spec): Body<SetSpec>) -> Result<Response> {
     let snapshot = shared.snapshot();
     let topology = snapshot.topology();
+    spec.members(|it| {
+        it.stay_home(topology, &shared.config().negotiation, "a set across domains")
+    })?;
     let mut set = spec.to_set(topology)?;
     set.members.iter_mut().for_each(|member| keep_to_msd(&shared, &mut member.request));
     let answer = shared.compute(&snapshot, &set).await?;
-    Ok(Json(SetAnswerJson { snapshot: &snapshot, answer: &answer, set: &set }).into_response())
+    let shown = SetAnswerJson { snapshot: &snapshot, answer: &answer, set: &set };
+    Ok(respond(&shared, &answer, (&Constraints::default(), true), shown))
 }
 
 /// Limits a SID list to the depth that its head end has announced.

@@ -119,9 +119,7 @@ pub(super) async fn add(State(shared): App, Body(batch): Body<Batch>) -> Result<
     let server = shared.clone();
     let count = blocking(move || {
         let (snapshot, now) = (server.snapshot(), SystemTime::now());
-        let at = |index: usize, strict::Error { field, cause, .. }| {
-            strict::Error::new(format!("items[{index}].{field}").trim_end_matches('.'), cause)
-        };
+        let at = |index: usize, error: strict::Error| error.within(format_args!("items[{index}]"));
         let (mut readings, mut items) = (Vec::new(), Vec::new());
         for (index, spec) in batch.items.iter().enumerate() {
             readings.extend(spec.resolve(snapshot.topology(), now).map_err(|it| at(index, it))?);

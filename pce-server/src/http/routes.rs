@@ -5,8 +5,12 @@ use serde_json::json;
 
 use super::{
     App, adaptations, audit, differences, drains, events, history, leases, lsps, metrics,
-    openapi::Api, optimizations, p_cycles, page::Page, paths, peers, physical, plans, ready,
-    session, sessions, state, topology, vnt, what_if,
+    openapi::Api,
+    optimizations, p_cycles,
+    page::Page,
+    paths, peers, physical, plans, ready,
+    regrooming::{self, PlanJson},
+    session, sessions, state, sweep, topology, vnt, what_if,
 };
 use crate::api::{
     BalanceJson, LspJson,
@@ -86,7 +90,7 @@ fn services(api: &mut Api) {
 
 fn planning(api: &mut Api) {
     api.add((POST, "what-if"), what_if::predict, "Predict an event");
-    api.add((GET, "what-if/sweep"), what_if::sweep, "Rank the single failures by harm");
+    api.add((GET, "what-if/sweep"), sweep::rank, "Rank the single failures by harm");
     api.add((GET, "audit"), audit::list, "List the LSPs that one failure takes down");
     api.add((POST, "audit"), audit::fail, "What several failures at once take down");
     api.add((GET, "drains"), drains::list, "List the drains");
@@ -94,30 +98,26 @@ fn planning(api: &mut Api) {
         .answers::<drains::DrainJson>("201");
     api.add((GET, "drains/{id}"), drains::show, "A drain");
     api.add((DELETE, "drains/{id}"), drains::delete, "Undo a drain");
-    api.add((GET, "optimizations"), optimizations::list, "List the plans for utilisation");
+    api.add((GET, "optimizations"), plans::list::<BalanceJson>, "List the plans for utilisation");
     api.add(
         (POST, "optimizations"),
         optimizations::create,
         "Plan to lower the highest utilisation",
     )
-    .takes::<optimizations::Wish>(false)
     .answers::<BalanceJson>("201");
-    api.add((GET, "optimizations/{id}"), optimizations::show, "A plan for utilisation");
-    api.add((POST, "optimizations/{id}/apply"), optimizations::apply, "Make its moves");
-    api.add((GET, "vnt/plans"), plans::list, "List the plans for regrooming");
-    api.add((POST, "vnt/plans"), plans::create, "Plan to regroom")
-        .takes::<plans::Wish>(false)
-        .answers::<plans::PlanJson>("201");
-    api.add((GET, "vnt/plans/{id}"), plans::show, "A plan for regrooming");
-    api.add((POST, "vnt/plans/{id}/apply"), plans::apply, "Make its moves");
+    api.add((GET, "optimizations/{id}"), plans::show::<BalanceJson>, "A plan for utilisation");
+    api.add((POST, "optimizations/{id}/apply"), plans::apply::<BalanceJson>, "Make its moves");
+    api.add((GET, "vnt/plans"), plans::list::<PlanJson>, "List the plans for regrooming");
+    api.add((POST, "vnt/plans"), regrooming::create, "Plan to regroom").answers::<PlanJson>("201");
+    api.add((GET, "vnt/plans/{id}"), plans::show::<PlanJson>, "A plan for regrooming");
+    api.add((POST, "vnt/plans/{id}/apply"), plans::apply::<PlanJson>, "Make its moves");
 }
 
 fn neighbours(api: &mut Api) {
     api.add((GET, "sessions"), sessions::list, "List the PCEP sessions");
     api.add((GET, "sessions/closed"), session::closed, "List the last connections to end");
     api.add((GET, "sessions/{id}/messages"), session::messages, "The last messages of a session");
-    api.add((POST, "sessions/{id}/resync"), session::resync, "Have a router report again")
-        .takes::<session::Resync>(false);
+    api.add((POST, "sessions/{id}/resync"), session::resync, "Have a router report again");
     api.add((GET, "peers"), peers::list, "List the other PCEs");
     api.add((GET, "negotiations"), peers::negotiations, "List the open negotiations");
     api.add((GET, "segments"), peers::segments, "List the established negotiations");

@@ -11,11 +11,10 @@ use engine::{LspId, PeerId};
 use humantime_serde::re::humantime::format_rfc3339_millis;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use ted_sync::strict;
 
 use super::{
     App, Problem, Result, blocking,
-    extract::{Id, Params, Raw},
+    extract::{Id, Optional, Params},
     page::{Page, Paging},
 };
 use crate::api::schema;
@@ -155,10 +154,8 @@ pub(super) struct Asked {
 pub(super) async fn resync(
     State(shared): App,
     Id(text): Id,
-    Raw(body): Raw,
+    Optional(asked): Optional<Resync>,
 ) -> Result<(StatusCode, Json<Asked>)> {
-    let body = String::from_utf8_lossy(&body);
-    let asked = if body.trim().is_empty() { Resync::default() } else { strict::from_json(&body)? };
     let lsp = asked.lsp.map(LspId);
     shared.read(|core| {
         let id = find(core, &text)?.ok_or_else(|| unknown(&text))?;

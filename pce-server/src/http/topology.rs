@@ -132,21 +132,20 @@ pub(super) async fn list_links(
 ) -> Result<Response> {
     let mut page = Page::new(Paging { limit: filter.limit, cursor: filter.cursor })?;
     blocking(move || {
-        let node =
-            filter.node.map(|name| shared.snapshot().topology().find_node(&name)).transpose();
+        let snapshot = shared.snapshot();
+        let topology = snapshot.topology();
+        let node = filter.node.map(|name| topology.find_node(&name)).transpose();
         let node = node.map_err(|error| strict::Error::new("node", error))?;
+        let passes = |(id, link): &(LinkId, &ted::Link)| {
+            node.is_none_or(|node| id.edges().iter().any(|&it| topology.graph().head(it) == node))
+                && filter.layer.is_none_or(|layer| layer == link.layer)
+                && filter.up.is_none_or(|up| up == link.up)
+                && filter.drained.is_none_or(|drained| drained == link.drained)
+        };
+        // Only what is booked needs the engine's lock.
+        let ids = Vec::from_iter(topology.links().filter(passes).map(|(id, _)| id));
         shared.read(|core| {
-            let topology = core.engine.topology();
-            for (id, link) in topology.links() {
-                if node.is_none_or(|node| {
-                    id.edges().iter().any(|&edge| topology.graph().head(edge) == node)
-                }) && filter.layer.is_none_or(|layer| layer == link.layer)
-                    && filter.up.is_none_or(|up| up == link.up)
-                    && filter.drained.is_none_or(|drained| drained == link.drained)
-                {
-                    page.offer(id.index() as u64, || view(&core.engine, id));
-                }
-            }
+            ids.iter().for_each(|&id| page.offer(id.index() as u64, || view(&core.engine, id)));
         });
         Ok(Json(page).into_response())
     })

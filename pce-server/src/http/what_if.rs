@@ -1,35 +1,28 @@
 //! What an event would do, found by playing it out on a copy of the engine.
 
-use std::{
-    cmp::Reverse,
-    sync::Arc,
-    time::{Duration, Instant},
-};
+use std::{collections::BTreeSet, sync::Arc};
 
 use axum::{Json, extract::State};
-use engine::{Engine, Fate, LspId, Rehearsal};
+use engine::{Engine, Fate, Lsp, LspId, Rehearsal, negotiation::Config};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use ted::{Failure, Link, Topology};
+use ted::{Failure, Link, LinkId, Topology};
 use ted_sync::strict;
 
 use super::{
     App, Problem, Result,
     audit::find_failures,
-    blocking,
-    extract::{Body, Params},
+    copy::{Dealings, on_a_copy},
+    extract::Body,
     lsps,
-    page::{Page, Paging},
+    segments::{Segment, Segments},
 };
-use crate::{
-    api::{FailureJson, LspJson, Name, Spec, find_link},
-    server::Shared,
-};
+use crate::api::{LspJson, Name, Spec, find_link};
 
 /// The most things that one event may have.
 const MAX_PARTS: usize = 1000;
-/// After so long, a sweep leaves out the failures with the least at stake.
-const SWEEP_TIME: Duration = Duration::from_secs(60);
+/// Why an LSP may fare better than is predicted.
+const UNASKED: &str = "not supported: asking other PCEs in a prediction; they may find it a path";
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "an object with a link and its new metrics")]
@@ -61,7 +54,7 @@ struct RefusedDemand {
 
 /// One direction of a packet link.
 #[derive(Serialize, JsonSchema)]
-struct Fullest {
+pub(super) struct Fullest {
     link: Arc<str>,
     from: Arc<str>,
     utilization_percent: f64,
@@ -76,12 +69,14 @@ pub(super) struct Prediction {
     restored: Vec<LspJson>,
     created: Vec<LspJson>,
     refused: Vec<RefusedDemand>,
+    /// Those of other domains that would be on a failed or drained link.
+    segments: Vec<Segment>,
     lost_bandwidth: u64,
     fullest_before: Option<Fullest>,
     fullest: Option<Fullest>,
 }
 
-fn fullest(engine: &Engine) -> Option<Fullest> {
+pub(super) fn fullest(engine: &Engine) -> Option<Fullest> {
     let topology = engine.topology();
     let (edge, share) = algorithms::balance::fullest(engine.snapshot())?;
     Some(Fullest {
@@ -91,8 +86,28 @@ fn fullest(engine: &Engine) -> Option<Fullest> {
     })
 }
 
-fn bandwidth(engine: &Engine, id: LspId) -> u64 {
+pub(super) fn bandwidth(engine: &Engine, id: LspId) -> u64 {
     engine.lsp(id).map_or(0, |lsp| lsp.intent().constraints.bandwidth.bps())
+}
+
+/// Whether other PCEs would be asked for an LSP that has no path.
+fn involves_others(settings: &Config, lsp: &Lsp) -> bool {
+    lsp.is_delegated()
+        && (lsp.destination().is_some()
+            || lsp.membership().is_none() && settings.triggers(&lsp.intent().constraints, false))
+}
+
+/// The segments on the links that an event takes out of use.
+pub(super) fn hit<'a>(
+    segments: &'a Segments,
+    links: &BTreeSet<LinkId>,
+    [before, after]: [&Rehearsal; 2],
+) -> Vec<&'a Segment> {
+    let works = |copy: &Rehearsal, link: LinkId| {
+        let topology = copy.engine().topology();
+        [topology.works(link.edges()[0]), topology.link(link).up]
+    };
+    segments.on(links.iter().copied().filter(|&it| works(before, it) != works(after, it)))
 }
 
 impl MetricChange {
@@ -119,8 +134,10 @@ impl MetricChange {
 
 fn refuse_adjacency(topology: &Topology, key: &str, thing: Failure) -> Result<()> {
     let Failure::Link(id) = thing else { return Ok(()) };
-    let Some(carrier) = &topology.link(id).carrier else { return Ok(()) };
-    let under = Vec::from_iter(carrier.fibres.iter().map(|it| &*topology.link(it.link()).id));
+    let under = topology.under(id.edges()[0]).iter().map(|it| &*topology.link(it.link()).id);
+    let Some(under) = Some(Vec::from_iter(under)).filter(|it| !it.is_empty()) else {
+        return Ok(());
+    };
     let cause = format!(
         "{:?} is an adjacency; name what it is made of: {}",
         topology.link(id).id,
@@ -129,16 +146,13 @@ fn refuse_adjacency(topology: &Topology, key: &str, thing: Failure) -> Result<()
     Err(strict::Error::new(key, cause).into())
 }
 
-/// Places an error under an entry of a list.
-pub(super) fn within(key: &str, at: usize) -> impl Fn(strict::Error) -> strict::Error {
-    move |mut error| {
-        error.field = format!("{key}[{at}].{}", error.field).trim_end_matches('.').into();
-        error
-    }
-}
-
 impl Scenario {
-    fn play(self, before: &Rehearsal) -> Result<Prediction> {
+    fn play(
+        self,
+        before: &Rehearsal,
+        segments: &Segments,
+        settings: &Config,
+    ) -> Result<Prediction> {
         // A new metric is given time to move LSPs, and those that would move anyway do not count.
         let mut settled = (!self.metrics.is_empty()).then(|| before.fork());
         settled.iter_mut().for_each(Rehearsal::catch_up);
@@ -165,17 +179,17 @@ impl Scenario {
             )
             .into());
         }
-        let changed = self
-            .metrics
-            .iter()
-            .enumerate()
-            .map(|(at, it)| it.apply(topology).map_err(within("metrics", at)));
+        let changed = self.metrics.iter().enumerate().map(|(at, it)| {
+            it.apply(topology).map_err(|error| error.within(format_args!("metrics[{at}]")))
+        });
         let changed = changed.collect::<std::result::Result<_, _>>()?;
         let demand = |(at, mut spec): (usize, Spec)| {
             spec.name.get_or_insert_with(|| format!("demand-{at}"));
             spec.install.get_or_insert(false);
-            let new = spec.to_request(topology).and_then(|request| lsps::draft(&spec, request));
-            new.map_err(within("demands", at))
+            let new = spec
+                .stay_home(topology, settings, "a demand to another domain in a prediction")
+                .and_then(|()| lsps::draft(&spec, spec.to_request(topology)?));
+            new.map_err(|error| error.within(format_args!("demands[{at}]")))
         };
         let demands = self
             .demands
@@ -187,14 +201,19 @@ impl Scenario {
         let (mut prediction, mut created) = (Prediction::default(), Vec::new());
         for (demand, new) in demands.into_iter().enumerate() {
             let name = new.name.to_string();
-            match copy.create(new) {
-                Ok(id) => created.push(id),
-                Err(error) => prediction.refused.push(RefusedDemand {
-                    demand,
-                    name,
-                    reason: error.to_string(),
-                }),
-            }
+            let may_lease =
+                new.membership.is_none() && settings.triggers(&new.request.constraints, false);
+            let reason = match copy.create(new) {
+                Ok(id) => {
+                    created.push(id);
+                    continue;
+                }
+                Err(error) if may_lease && error.no_path().is_some() => {
+                    format!("{error}; {UNASKED}")
+                }
+                Err(error) => error.to_string(),
+            };
+            prediction.refused.push(RefusedDemand { demand, name, reason });
         }
         let engine = copy.engine();
         let view = |id| Some(LspJson::new(engine, engine.lsp(id)?));
@@ -210,106 +229,32 @@ impl Scenario {
                 Fate::Restored => &mut prediction.restored,
                 _ => &mut prediction.rerouted,
             };
-            list.extend(view(id));
+            let is_open = matches!(fate, Fate::Lost | Fate::Stuck)
+                && engine.lsp(id).is_some_and(|lsp| involves_others(settings, lsp));
+            list.extend(view(id).map(|mut lsp| {
+                if is_open {
+                    let own = lsp.reason.map(|reason| reason + "; ").unwrap_or_default();
+                    lsp.reason = Some(own + UNASKED);
+                }
+                lsp
+            }));
         }
         prediction.created = created.into_iter().filter_map(view).collect();
+        prediction.segments =
+            hit(segments, &segments.links(), [before, &copy]).into_iter().cloned().collect();
         (prediction.fullest_before, prediction.fullest) =
             (fullest(before.engine()), fullest(engine));
         Ok(prediction)
     }
 }
 
-/// Runs something on a copy of the engine, which is taken only when its turn has come.
-pub(super) async fn on_a_copy<T: Send + 'static>(
-    shared: &Arc<Shared>,
-    run: impl FnOnce(&Rehearsal) -> Result<T> + Send + 'static,
-) -> Result<T> {
-    let (server, _turn) = (shared.clone(), shared.rehearsals.acquire().await);
-    blocking(move || run(&server.read(|core| core.engine.rehearse(Instant::now())))).await
-}
-
 pub(super) async fn predict(
     State(shared): App,
     Body(scenario): Body<Scenario>,
 ) -> Result<Json<Prediction>> {
-    on_a_copy(&shared, |before| scenario.play(before)).await.map(Json)
-}
-
-#[derive(Serialize, JsonSchema)]
-pub(super) struct Harm {
-    failure: FailureJson,
-    lost: usize,
-    lost_bandwidth: u64,
-    on_backup: usize,
-    rerouted: usize,
-    rerouted_bandwidth: u64,
-    fullest: Option<Fullest>,
-}
-
-#[derive(Clone, Copy, PartialEq, Deserialize, JsonSchema)]
-#[serde(rename_all = "lowercase")]
-enum Kind {
-    Link,
-    Node,
-    Srlg,
-}
-
-#[derive(Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub(super) struct Filter {
-    limit: Option<usize>,
-    cursor: Option<u64>,
-    kind: Option<Kind>,
-}
-
-#[derive(Serialize, JsonSchema)]
-pub(super) struct Sweep {
-    #[serde(flatten)]
-    page: Page<Harm>,
-    /// The failures that there was no time for.
-    untried: usize,
-}
-
-fn harm(before: &Rehearsal, failure: Failure) -> Result<Harm> {
-    let mut copy = before.fork();
-    copy.play(&[failure], &[], Vec::new()).map_err(Problem::internal)?;
-    let (engine, fates) = (copy.engine(), copy.fates(before));
-    let of = |wanted| {
-        fates.iter().filter(move |(_, fate)| *fate == wanted).map(|(id, _)| bandwidth(engine, *id))
+    let settings = Arc::clone(&shared.config());
+    let play = move |before, dealings: Dealings| {
+        scenario.play(&before, &dealings.segments, &settings.negotiation)
     };
-    Ok(Harm {
-        failure: FailureJson::new(engine.topology(), failure),
-        lost: of(Fate::Lost).count(),
-        lost_bandwidth: of(Fate::Lost).fold(0, u64::saturating_add),
-        on_backup: of(Fate::OnBackup).count(),
-        rerouted: of(Fate::Rerouted).count(),
-        rerouted_bandwidth: of(Fate::Rerouted).fold(0, u64::saturating_add),
-        fullest: fullest(engine),
-    })
-}
-
-pub(super) async fn sweep(
-    State(shared): App,
-    Params(filter): Params<Filter>,
-) -> Result<Json<Sweep>> {
-    let mut page = Page::new(Paging { limit: filter.limit, cursor: filter.cursor })?;
-    let run = move |before: &Rehearsal| {
-        let (start, mut failures) = (Instant::now(), before.engine().single_failures());
-        failures.retain(|failure| {
-            filter.kind.is_none_or(|kind| match failure {
-                Failure::Link(_) => kind == Kind::Link,
-                Failure::Node(_) => kind == Kind::Node,
-                _ => kind == Kind::Srlg,
-            })
-        });
-        let tried = failures.iter().take_while(|_| start.elapsed() < SWEEP_TIME);
-        let mut harms = tried.map(|&failure| harm(before, failure)).collect::<Result<Vec<_>>>()?;
-        harms.sort_by_key(|it| {
-            Reverse((it.lost_bandwidth, it.lost, it.on_backup, it.rerouted_bandwidth, it.rerouted))
-        });
-        let untried = failures.len() - harms.len();
-        (0..).zip(harms).for_each(|(rank, harm)| page.offer(rank, || harm));
-        Ok(Sweep { page, untried })
-    };
-    on_a_copy(&shared, run).await.map(Json)
+    on_a_copy(&shared, play).await.map(Json)
 }

@@ -9,11 +9,12 @@ use std::{
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use ted::{LinkId, Topology};
+use tokio::sync::watch;
 
 use super::Shared;
 
-/// How closely the edges of a window are kept to.
-const TICK: Duration = Duration::from_millis(200);
+/// The longest wait for a window without a look at the time of day, which may be set meanwhile.
+const RECHECK: Duration = Duration::from_secs(10);
 /// How long one that has ended is still listed.
 const MEMORY: Duration = Duration::from_secs(7 * 24 * 3600);
 pub(crate) const MAX_DRAINS: usize = 1000;
@@ -60,7 +61,7 @@ impl Drain {
         let around =
             nodes.flat_map(|node| topology.graph().neighbors(node)).map(|it| it.edge.link());
         let all = self.links.iter().filter_map(|id| topology.link_by_id(id)).chain(around);
-        all.filter(|&id| topology.has_link(id) && topology.link(id).carrier.is_none())
+        all.filter(|&id| topology.has_link(id) && topology.under(id.edges()[0]).is_empty())
     }
 }
 
@@ -82,23 +83,45 @@ impl Drains {
         })?
     }
 
-    /// The IDs of the links that are drained now. A link need not be known yet.
-    pub(super) fn links(&self, topology: &Topology) -> BTreeSet<Arc<str>> {
-        let active =
-            || self.all.iter().filter(|drain| drain.phase(SystemTime::now()) == Phase::Active);
-        let covered =
-            active().flat_map(|drain| drain.covers(topology)).map(|id| &topology.link(id).id);
-        covered.chain(active().flat_map(|drain| &drain.links)).cloned().collect()
+    fn active(&self, now: SystemTime) -> impl Iterator<Item = &Drain> {
+        self.all.iter().filter(move |drain| drain.phase(now) == Phase::Active)
+    }
+
+    /// The IDs of the links that are drained. A link need not be known yet. Leased links are the
+    /// engine's, and follow their [nodes](Self::nodes).
+    pub(super) fn links(&self, topology: &Topology, now: SystemTime) -> BTreeSet<Arc<str>> {
+        let covered = self.active(now).flat_map(|drain| drain.covers(topology));
+        let covered = covered.map(|id| topology.link(id)).filter(|link| link.carrier.is_none());
+        let named = self.active(now).flat_map(|drain| &drain.links);
+        covered.map(|link| &link.id).chain(named).cloned().collect()
+    }
+
+    /// The names of the nodes that are drained.
+    pub(super) fn nodes(&self, now: SystemTime) -> BTreeSet<Arc<str>> {
+        self.active(now).flat_map(|drain| &drain.nodes).cloned().collect()
+    }
+
+    /// When a window next opens or closes.
+    pub(super) fn next_edge(&self, now: SystemTime) -> Option<SystemTime> {
+        let edges = self.all.iter().flat_map(|drain| [Some(drain.start), drain.end]);
+        edges.flatten().filter(|&edge| edge > now).min()
     }
 }
 
 /// Opens and closes the windows.
-pub(super) async fn keep(shared: Arc<Shared>) {
+pub(super) async fn keep(shared: Arc<Shared>, mut next_edge: watch::Receiver<Option<SystemTime>>) {
     loop {
-        let server = shared.clone();
-        _ = tokio::task::spawn_blocking(move || server.follow_drains()).await;
+        let edge = *next_edge.borrow_and_update();
+        let left = edge.map(|edge| edge.duration_since(SystemTime::now()).unwrap_or_default());
+        if left == Some(Duration::ZERO) {
+            tracing::info!("a window of maintenance opens or closes");
+            let server = shared.clone();
+            _ = tokio::task::spawn_blocking(move || server.change_sources(|_| ())).await;
+            continue;
+        }
         tokio::select! {
-            () = tokio::time::sleep(TICK) => {}
+            () = tokio::time::sleep(left.unwrap_or_default().min(RECHECK)), if left.is_some() => {}
+            _ = next_edge.changed() => {}
             () = shared.stopped() => return,
         }
     }

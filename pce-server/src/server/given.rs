@@ -1,6 +1,10 @@
 //! What the operator has said of the network, and its records: a topology, marks and drains.
 
-use std::{collections::BTreeMap, sync::Arc, time::Instant};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+    time::{Instant, SystemTime},
+};
 
 use anyhow::{Context, Result};
 use base64::{Engine, prelude::BASE64_STANDARD};
@@ -11,6 +15,7 @@ use ted_sync::{
     catalog::{Catalog, Mark},
     files, strict,
 };
+use tokio::sync::watch;
 
 use super::{
     Core, Shared,
@@ -38,6 +43,9 @@ pub(super) struct Given {
     file: Option<Network>,
     topology: Option<Value>,
     drains: Drains,
+    /// As of when the drains were last laid: the nodes that are drained, and when that next changes.
+    pub(super) drained_nodes: BTreeSet<Arc<str>>,
+    pub(super) next_edge: watch::Sender<Option<SystemTime>>,
     /// The three as they were last stored or loaded.
     saved: (Option<Value>, BTreeMap<Arc<str>, Mark>, Drains),
 }
@@ -139,9 +147,12 @@ impl Inputs {
     }
 
     /// Gives the catalogue the links that are drained now. Returns whether they have changed.
-    pub(super) fn lay_drains(&mut self, topology: &ted::Topology) -> bool {
-        let links =
-            Some(self.given.drains.links(topology)).filter(|it| it != self.catalog.drains());
+    pub(super) fn lay_drains(&mut self, topology: &ted::Topology, now: SystemTime) -> bool {
+        let Given { drains, drained_nodes, next_edge, .. } = &mut self.given;
+        let next = drains.next_edge(now);
+        next_edge.send_if_modified(|edge| std::mem::replace(edge, next) != next);
+        *drained_nodes = drains.nodes(now);
+        let links = Some(drains.links(topology, now)).filter(|it| it != self.catalog.drains());
         links.map(|links| self.catalog.set_drains(links)).is_some()
     }
 

@@ -122,7 +122,6 @@ impl Server {
             start(shared.clone(), SockRef::from(&routers).try_clone()?);
         }
         tasks.spawn(pcep::accept(routers, shared.clone()));
-        tasks.spawn(drains::keep(shared.clone()));
         tasks.spawn(monitors::watch(shared.clone()));
         tasks.spawn(pcep::dial_all(shared.clone()));
         tasks.spawn(http::serve(clients, shared.clone()));

@@ -62,7 +62,8 @@ impl Shared {
     ) -> U {
         let inputs = &mut *self.sources.0.lock();
         let changed = change(inputs);
-        inputs.lay_drains(self.snapshot().topology());
+        let today = SystemTime::now();
+        inputs.lay_drains(self.snapshot().topology(), today);
         let updates = inputs.catalog.flush(Instant::now());
         let learning = !inputs.catalog.is_synchronised();
         let (result, nodes) = self.write(|core, now| {
@@ -72,13 +73,14 @@ impl Shared {
                 tracing::error!(%error, "the TED refused an update from its sources");
             }
             core.engine.set_learning(learning);
+            core.engine.drain_leases_at(&inputs.given.drained_nodes);
             if core.engine.is_journalling() {
                 core.unsaved.records.extend(inputs.given.take_changes(&inputs.catalog));
             }
             (then(changed, core, now), core.engine.topology().node_count())
         });
         // A drained node may have gained links.
-        if inputs.lay_drains(self.snapshot().topology()) {
+        if inputs.lay_drains(self.snapshot().topology(), today) {
             let updates = inputs.catalog.flush(Instant::now());
             _ = self.write(|core, now| core.engine.update(updates, now));
         }
@@ -91,14 +93,6 @@ impl Shared {
     /// The drains. It blocks.
     pub(crate) fn drains(&self) -> Vec<super::drains::Drain> {
         self.sources.0.lock().drains()
-    }
-
-    pub(super) fn follow_drains(&self) {
-        let has_changed = self.sources.0.lock().lay_drains(self.snapshot().topology());
-        if has_changed {
-            tracing::info!("a window of maintenance has opened or closed");
-            self.change_sources(|_| ());
-        }
     }
 
     /// Lets the requests that wait for the stored state be answered.
@@ -136,6 +130,8 @@ pub(super) async fn start(
     if let Some(ospf) = &config.ospf {
         tasks.spawn(ospf::run(ospf, sender, shared.stopped())?);
     }
+    let next_edge = shared.sources.0.lock().given.next_edge.subscribe();
+    tasks.spawn(super::drains::keep(shared.clone(), next_edge));
     tasks.spawn(follow(shared.clone(), batches));
     Ok(())
 }
