@@ -395,22 +395,6 @@ fn a_router_gets_a_disjoint_pair_and_a_protected_lsp_is_booked_on_both_paths() {
 }
 
 #[test]
-fn an_sr_path_has_the_labels_of_every_domain() {
-    let mut example = example();
-    for link in example.topologies.iter_mut().flat_map(|it| it["links"].as_array_mut().unwrap()) {
-        let label = 100_000
-            + u32::from_str_radix(&link["id"].as_str().unwrap().replace('-', ""), 16).unwrap();
-        *link = with(link.take(), json!({"from_adj_sid": label, "to_adj_sid": label + 100_000}));
-    }
-    let [a, ..] = &example.start();
-    let mut head = Router::at(a, "a1");
-    head.send(MessageType::REQUEST, [Object::mandatory(Rp::new(1, SetupType::SR)), ends(A1, C4)]);
-    let labels = [0xa1a2, 0xa2b1, 0xb1b3, 0xb3c1, 0xc1c4].map(|it| (100_000 + it).to_string());
-    assert_eq!(hops(&head.expect(MessageType::REPLY)), labels);
-    assert_eq!(path(a, json!({"setup": "sr", "max_sids": 3}))["paths"][0]["cost"], 120);
-}
-
-#[test]
 fn a_domain_that_can_store_nothing_computes_for_others_and_holds_nothing() {
     let (mut example, folder) = (example(), tempfile::TempDir::new().unwrap());
     let state = folder.path().join("state");

@@ -1,75 +1,11 @@
 //! A BGP-LS feed, an overlay and the planners' files, through the binary.
 
-use std::{
-    io::Write,
-    net::{TcpListener, TcpStream},
-};
+use std::net::TcpListener;
 
 use pcep_codec::MessageType;
 use serde_json::json;
 
-use crate::support::{Router, Server, pce, run, shared, wire::*};
-
-fn tlv(kind: u16, value: &[u8]) -> Vec<u8> {
-    [&kind.to_be_bytes(), &(value.len() as u16).to_be_bytes(), value].concat()
-}
-
-/// A route reflector that announces OSPF routers 10.0.0.N and the links between them.
-struct Reflector(TcpStream);
-
-impl Reflector {
-    fn accept(listener: &TcpListener) -> Self {
-        let mut reflector = Self(listener.accept().unwrap().0);
-        reflector.send(1, &[4, 0xfd, 0xe9, 0, 0, 10, 0, 0, 9, 8, 2, 6, 1, 4, 0x40, 0x04, 0, 71]);
-        reflector.send(4, &[]);
-        reflector
-    }
-
-    fn send(&mut self, kind: u8, body: &[u8]) {
-        let header = [&[0xff; 16][..], &(body.len() as u16 + 19).to_be_bytes(), &[kind]].concat();
-        self.0.write_all(&[&header, body].concat()).unwrap();
-    }
-
-    /// Announces routes with an attribute, or withdraws them. Withdrawing none is End-of-RIB.
-    fn update(&mut self, nlri: &[u8], attribute: Option<&[u8]>) {
-        let attributes = match attribute {
-            Some(attribute) => {
-                let reach = [&[0x40, 0x04, 71, 4, 10, 0, 0, 9, 0], nlri].concat();
-                [vec![0x40, 1, 1, 0, 0x40, 2, 0], tlv(0x900e, &reach), tlv(0x901d, attribute)]
-                    .concat()
-            }
-            None => tlv(0x900f, &[&[0x40, 0x04, 71], nlri].concat()),
-        };
-        self.send(2, &tlv(0, &attributes));
-    }
-
-    fn nlri(kind: u16, nodes: &[u8], rest: &[u8]) -> Vec<u8> {
-        let descriptors =
-            nodes.iter().zip(256..).flat_map(|(&n, kind)| tlv(kind, &tlv(515, &[10, 0, 0, n])));
-        tlv(
-            kind,
-            &[&[3, 0, 0, 0, 0, 0, 0, 0, 0][..], &descriptors.collect::<Vec<_>>(), rest].concat(),
-        )
-    }
-
-    /// A link of 10 Gbit/s, with its metric and the gigabits that RSVP has left.
-    fn link(&mut self, [x, y]: [u8; 2], state: Option<(u8, f32)>) {
-        for (near, far) in [(x, y), (y, x)] {
-            let address = |host| [10, 1, x * 10 + y, host];
-            let nlri = Self::nlri(
-                2,
-                &[near, far],
-                &[tlv(259, &address(near)), tlv(260, &address(far))].concat(),
-            );
-            let rate = |gbps: f32| (gbps * 125e6).to_be_bytes();
-            let attribute = state.map(|(metric, left)| {
-                [tlv(1090, &rate(10.0)), tlv(1091, &rate(left).repeat(8)), tlv(1095, &[0, metric])]
-                    .concat()
-            });
-            self.update(&nlri, attribute.as_deref());
-        }
-    }
-}
+use crate::support::{Router, Server, bgp::Reflector, pce, run, shared, wire::*};
 
 #[test]
 fn a_feed_fills_the_ted_and_its_changes_move_lsps() {
@@ -81,20 +17,15 @@ fn a_feed_fills_the_ted_and_its_changes_move_lsps() {
     )
     .unwrap();
     let config = format!(
-        "overlay = {:?}\nreroute.revert_after = \"100ms\"\npcep.startup_wait = \"1h\"\nfeeds.initial_wait = \"1h\"\n\
-         [bgp_ls]\nasn = 65001\nrouter_id = \"10.0.0.100\"\nquiet_time = \"1h\"\n\
-         neighbor = [{{ address = \"127.0.0.1\", port = {}, asn = 65001 }}]",
+        "overlay = {:?}\nreroute.revert_after = \"100ms\"\n{}",
         overlay.path(),
-        listener.local_addr().unwrap().port(),
+        Reflector::config(&listener),
     );
     let server = Server::with(None, &config);
     let (mut reflector, mut router) = (Reflector::accept(&listener), Router::at(&server, "a"));
     let mut tunnel = Tunnel::new(1, "t", &VIA_B, 4.0);
     router.report(&tunnel);
-    for (n, name) in (1..).zip(["a", "b", "c", "d"]) {
-        let attribute = [tlv(1026, name.as_bytes()), tlv(1028, &[10, 0, 0, n])].concat();
-        reflector.update(&Reflector::nlri(1, &[n], &[]), Some(&attribute));
-    }
+    (1..).zip(["a", "b", "c", "d"]).for_each(|(n, name)| reflector.node(n, name));
     for (ends, metric, left) in
         [([1, 3], 20, 10.0), ([3, 4], 20, 10.0), ([1, 2], 10, 6.0), ([2, 4], 10, 6.0)]
     {

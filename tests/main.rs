@@ -7,6 +7,7 @@ mod api;
 mod apply;
 mod cli;
 mod cluster;
+mod combinations;
 mod constraints;
 mod decode;
 mod deploy;

@@ -1,5 +1,8 @@
 //! What the tests share: a server, an emulated router, and the network that most of them use.
 
+pub(crate) mod bgp;
+#[path = "../../pcep-codec/tests/support/bytes.rs"]
+mod bytes;
 pub(crate) mod etcd;
 pub(crate) mod light;
 pub(crate) mod peers;

@@ -143,6 +143,11 @@ impl Server {
         self.child.id()
     }
 
+    /// Sends it a signal, such as `STOP`.
+    pub(crate) fn signal(&self, name: &str) {
+        assert_eq!(run(Command::new("kill").args(["-s", name, &self.pid().to_string()])).0, 0);
+    }
+
     /// Replaces the whole configuration file, sends SIGHUP, and returns the log line of the outcome.
     pub(crate) fn reload(&self, config: &str) -> String {
         let outcomes = || {
@@ -153,12 +158,12 @@ impl Server {
         };
         let before = outcomes().len();
         std::fs::write(self.directory.path().join("pce.toml"), config).unwrap();
-        assert_eq!(run(Command::new("kill").args(["-HUP", &self.pid().to_string()])).0, 0);
+        self.signal("HUP");
         eventually("the reload", || outcomes().get(before).cloned())
     }
 
     pub(crate) fn terminate(&mut self) -> ExitStatus {
-        assert!(Command::new("kill").arg(self.child.id().to_string()).status().unwrap().success());
+        self.signal("TERM");
         eventually("the server to exit", || self.child.try_wait().unwrap())
     }
 }

@@ -1,7 +1,5 @@
 //! Short ways to write and read messages.
 
-use std::net::IpAddr;
-
 use pcep_codec::{
     gmpls::{Labels, Lambda},
     grammar::Objects,
@@ -9,21 +7,12 @@ use pcep_codec::{
     *,
 };
 
+pub(crate) use super::bytes::{encode, ip};
 use super::light::label;
 
 pub(crate) const VIA_B: [&str; 2] = ["10.1.12.2", "10.1.24.4"];
 pub(crate) const VIA_C: [&str; 2] = ["10.1.13.3", "10.1.34.4"];
 pub(crate) const DIRECT: [&str; 1] = ["10.0.0.4%41"];
-
-pub(crate) fn ip(text: &str) -> IpAddr {
-    text.parse().unwrap()
-}
-
-pub(crate) fn encode(message: &Message) -> Vec<u8> {
-    let mut bytes = Vec::new();
-    message.encode(&mut bytes).unwrap();
-    bytes
-}
 
 #[track_caller]
 pub(crate) fn first<T: Typed + Clone>(message: &Message) -> T {

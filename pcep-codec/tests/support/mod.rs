@@ -1,23 +1,16 @@
 //! Messages as bytes, as words and as tshark sees them.
 
+mod bytes;
+
 use std::{
     fmt::Write as _,
     io::Write as _,
-    net::IpAddr,
     process::{Command, Stdio},
 };
 
 use pcep_codec::{Message, MessageType, object::Object};
 
-pub(crate) fn ip(text: &str) -> IpAddr {
-    text.parse().unwrap()
-}
-
-pub(crate) fn encode(message: &Message) -> Vec<u8> {
-    let mut bytes = Vec::new();
-    message.encode(&mut bytes).unwrap();
-    bytes
-}
+pub(crate) use self::bytes::{encode, ip};
 
 /// The objects as words of hex, once they have survived a round trip.
 pub(crate) fn words(objects: Vec<Object>) -> String {
