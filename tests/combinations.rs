@@ -190,7 +190,7 @@ fn a_drain_moves_a_member_of_a_strict_group_clear_of_the_other_or_leaves_it_up()
     let drain = server.ok("POST", "drains", &json!({"links": ["ad"]}));
     let lsp = troubled(&server, "one");
     router.quiet();
-    assert_eq!(json!([lsp["state"], lsp["group"]["achieved"]]), json!(["up", ["node"]]));
+    assert_eq!(json!([lsp["state"], lsp["group"]["achieved"]]), json!(["up", ["link", "node"]]));
     assert_eq!(drain["lsps"], json!([lsp["id"]]));
 
     server.ok("DELETE", "drains/1", &Value::Null);
@@ -209,7 +209,7 @@ fn a_drain_costs_a_relaxed_group_its_disjointness_only_while_it_lasts() {
     assert_eq!(server.until("drains/1", "/lsp_count", 0)["state"], "active");
     server.lsp("one", "/group/achieved", json!([]));
     server.ok("DELETE", "drains/1", &Value::Null);
-    server.lsp("one", "/group/achieved", json!(["node"]));
+    server.lsp("one", "/group/achieved", json!(["link", "node"]));
     server.lsp("two", "/reason", Value::Null);
 }
 
@@ -284,11 +284,12 @@ fn a_transit_that_is_killed_while_it_asks_fails_the_request_and_leaves_no_hold_b
     let servers = example.start();
     let caller = until_asking(&servers);
     let [a, b, c] = servers;
+    b.signal("STOP");
+    c.signal("CONT");
+    c.until("negotiations?stage=offered", "/total", 1);
     drop(b);
     let (status, answer) = finish(caller);
     assert!(status == 409 && answer.contains("another PCE is down"), "{answer}");
-    c.signal("CONT");
-    c.until("negotiations?stage=offered", "/total", 1);
     is_forgotten([&a, &example.start_one(1), &c]);
 }
 
@@ -447,6 +448,8 @@ fn a_packet_network_from_bgp_ls_gets_lightpaths_over_the_fibres_of_an_overlay() 
     feed.link([2, 4], None);
     server.lsp("small", "/paths/0/fibres", json!(["ax", "xd"]));
     head.quiet();
+    // A write is answered once all before it is stored.
+    server.ok("PATCH", "links/ay", &json!({"up": true}));
     drop((server, feed, head));
     let (server, _feed) = start();
     let mut ours = Router::capabilities("a");

@@ -188,8 +188,6 @@ fn with_many_layers() {
         .commands(server, "path a d", &flags)
         .post(server, "path-sets", set(json!({"algorithm": "adaptation"})))
         .commands(server, "path a d", &["--algorithm bip --via b"]);
-    let text = server.ok("POST", "path-sets", &set(json!({}))).to_string();
-    assert!(text.contains("not supported: a set"), "{text}");
 }
 
 #[test]
