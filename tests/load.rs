@@ -50,7 +50,7 @@ fn the_report_agrees_with_the_servers_own_counts() {
     assert_eq!(found + missed, count("paths") + count("no_paths") + 4.0);
     assert!((0.0..=4.0).contains(&(found - count("paths"))));
     let closed = server.until("sessions/closed", "/total", 4).to_string();
-    assert!((1..=4).all(|host| closed.contains(&format!("127.1.0.{host}:"))), "{closed}");
+    assert!((1..=4).all(|host| closed.contains(&format!("\"127.1.0.{host}\""))), "{closed}");
 }
 
 #[test]

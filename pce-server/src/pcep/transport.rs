@@ -5,7 +5,11 @@ use std::{
     io::{self, ErrorKind, Read, Write},
 };
 
-use tokio::{io::AsyncWriteExt, net::TcpStream};
+use socket2::SockRef;
+use tokio::{
+    io::{AsyncWriteExt, Interest},
+    net::TcpStream,
+};
 
 const READ_SIZE: usize = 32 << 10;
 
@@ -48,6 +52,21 @@ pub(super) fn counted(read: io::Result<usize>) -> io::Result<usize> {
         Err(error) if error.kind() == ErrorKind::WouldBlock => Ok(0),
         other => other,
     }
+}
+
+/// Reads what has arrived. A read that does not fill the buffer has emptied the socket, and tokio
+/// is told so at once: otherwise each message would cost a second call, to find that out.
+fn read_some(stream: &TcpStream, buffer: &mut [u8]) -> io::Result<usize> {
+    let mut short = None;
+    let read = stream.try_io(Interest::READABLE, || {
+        let count = (&*SockRef::from(stream)).read(buffer)?;
+        if cfg!(unix) && (1..buffer.len()).contains(&count) {
+            short = Some(count);
+            return Err(ErrorKind::WouldBlock.into());
+        }
+        Ok(count)
+    });
+    short.map_or_else(|| counted(read), Ok)
 }
 
 /// Gives TLS what has arrived.
@@ -106,7 +125,7 @@ impl Transport {
         }
         BUFFER.with_borrow_mut(|buffer| {
             let Some(tls) = &mut self.tls else {
-                let count = counted(self.stream.try_read(buffer))?;
+                let count = read_some(&self.stream, buffer)?;
                 sink(&buffer[..count]);
                 return Ok(());
             };
