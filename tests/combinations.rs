@@ -95,7 +95,6 @@ fn a_protected_pair_leaves_a_fibre_that_spoils_it_but_never_for_that_of_its_part
         until_on(json!([["ae", "ed"], ["ac", "cd"]]));
         let (status, problem) = create(&server, "late", with(wanted, json!({"install": false})));
         assert!(status == 409 && problem.to_string().contains("disjoint"), "{problem}");
-        eprintln!("{}\n{problem}\n{}", lsp["reason"], lsp["protection"]);
 
         server.cli("measurement clear --link ab");
         until_on(json!([["ab", "bd"], ["ac", "cd"]]));
@@ -168,6 +167,24 @@ fn an_sr_policy_has_the_labels_of_every_domain_and_follows_a_failure_in_the_last
 }
 
 #[test]
+fn a_pair_across_domains_that_loses_both_paths_takes_the_one_that_is_left() {
+    let [a, b, c] = &domains().start();
+    let wanted = json!({"bandwidth": "1G", "protection": {"disjoint": "node"}});
+    a.ok("POST", "lsps", &far("pair", wanted));
+    // Both go at once, so neither path is repaired around the other.
+    let drain = b.ok("POST", "drains", &json!({"nodes": ["b1", "b2"]}));
+    a.lsp("pair", "/paths/0/cost", 120);
+    let lsp = troubled(a, "pair");
+    assert_eq!(json!([lsp["state"], of_paths(&lsp, "cost")]), json!(["up", [120]]), "{lsp}");
+    b.until("segments", "/total", 0);
+    assert_eq!(c.booked("c3-c4"), 1.0);
+
+    b.ok("DELETE", &format!("drains/{}", drain["id"]), &Value::Null);
+    a.lsp("pair", "/companion/state", "up");
+    assert_eq!(of_paths(&a.lsp("pair", "/reason", Value::Null), "cost"), json!([120, 50]));
+}
+
+#[test]
 fn a_drain_moves_a_member_of_a_strict_group_clear_of_the_other_or_leaves_it_up() {
     let server = Server::with(Some(&square()), "reroute.revert_after = \"50ms\"");
     let mut router = Router::at(&server, "a");
@@ -237,17 +254,15 @@ fn until_asking([a, b, c]: &[Server; 3]) -> TcpStream {
     caller
 }
 
-/// Takes it on to where the offers are stored, and the source has confirmed to a stopped transit.
+/// Takes it on to where the offers are stored, and all wait for the last domain to confirm.
 fn until_confirming(servers: &[Server; 3]) -> TcpStream {
     let (caller, [a, b, c]) = (until_asking(servers), servers);
     a.signal("STOP");
     c.signal("CONT");
     b.until("negotiations?stage=offered", "/total", 1);
-    // A write is answered once all before it is stored, and so sent.
-    b.ok("PATCH", "links/b1-b2", &json!({"drained": false}));
-    b.signal("STOP");
+    c.signal("STOP");
     a.signal("CONT");
-    a.until("negotiations?stage=confirming", "/total", 1);
+    b.until("segments", "/total", 1);
     caller
 }
 
@@ -284,9 +299,11 @@ fn a_transit_that_is_killed_while_it_asks_fails_the_request_and_leaves_no_hold_b
     let servers = example.start();
     let caller = until_asking(&servers);
     let [a, b, c] = servers;
+    // A write is answered once all before it is stored, which lets the ask go.
+    b.ok("PATCH", "links/b1-b2", &json!({"drained": false}));
     b.signal("STOP");
     c.signal("CONT");
-    c.until("negotiations?stage=offered", "/total", 1);
+    c.get("holds");
     drop(b);
     let (status, answer) = finish(caller);
     assert!(status == 409 && answer.contains("another PCE is down"), "{answer}");
@@ -300,7 +317,7 @@ fn a_source_that_is_killed_while_it_confirms_leaves_no_segment_behind() {
     let _caller = until_confirming(&servers);
     let [a, b, c] = servers;
     drop(a);
-    b.signal("CONT");
+    c.signal("CONT");
     is_forgotten([&example.start_one(0), &b, &c]);
 }
 
@@ -311,6 +328,7 @@ fn a_transit_that_is_killed_after_its_offer_honours_it() {
     let caller = until_confirming(&servers);
     let [a, b, c] = servers;
     drop(b);
+    c.signal("CONT");
     let b = example.start_one(1);
     let (status, answer) = finish(caller);
     assert_eq!(status, 201, "{answer}");

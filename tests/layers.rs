@@ -309,6 +309,8 @@ fn a_middle_layer_of_time_slots_leases_wavelengths() {
         (&circuit["layer"], &circuit["paths"][0]["links"]),
         (&json!("tdm"), &json!(["lease:a:b:1", "bc"]))
     );
+    assert_eq!(middle.call("PATCH", "links/lease:a:b:1", &json!({"up": false})).0, 409);
+    assert_eq!(middle.call("POST", "drains", &json!({"links": ["lease:a:b:1"]})).0, 400);
 }
 
 #[test]

@@ -129,6 +129,7 @@ fn with_providers() {
         "--max-paths 2",
         "--algorithm wsp",
         "--bidirectional",
+        "--exclude-layers lsc",
     ];
     let [ip, ..] = &layers().start();
     Row::new("Providers").commands(ip, "path a d -b 40G", &flags).post(
@@ -136,6 +137,10 @@ fn with_providers() {
         "path-sets",
         set(json!({"bandwidth": "40G"})),
     );
+    for flag in ["--max-lightpaths 0", "--min-gsnr-db 30", "--channels 1"] {
+        let (_, text, _) = ip.cli(&format!("path a d -b 40G {flag}"));
+        assert!(text.contains("under limits on layers, channels or signals"), "{flag}: {text}");
+    }
     // An LSP is told so too, when it is made and when it loses its path.
     let (_, text, _) = ip.cli("lsp create x a d -b 40G --no-install --recovery global");
     assert!(text.contains("not supported: leasing links for protection"), "{text}");
@@ -186,7 +191,7 @@ fn with_many_layers() {
     ];
     Row::new("[More layers")
         .commands(server, "path a d", &flags)
-        .post(server, "path-sets", set(json!({"algorithm": "adaptation"})))
+        .post(server, "path-sets", set(json!({})))
         .commands(server, "path a d", &["--algorithm bip --via b"]);
 }
 

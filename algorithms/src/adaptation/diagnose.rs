@@ -79,7 +79,7 @@ struct Doctor<'a> {
 
 impl Solver {
     /// Whether working links of any layers join the two ends.
-    fn is_connected(&mut self, snapshot: &Snapshot, request: &Request) -> bool {
+    pub(crate) fn is_connected(&mut self, snapshot: &Snapshot, request: &Request) -> bool {
         let topology = snapshot.topology();
         let works = |edge| topology.works(edge).then_some(1);
         self.dijkstra.between::<Sum>(topology.graph(), [request.from, request.to], works).is_some()

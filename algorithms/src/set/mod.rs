@@ -14,6 +14,8 @@ use crate::{
     Snapshot, Solver, avoid, budget::Budget, filter::Filter, limits::FULL,
 };
 
+const STACKED: &str = "a set with adaptation, bip or gt, or outside psc and lsc";
+
 /// One of the paths to be placed.
 #[derive(Clone)]
 pub(crate) struct Party<'a> {
@@ -82,7 +84,7 @@ impl Solver {
             {
                 Err(NoPath::Unsupported("protection or load balancing within a set"))
             } else if wanted.insists_on_stacks() {
-                Err(NoPath::Unsupported("a set with adaptation, bip or gt, or outside psc and lsc"))
+                Err(NoPath::Unsupported(STACKED))
             } else if wanted.objective != Objective::Cost && !is_one_demand {
                 Err(NoPath::Unsupported(
                     "an objective other than cost in a set of different requests",
@@ -144,6 +146,12 @@ impl Solver {
         match answer.paths {
             Err(NoPath::Disjoint(rule)) if is_pair => {
                 answer.because(self.obstacle(snapshot, request, rule, set.fixed.first()))
+            }
+            Err(NoPath::Disconnected)
+                if snapshot.topology().has_other_layers()
+                    && set.members.iter().all(|it| self.is_connected(snapshot, &it.request)) =>
+            {
+                Answer { culprit: answer.culprit, ..NoPath::Unsupported(STACKED).into() }
             }
             _ => answer,
         }

@@ -160,7 +160,8 @@ impl Engine {
             (self.travellers(purpose)?, !matches!(purpose, Purpose::Reroute { .. }));
         let is_as_planned =
             subjects.is_empty() || leads.iter().map(Lsp::id).eq(subjects.iter().copied());
-        if !is_as_planned || leads.len() != paths.len() {
+        let is_half = !forced && leads.len() == 2 && paths.len() == 1;
+        if !is_as_planned || leads.len() != paths.len() && !is_half {
             return Err(Error::Conflict);
         }
         let has = |lsp: &Lsp, path: &Path| {
@@ -196,6 +197,9 @@ impl Engine {
                 }
                 engine.stop_retrying(lsp);
             });
+        }
+        if let Some(part) = leads[0].membership().filter(|_| is_half) {
+            self.note_failed_move(&ids[1..], Error::NoPath(NoPath::Disjoint(part.disjoint)));
         }
         Ok(ids[0])
     }

@@ -226,6 +226,11 @@ impl Engine {
         let cost = |branch: &Branch| branch.route.totals.metric(constraints.minimize);
         let (pair, exact) = super::pair::best(&found, cost, is_kept);
         deal.exact &= exact;
+        // A pair that has lost both its paths is better off with one than with none.
+        if pair.is_none() && repairs && working.is_empty() {
+            found.truncate(1);
+            return Ok(found);
+        }
         Ok(pair.ok_or(NoPath::Disjoint(rule))?.map(|at| found[at].clone()).into())
     }
 

@@ -34,5 +34,5 @@ pub(crate) use self::{
     signal::alarm,
     spec::Spec,
     steps::programs,
-    terms::{Diversity, Name, find_link, word},
+    terms::{Diversity, Name, find_link, is_made, word},
 };

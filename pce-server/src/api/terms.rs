@@ -5,7 +5,7 @@ use std::{fmt, ops::Deref, str::FromStr};
 use algorithms::{Disjoint, Place, Via};
 use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
-use ted::{LinkId, Topology, UnknownName};
+use ted::{Carrier, Link, LinkId, Topology, UnknownName};
 use ted_sync::strict;
 
 /// The name of a node or a link. JSON may give it as a number, as NetworkX does.
@@ -64,6 +64,11 @@ pub(crate) fn find_link(topology: &Topology, name: &str) -> Result<LinkId, Unkno
         Some(edge) => Ok(edge.link()),
         None => topology.find_link(name),
     }
+}
+
+/// Whether a link is an adjacency or a lease, in any layer. No mark or drain reaches such a link.
+pub(crate) fn is_made(link: &Link) -> bool {
+    link.carrier.is_some() || link.provenance.source.as_deref() == Some(Carrier::SOURCE)
 }
 
 /// What paths may not share.

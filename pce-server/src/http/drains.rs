@@ -25,7 +25,7 @@ use super::{
     segments::Segments,
 };
 use crate::{
-    api::{Name, find_link},
+    api::{Name, find_link, is_made},
     server::drains::{Drain, MAX_DRAINS, Phase},
 };
 
@@ -128,7 +128,7 @@ impl NewDrain {
             }
         }
         let link = |name: &Name| match find_link(topology, name).map(|id| topology.link(id)) {
-            Ok(link) if link.carrier.is_none() => Ok(link.id.clone()),
+            Ok(link) if !is_made(link) => Ok(link.id.clone()),
             Ok(link) => Err(strict::Error::new(
                 "links",
                 format!("{:?} is an adjacency or a lease; drain what it is made of", link.id),

@@ -20,7 +20,7 @@ use super::{
     extract::{Body, Id, Params, Raw},
     page::{Page, Paging},
 };
-use crate::api::schema;
+use crate::api::{is_made, schema};
 
 pub(super) async fn show(State(shared): App) -> Result<Response> {
     blocking(move || {
@@ -178,7 +178,7 @@ pub(super) async fn mark_link(
     if up.or(drained).is_none() {
         return Err(strict::Error::new("", "give \"up\" or \"drained\"").into());
     }
-    if shared.snapshot().topology().link(id).carrier.is_some() {
+    if is_made(shared.snapshot().topology().link(id)) {
         let detail = "this link is made of a lightpath or a lease; mark one of its fibres, or delete the LSP under it";
         return Err(Problem::new(StatusCode::CONFLICT, detail));
     }

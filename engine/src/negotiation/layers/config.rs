@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use algorithms::{Constraints, NoPath, Objective, Setup};
+use algorithms::{Constraints, Demands, NoPath, Objective, Setup};
 use serde::Deserialize;
-use ted::Bandwidth;
+use ted::{Bandwidth, LayerSet};
 
 use crate::negotiation::{Config, Role};
 
@@ -108,6 +108,13 @@ impl LayerConfig {
 
 /// Why no lease can serve a request, if it is not for one explicit path in one direction.
 pub(super) fn unleasable(constraints: &Constraints) -> Option<&'static str> {
+    // A provider is told none of these, and what it sets up could break any.
+    let (optics, layers) = (&constraints.optics, constraints.optics.layers);
+    let limits_layers =
+        optics.max_lightpaths.or(layers.max_adaptations).or(layers.max_layers).is_some()
+            || !layers.excluded.is_empty()
+            || !LayerSet::NONE.with(optics.layer).covers(layers.required);
+    let limits_light = !optics.channels.is_empty() || *optics.demands() != Demands::default();
     Some(match constraints {
         it if it.setup != Setup::Rsvp => "not supported: leasing links for segment routing",
         it if it.protection.is_some() || it.recovery.is_some() => {
@@ -119,6 +126,9 @@ pub(super) fn unleasable(constraints: &Constraints) -> Option<&'static str> {
         it if it.split.is_some() => "not supported: leasing links for load balancing",
         it if it.optics.algorithm.is_some() => "not supported: leasing links for a named algorithm",
         it if it.bidirectional => "not supported: leasing links for a bidirectional path",
+        _ if limits_layers || limits_light => {
+            "not supported: leasing links under limits on layers, channels or signals"
+        }
         _ => return None,
     })
 }
