@@ -188,8 +188,10 @@ impl Catalog {
             let name = node.router_id.map_or_else(|| node.name.to_string(), |id| id.to_string());
             // An optical node is the overlay's own, but a router should be known elsewhere.
             let routers = planned.entries.iter().filter(|(_, entry)| {
+                // An optical switch needs a router ID too, for the routes through it.
+                let is_described = entry.name.is_some() && !entry.layers.is_empty();
                 !planned.standalone
-                    || entry.router_id.is_some()
+                    || entry.router_id.is_some() && !is_described
                     || entry.layers.contains(&Layer::Psc)
             });
             let fibres = planned.mentions.iter().map(|index| format!("links[{index}]"));
