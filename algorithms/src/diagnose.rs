@@ -26,7 +26,7 @@ impl Solver {
         }
         let asked = std::mem::take(&mut relaxed.bandwidth);
         if asked > Bandwidth::ZERO
-            && let Some(available) = self.widest(&relaxed)
+            && let Some(available) = self.widest(&relaxed, asked)
         {
             return NoPath::Bandwidth { asked, available };
         }

@@ -1,10 +1,10 @@
-//! Dijkstra's algorithm, from both ends or as a whole tree. It needs no preparation.
+//! Dijkstra's algorithm, from both ends, towards one end by lower bounds (A*), or as a whole tree.
 
 use std::{cmp::Reverse, collections::BinaryHeap};
 
 use ted::{EdgeId, Graph, NodeId};
 
-use crate::weight::{Algebra, INFINITE};
+use crate::weight::{Algebra, INFINITE, Sum};
 
 #[derive(Clone, Copy, Debug)]
 struct Label {
@@ -59,7 +59,7 @@ impl Front {
         &mut self,
         graph: &Graph,
         backward: bool,
-        weight: &impl Fn(EdgeId) -> Option<u64>,
+        mut weight: impl FnMut(EdgeId) -> Option<u64>,
         mut improved: impl FnMut(NodeId, u64),
     ) -> Option<NodeId> {
         let Reverse(key) = self.heap.pop()?;
@@ -87,7 +87,7 @@ impl Front {
 pub(crate) struct Dijkstra {
     forward: Front,
     backward: Front,
-    /// The edges scanned by the last call of [`Dijkstra::between`].
+    /// The edges scanned by the last call of [`Dijkstra::between`] or [`Dijkstra::guided`].
     pub(crate) work: u64,
 }
 
@@ -120,6 +120,42 @@ impl Dijkstra {
         }
         self.work = (work[0] + work[1]) as u64;
         Some((best, meeting?))
+    }
+
+    /// The path with the least sum of weights between two different nodes. `bound` gives the least
+    /// sum from a node to the second over these edges and perhaps others.
+    pub(crate) fn guided(
+        &mut self,
+        graph: &Graph,
+        [from, to]: [NodeId; 2],
+        weight: impl Fn(EdgeId) -> Option<u64>,
+        mut bound: impl FnMut(NodeId) -> u64,
+    ) -> Option<Vec<EdgeId>> {
+        self.forward.start(graph, from);
+        self.backward.start(graph, to);
+        let mut detour = |edge| {
+            let weight = weight(edge)?;
+            let after = Some(bound(graph.head(edge))).filter(|&after| after < INFINITE)?;
+            // An edge that was freed after the bounds were made may beat them.
+            Some((weight + after).saturating_sub(bound(graph.tail(edge))))
+        };
+        let scans = |settled: Option<_>| settled.map_or(0, |it| graph.neighbors(it).len() as u64);
+        let (mut behind, mut joined) = (0, false);
+        self.work = 0;
+        while !self.forward.heap.is_empty() && (joined || !self.backward.heap.is_empty()) {
+            // A little effort from the far end stops the search soon when that end is cut off.
+            if !joined && 4 * behind < self.work {
+                let meet = |node, _| joined |= self.forward.distance(node) < INFINITE;
+                behind += scans(self.backward.step::<Sum>(graph, true, &weight, meet));
+                continue;
+            }
+            let settled = self.forward.step::<Sum>(graph, false, &mut detour, |_, _| ());
+            if settled == Some(to) {
+                return Some(self.path(graph, [from, to], to));
+            }
+            self.work += scans(settled);
+        }
+        None
     }
 
     /// The path that the last call of [`Dijkstra::between`] found.
@@ -158,9 +194,7 @@ impl Dijkstra {
         let front = &mut self.forward;
         front.start(graph, root);
         while !front.heap.is_empty() {
-            if let Some(node) =
-                front.step::<crate::weight::Sum>(graph, backward, &weight, |_, _| ())
-            {
+            if let Some(node) = front.step::<Sum>(graph, backward, &weight, |_, _| ()) {
                 settled(node);
             }
         }

@@ -71,13 +71,15 @@ impl<'a> Filter<'a> {
         self.snapshot.topology()
     }
 
-    /// Whether anything but bandwidth and affinities rules edges out.
+    /// Whether nothing but bandwidth and affinities rules usable edges out.
     #[inline]
-    pub(crate) fn has_exclusions(&self) -> bool {
-        !(self.nodes.is_empty()
+    pub(crate) fn is_plain(&self) -> bool {
+        self.nodes.is_empty()
             && self.links.is_empty()
             && self.srlgs.is_empty()
-            && self.limits.is_none())
+            && self.limits.is_none()
+            && self.least_stage == Stage::Booked
+            && !self.topology().lists_adaptations()
     }
 
     /// What is free on an edge, without what the replaced path holds.

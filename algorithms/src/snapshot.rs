@@ -19,7 +19,7 @@ pub struct Snapshot {
     topology: Arc<Topology>,
     capacity: Arc<Capacity>,
     routing: RoutingPolicy,
-    scales: OnceLock<[Scale; Metric::COUNT]>,
+    scales: [Scale; Metric::COUNT],
     hierarchy: Arc<OnceLock<Option<Arc<Hierarchy>>>>,
     layers: OnceLock<Layers>,
     quality: Arc<Cache>,
@@ -32,8 +32,8 @@ impl Snapshot {
     /// A snapshot of a topology and the ledger that follows it.
     pub fn new(topology: Arc<Topology>, ledger: &Ledger) -> Self {
         let capacity = ledger.capacity().clone();
-        let (scales, hierarchy, layers, switches, quality, policy, recovery, routing) =
-            Default::default();
+        let scales = std::array::from_fn(|index| Scale::new(&topology, Metric::ALL[index]));
+        let (hierarchy, layers, switches, quality, policy, recovery, routing) = Default::default();
         Self {
             topology,
             capacity,
@@ -114,7 +114,7 @@ impl Snapshot {
 
     #[inline]
     pub(crate) fn scale(&self, metric: Metric) -> Scale {
-        self.scales.get_or_init(|| Scale::all(&self.topology))[metric.index()]
+        self.scales[metric.index()]
     }
 
     #[inline]

@@ -1,6 +1,6 @@
 //! From a request to its answer: the cheapest method that is exact is tried first.
 
-use ted::{Bandwidth, EdgeId, Metric, Topology};
+use ted::Topology;
 
 use crate::{
     Answer, Constraints, NoPath, Objective, Path, Request, RequestSet, Setup, Snapshot, adaptation,
@@ -8,16 +8,17 @@ use crate::{
     budget::Budget,
     dijkstra::Dijkstra,
     filter::Filter,
-    hierarchy::Classes,
+    hierarchy::{Classes, Potentials, Query},
     optical,
     sr::Trees,
-    weight::{Bottleneck, Sum},
 };
 
 /// Computes paths. Keep one for each thread: it gets faster as it learns what is asked of it.
 #[derive(Debug, Default)]
 pub struct Solver {
-    classes: Classes,
+    pub(crate) classes: Classes,
+    pub(crate) query: Query,
+    pub(crate) potentials: Potentials,
     pub(crate) dijkstra: Dijkstra,
     pub(crate) trees: Trees,
     pub(crate) optical: optical::Scratch,
@@ -154,37 +155,6 @@ impl Solver {
             }
         };
         self.explain(&filter, answer)
-    }
-
-    /// The path with the least sum of a metric over the edges that the filter admits.
-    #[inline]
-    pub(crate) fn shortest(&mut self, filter: &Filter, metric: Metric) -> Option<Vec<EdgeId>> {
-        if let Some(found) = self.classes.shortest(filter, metric) {
-            let edges = found?;
-            if edges.iter().all(|&edge| filter.admits(edge)) {
-                return Some(edges.to_vec());
-            }
-        }
-        let (topology, scale) = (filter.topology(), filter.snapshot.scale(metric));
-        let (graph, ends) = (topology.graph(), [filter.from, filter.to]);
-        let weight = |edge| filter.admits(edge).then(|| scale.weight(topology, edge));
-        let found = self.dijkstra.between::<Sum>(graph, ends, weight);
-        self.classes.missed(self.dijkstra.work);
-        Some(self.dijkstra.path(graph, ends, found?.1))
-    }
-
-    /// The most bandwidth that is free along any path that the filter admits.
-    pub(crate) fn widest(&mut self, filter: &Filter) -> Option<Bandwidth> {
-        let weight = self.classes.widest(filter).unwrap_or_else(|| {
-            let weight =
-                |edge| filter.admits(edge).then(|| Bottleneck::weight(filter.available(edge)));
-            let graph = filter.topology().graph();
-            let found =
-                self.dijkstra.between::<Bottleneck>(graph, [filter.from, filter.to], weight);
-            self.classes.missed(self.dijkstra.work);
-            found.map(|(weight, _)| weight)
-        });
-        weight.map(Bottleneck::width)
     }
 }
 

@@ -5,7 +5,7 @@
 //! with fewer links wins (up to 64 of them), and then the hashes decide. That leaves one best path,
 //! and every method of search finds the same one.
 
-use ted::{Bandwidth, EdgeId, Metric, NodeId, Topology};
+use ted::{Bandwidth, EdgeId, Metric, Topology};
 
 /// Above the weight of every path without a loop. Two weights can be added without overflow.
 pub(crate) const INFINITE: u64 = 1 << 62;
@@ -21,24 +21,12 @@ pub(crate) struct Scale {
 }
 
 impl Scale {
-    pub(crate) fn all(topology: &Topology) -> [Self; Metric::COUNT] {
-        let graph = topology.graph();
-        // A path leaves each node once, so the sum of each node's largest metric bounds its cost.
-        let mut limits = [0u64; Metric::COUNT];
-        for node in (0..graph.node_bound()).map(NodeId::new) {
-            let largest = graph.neighbors(node).iter().fold([0; Metric::COUNT], |largest, next| {
-                let metrics = topology.metrics(next.edge);
-                std::array::from_fn(|index| largest[index].max(metrics[index]))
-            });
-            limits = std::array::from_fn(|index| limits[index] + u64::from(largest[index]));
-        }
+    pub(crate) fn new(topology: &Topology, metric: Metric) -> Self {
         let bits = |value: u64| u64::BITS - value.leading_zeros();
-        let hop_bits = bits(graph.node_bound() as u64);
-        std::array::from_fn(|index| {
-            let tie_bits = INFINITE.ilog2().saturating_sub(bits(limits[index]) + hop_bits).min(32);
-            let shift = if tie_bits == 0 { 0 } else { tie_bits + hop_bits };
-            Self { metric: Metric::ALL[index], shift, tie_bits }
-        })
+        let hop_bits = bits(topology.graph().node_bound() as u64);
+        let taken = bits(topology.longest(metric)) + hop_bits;
+        let tie_bits = INFINITE.ilog2().saturating_sub(taken).min(32);
+        Self { metric, shift: if tie_bits == 0 { 0 } else { tie_bits + hop_bits }, tie_bits }
     }
 
     /// Whether every weight is above zero, so that no best path has a loop.
@@ -66,6 +54,9 @@ impl Scale {
 
 /// How weights combine along a path. The best path is always the one with the least result.
 pub(crate) trait Algebra {
+    /// Whether the index keeps the best paths, and not only their weights.
+    const HAS_PATHS: bool;
+
     fn combine(a: u64, b: u64) -> u64;
 }
 
@@ -73,6 +64,8 @@ pub(crate) trait Algebra {
 pub(crate) struct Sum;
 
 impl Algebra for Sum {
+    const HAS_PATHS: bool = true;
+
     #[inline]
     fn combine(a: u64, b: u64) -> u64 {
         a + b
@@ -94,6 +87,8 @@ impl Bottleneck {
 }
 
 impl Algebra for Bottleneck {
+    const HAS_PATHS: bool = false;
+
     #[inline]
     fn combine(a: u64, b: u64) -> u64 {
         a.max(b)

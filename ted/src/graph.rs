@@ -22,6 +22,12 @@ pub struct Graph {
     heads: Vec<NodeId>,
 }
 
+impl Default for Graph {
+    fn default() -> Self {
+        Self::new(0, Vec::new())
+    }
+}
+
 impl Graph {
     /// `heads` has the node that each edge arrives at.
     pub(crate) fn new(nodes: usize, heads: Vec<NodeId>) -> Self {

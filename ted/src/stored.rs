@@ -8,7 +8,7 @@ use std::{cell::RefCell, collections::BTreeSet, sync::Arc};
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
 
-use crate::{EdgeId, Link, LinkId, Node, NodeId, Topology, update::Editor};
+use crate::{EdgeId, Link, LinkId, Node, NodeId, Topology, editor::Editor};
 
 const NO_TOPOLOGY: &str = "an ID has no meaning without a topology";
 

@@ -2,14 +2,13 @@
 
 use std::{
     collections::HashMap,
-    fmt,
     net::IpAddr,
     sync::{Arc, LazyLock},
 };
 
 use crate::{
     Bandwidth, Direction, EdgeId, Graph, Layer, LayerSet, Link, LinkId, Metric, Network, Node,
-    NodeId, Stage, nearest, physical::Plant,
+    NodeId, Revisions, Stage, UnknownName, hot::Hot, physical::Plant, table::Table,
 };
 
 /// A record and whether it is still in the network. A withdrawn one keeps its ID, so that paths
@@ -26,21 +25,6 @@ impl<T> Clone for Slot<T> {
     }
 }
 
-/// What searches read of an edge, packed together.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Hot {
-    pub(crate) metrics: [u32; Metric::COUNT],
-    pub(crate) fingerprint: u32,
-    pub(crate) usable: bool,
-    pub(crate) in_igp: bool,
-    pub(crate) transit: bool,
-    pub(crate) works: bool,
-    pub(crate) fibre: bool,
-    /// Its layer, if it exists and is no adjacency.
-    pub(crate) physical: Option<Layer>,
-    pub(crate) stage: Option<Stage>,
-}
-
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Index {
     pub(crate) names: HashMap<Arc<str>, NodeId>,
@@ -49,16 +33,20 @@ pub(crate) struct Index {
     pub(crate) sids: HashMap<u32, NodeId>,
 }
 
-/// An immutable snapshot of the network. [`Topology::apply`] makes the next one.
+/// An immutable snapshot of the network. [`Topology::apply`] makes the next one, which shares
+/// with it all that has not changed.
 ///
-/// Methods that take an ID panic if it is from an unrelated or later snapshot.
-#[derive(Clone, Debug)]
+/// Methods that take an ID may panic if it is from an unrelated or later snapshot.
+#[derive(Clone, Debug, Default)]
 pub struct Topology {
     pub(crate) version: u64,
-    pub(crate) nodes: Arc<Vec<Slot<Node>>>,
-    pub(crate) links: Vec<Slot<Link>>,
+    pub(crate) igp_version: u64,
+    pub(crate) nodes: Table<Slot<Node>>,
+    pub(crate) links: Table<Slot<Link>>,
     pub(crate) graph: Arc<Graph>,
-    pub(crate) hot: Vec<Hot>,
+    pub(crate) hot: Table<Hot>,
+    pub(crate) revisions: Revisions,
+    pub(crate) longest: [u64; Metric::COUNT],
     pub(crate) index: Arc<Index>,
     pub(crate) link_ids: Arc<HashMap<Arc<str>, LinkId>>,
     pub(crate) interfaces: Arc<HashMap<IpAddr, EdgeId>>,
@@ -75,59 +63,6 @@ pub struct Topology {
     /// The number of nodes that list their adaptations.
     pub(crate) listing: usize,
     pub(crate) plant: Option<Arc<Plant>>,
-}
-
-/// A name that matches nothing, with those that come closest.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-pub struct UnknownName {
-    kind: &'static str,
-    name: String,
-    nearest: Vec<String>,
-}
-
-impl UnknownName {
-    /// The error for a `kind` of thing, such as "node", that is not among `known`.
-    pub fn new<'a>(
-        kind: &'static str,
-        name: &str,
-        known: impl IntoIterator<Item = &'a str>,
-    ) -> Self {
-        let nearest = nearest(name, known).into_iter().map(str::to_owned).collect();
-        Self { kind, name: name.chars().take(256).collect(), nearest }
-    }
-}
-
-impl fmt::Display for UnknownName {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "unknown {} {:?}", self.kind, self.name)?;
-        for (position, name) in self.nearest.iter().enumerate() {
-            write!(f, "{}{name:?}", if position == 0 { "; did you mean " } else { " or " })?;
-        }
-        f.write_str(if self.nearest.is_empty() { "" } else { "?" })
-    }
-}
-
-impl Default for Topology {
-    fn default() -> Self {
-        Self {
-            version: 0,
-            nodes: Arc::default(),
-            links: Vec::new(),
-            graph: Arc::new(Graph::new(0, Vec::new())),
-            hot: Vec::new(),
-            index: Arc::default(),
-            link_ids: Arc::default(),
-            interfaces: Arc::default(),
-            odd_capacities: Arc::default(),
-            spare: Arc::default(),
-            counts: (0, 0),
-            fibres: 0,
-            physical: [0; Layer::COUNT],
-            link_layers: LayerSet::NONE,
-            listing: 0,
-            plant: None,
-        }
-    }
 }
 
 impl Topology {

@@ -3,7 +3,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use ted::{Bandwidth, Booking, Ledger, Link, Network, Node, Topology, Update};
+use ted::{
+    Bandwidth, Booking, EdgeId, Ledger, Link, Metric, Network, Node, NodeId, Topology, Update,
+};
 
 fn pair(edit: impl FnOnce(&mut Link)) -> Topology {
     let mut network = Network::default();
@@ -41,7 +43,9 @@ fn random_updates_match_a_plain_model() {
                 }
                 _ if nodes.contains(&a) && nodes.contains(&b) => {
                     links.insert(id.clone(), [a.clone(), b.clone()]);
-                    Update::Link(Link::new(id, a, b).into())
+                    let mut link = Link::new(id, a, b);
+                    link.forward.igp_metric = rng.u32(1..100);
+                    Update::Link(link.into())
                 }
                 _ => {
                     nodes.insert(a.clone());
@@ -67,8 +71,35 @@ fn random_updates_match_a_plain_model() {
             }
         }
         assert_eq!(found, links);
+        let largest = |node| {
+            let neighbors = topology.graph().neighbors(NodeId::new(node)).iter();
+            neighbors.map(|next| u64::from(topology.metric(next.edge, Metric::Igp))).max()
+        };
+        let longest: u64 = (0..topology.graph().node_bound()).filter_map(largest).sum();
+        assert_eq!(topology.longest(Metric::Igp), longest);
     }
     assert!(topology.graph().edge_bound() < 100, "IDs are reused");
+}
+
+#[test]
+fn a_change_leaves_older_snapshots_alone_and_is_told_in_both_directions() {
+    let link = |id: usize, metric| {
+        let mut link = Link::new(id.to_string(), "madrid", "paris");
+        link.forward.te_metric = Some(metric);
+        Update::Link(link.into())
+    };
+    let first = pair(|_| ()).apply((1..2000).map(|id| link(id, 1))).unwrap().0;
+    let second = first.apply([link(700, 2)]).unwrap().0.apply([link(1999, 3)]).unwrap().0;
+    let changed = [1400, 3998].map(EdgeId::new);
+    let metrics = |topology: &Topology| changed.map(|edge| topology.metric(edge, Metric::Te));
+    assert_eq!((metrics(&first), metrics(&second)), ([1, 1], [2, 3]));
+    for (one, other) in [(&first, &second), (&second, &first)] {
+        let told: Vec<_> = one.edges_changed_since(other.revisions()).collect();
+        assert!(changed.iter().all(|edge| told.contains(edge)) && told.len() <= 512);
+    }
+    assert_eq!(first.igp_version(), second.igp_version(), "the IGP ignores TE metrics");
+    let third = second.apply([Update::RemoveLink("5".into())]).unwrap().0;
+    assert_ne!(second.igp_version(), third.igp_version());
 }
 
 #[test]

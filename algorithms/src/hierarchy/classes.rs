@@ -1,238 +1,201 @@
-//! Which classes of request get weights of their own, and when those are brought up to date.
+//! Which classes of request get prices of their own, and when those are brought up to date.
 //!
-//! A class is a metric, affinities and a range of bandwidths. Its weights allow every edge that a
-//! request in the class may use, and perhaps more. So if its best path meets the request, that is
-//! the request's best path; and if it has no path, neither has the request.
+//! A family is a measure and affinities, and its classes differ in bandwidth. A class allows every
+//! edge that a request with at least its bandwidth may use, and perhaps more. So if its best path
+//! meets the request, that is the request's best path; and if it has no path, neither has the
+//! request. A request is served by the nearest class at or below it that is ready.
 //!
-//! Each class has an account. A request pays in what a plain search costs, and upkeep is paid out.
+//! Each class has an account. The searches that it would have saved pay in, and upkeep is paid out.
 //! A class in debt is not updated, so upkeep stays below the searching that it saves, however odd
-//! the requests or restless the network.
+//! the requests or restless the network. A family so starts with one class, for the least bandwidth
+//! that has been asked, and gets others only where that one's paths are often too narrow.
 
 use std::sync::Arc;
 
-use ted::{Bandwidth, Capacity, EdgeId, Metric};
+use ted::{Bandwidth, EdgeId};
 
-use super::{Hierarchy, query::Query, weights::Weights};
-use crate::{
-    Affinities, Snapshot,
-    filter::{self, Filter},
-    weight::{Bottleneck, INFINITE, Sum},
+use super::{
+    Hierarchy, Measure, Priced,
+    class::{Prices, Terms},
+    weights::Weights,
 };
+use crate::{Affinities, filter::Filter};
 
-/// The most classes, and the most memory for their weights, on one thread.
-const MAX_CLASSES: usize = 64;
+/// The most families on one thread.
+const MAX_FAMILIES: usize = 64;
+/// Prices on one thread may take this much memory, or be as few as four.
 const MAX_BYTES: usize = 128 << 20;
+const PRICED: [usize; 2] = [4, 64];
 /// Scanning an edge in a plain search takes about as long as this many steps of pricing.
 const STEPS_PER_SCAN: i64 = 6;
 
-/// What a class optimises.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Measure {
-    Shortest(Metric),
-    Widest,
-}
-
 #[derive(Debug)]
 struct Class {
-    affinities: Option<Affinities>,
-    /// The least bandwidth that a request in this class has asked for.
-    floor: Bandwidth,
+    range: u16,
+    /// The least bandwidth of its range that has been asked for. For [`Measure::Widest`], more
+    /// than any.
+    threshold: Bandwidth,
     credit: i64,
-    /// What a plain search has cost lately.
+    /// What a request has lately cost when this class was not ready.
     saving: i64,
     last_used: u64,
-    state: Option<State>,
+    prices: Option<Box<Prices>>,
 }
 
-/// Weights, and what they reflect.
+impl Class {
+    fn new(hierarchy: &Hierarchy, range: u16, threshold: Bandwidth) -> Self {
+        let credit = -(hierarchy.work as i64);
+        Self { range, threshold, credit, saving: 0, last_used: 0, prices: None }
+    }
+}
+
 #[derive(Debug)]
-struct State {
-    weights: Weights,
-    version: u64,
-    capacity: Arc<Capacity>,
-    changes: u64,
-    floor: Bandwidth,
+struct Family {
+    measure: Measure,
+    affinities: Option<Affinities>,
+    last_used: u64,
+    /// By range, ascending. There is at least one.
+    classes: Vec<Class>,
 }
 
 /// One thread's classes.
 #[derive(Debug, Default)]
 pub(crate) struct Classes {
     hierarchy: Option<Arc<Hierarchy>>,
-    /// The measure and bandwidth range of each class, apart so that they are quick to scan.
-    keys: Vec<(Measure, u16)>,
-    classes: Vec<Class>,
-    /// The class of the last request, if it had one.
-    current: Option<usize>,
+    families: Vec<Family>,
+    /// The family, range and threshold of the class that the last request could have done with.
+    wanted: Option<(usize, u16, Bandwidth)>,
     requests: u64,
-    query: Query,
 }
 
 /// Four ranges to each doubling.
+#[inline]
 fn range_of(bandwidth: Bandwidth) -> u16 {
-    ((bandwidth.bps() as f32).to_bits() >> 21) as u16
+    ((bandwidth.bps() as i64 as f32).to_bits() >> 21) as u16
+}
+
+/// The range and threshold of a request's own class, unless no class can serve it.
+#[inline]
+fn place(filter: &Filter, measure: Measure, asked: Bandwidth) -> Option<(u16, Bandwidth)> {
+    let (snapshot, topology) = (filter.snapshot, filter.topology());
+    // No class leaves an overloaded node.
+    if !topology.allows_transit(topology.graph().neighbors(filter.from).first()?.edge) {
+        return None;
+    }
+    let Measure::Shortest(metric) = measure else {
+        let ceiling = Bandwidth::from_bps(asked.bps().next_power_of_two());
+        return (filter.is_plain() && filter.replaces.is_empty()).then_some((0, ceiling));
+    };
+    // An edge with room only for the path that is being replaced must stay in the class.
+    let full = |&(edge, _): &(EdgeId, _)| snapshot.capacity().free(edge) < asked.bps() as i64;
+    let floor = if filter.replaces.iter().any(full) { Bandwidth::ZERO } else { asked };
+    snapshot.scale(metric).is_positive().then(|| (range_of(floor), floor))
 }
 
 impl Classes {
-    /// The best path of the request's class, which the request itself may not admit.
-    /// The outer `None` means that the class is not ready.
+    /// The class that serves a request for a bandwidth, brought up to date, if one can pay for that.
     #[inline]
-    pub(crate) fn shortest(
+    pub(crate) fn serving(
         &mut self,
         filter: &Filter,
-        metric: Metric,
-    ) -> Option<Option<&[EdgeId]>> {
-        let index = self.ready(filter, Measure::Shortest(metric))?;
-        let (hierarchy, weights) =
-            (self.hierarchy.as_ref()?, &self.classes[index].state.as_ref()?.weights);
-        let ends = [filter.from, filter.to];
-        let found = self.query.between::<Sum>(hierarchy, weights, ends);
-        Some(found.map(|(_, top)| self.query.path(hierarchy, weights, ends, top)))
-    }
-
-    /// The weight of the widest path, for a request with no bandwidth.
-    pub(crate) fn widest(&mut self, filter: &Filter) -> Option<Option<u64>> {
-        let index = self.ready(filter, Measure::Widest)?;
-        let (hierarchy, weights) =
-            (self.hierarchy.as_ref()?, &self.classes[index].state.as_ref()?.weights);
-        let found = self.query.between::<Bottleneck>(hierarchy, weights, [filter.from, filter.to]);
-        Some(found.map(|(weight, _)| weight))
-    }
-
-    /// Tells the last request's class how many edges a plain search scanned in its place.
-    pub(crate) fn missed(&mut self, scans: u64) {
-        if let Some(class) = self.current.map(|index| &mut self.classes[index]) {
-            class.saving += (scans as i64 * STEPS_PER_SCAN - class.saving) / 4;
-        }
-    }
-
-    /// The request's class, brought up to date, if it has one that can pay for that.
-    #[inline]
-    fn ready(&mut self, filter: &Filter, measure: Measure) -> Option<usize> {
-        self.current = None;
+        measure: Measure,
+        asked: Bandwidth,
+    ) -> Option<Priced<'_>> {
+        self.wanted = None;
         let snapshot = filter.snapshot;
         let hierarchy = snapshot.hierarchy()?;
         if !self.hierarchy.as_ref().is_some_and(|ours| Arc::ptr_eq(ours, hierarchy)) {
             *self = Self { hierarchy: Some(hierarchy.clone()), ..Self::default() };
         }
-        let mut floor = filter.bandwidth;
-        // An edge with room only for the path that is being replaced must stay in the class.
-        let full = |&(edge, _): &(EdgeId, _)| snapshot.capacity().free(edge) < floor.bps() as i64;
-        if filter.replaces.iter().any(full) {
-            floor = Bandwidth::ZERO;
-        }
-        let suits = match measure {
-            Measure::Shortest(metric) => snapshot.scale(metric).is_positive(),
-            Measure::Widest => !filter.has_exclusions() && filter.replaces.is_empty(),
-        };
-        // No class leaves an overloaded node.
-        let first = snapshot.topology().graph().neighbors(filter.from).first()?;
-        if !suits || !snapshot.topology().allows_transit(first.edge) {
-            return None;
-        }
-        let index = self.find(hierarchy, (measure, range_of(floor)), filter.affinities);
-        self.current = Some(index);
+        let (range, threshold) = place(filter, measure, asked)?;
         self.requests += 1;
-        let class = &mut self.classes[index];
+        let is_it =
+            |it: &Family| it.measure == measure && it.affinities.as_ref() == filter.affinities;
+        let family = self.families.iter().position(is_it).unwrap_or_else(|| {
+            self.found(measure, filter.affinities, Class::new(hierarchy, range, threshold))
+        });
+        let Family { classes, last_used, .. } = &mut self.families[family];
+        *last_used = self.requests;
+        classes[0].range = classes[0].range.min(range);
+        let nearest = classes[1..].iter().filter(|class| class.range <= range).count();
+        let own = &mut classes[nearest].threshold;
+        *own = if measure == Measure::Widest { threshold.max(*own) } else { threshold.min(*own) };
+        let is_current = |class: &Class| {
+            class.prices.as_ref().is_some_and(|it| it.are_current(snapshot, class.threshold))
+        };
+        let is_ready = |class: &Class| class.credit >= 0 || is_current(class);
+        let Some(at) = classes[..=nearest].iter().rposition(is_ready) else {
+            self.wanted = Some((family, classes[0].range, classes[0].threshold));
+            return None;
+        };
+        let class = &mut classes[at];
+        self.wanted = (class.range < range).then_some((family, range, threshold));
         class.last_used = self.requests;
-        class.floor = class.floor.min(floor);
         class.credit = (class.credit + class.saving).min(4 * hierarchy.work as i64);
-        if !class.state.as_ref().is_some_and(|state| state.is_current(snapshot, class.floor)) {
-            if class.credit < 0 {
-                return None;
-            }
-            class.credit -= class.update(snapshot, hierarchy, measure) as i64;
+        if !is_current(class) {
+            self.update(filter, hierarchy, family, at);
         }
-        Some(index)
+        self.families[family].classes[at].prices.as_ref()?.view(self.hierarchy.as_ref()?)
     }
 
-    #[inline]
-    fn find(
-        &mut self,
-        hierarchy: &Hierarchy,
-        key: (Measure, u16),
-        rules: Option<&Affinities>,
-    ) -> usize {
-        let matches =
-            |&at: &usize| self.keys[at] == key && self.classes[at].affinities.as_ref() == rules;
-        (0..self.keys.len()).find(matches).unwrap_or_else(|| {
-            let room = (MAX_BYTES / Weights::bytes(hierarchy).max(1)).clamp(2, MAX_CLASSES);
-            let oldest = (0..self.keys.len()).min_by_key(|&at| self.classes[at].last_used);
-            if let Some(oldest) = oldest.filter(|_| self.keys.len() >= room) {
-                self.keys.swap_remove(oldest);
-                self.classes.swap_remove(oldest);
-            }
-            self.keys.push(key);
-            self.classes.push(Class {
-                affinities: rules.copied(),
-                floor: Bandwidth::MAX,
-                credit: -(hierarchy.work as i64),
-                saving: 0,
-                last_used: 0,
-                state: None,
-            });
-            self.keys.len() - 1
-        })
-    }
-}
-
-impl State {
-    #[inline]
-    fn has_same_basis(&self, snapshot: &Snapshot, floor: Bandwidth) -> bool {
-        self.version == snapshot.topology().version()
-            && self.floor == floor
-            && Arc::ptr_eq(&self.capacity, snapshot.capacity())
-    }
-
-    #[inline]
-    fn is_current(&self, snapshot: &Snapshot, floor: Bandwidth) -> bool {
-        self.has_same_basis(snapshot, floor) && self.changes == self.capacity.changes()
-    }
-}
-
-impl Class {
-    /// Brings the weights up to date and returns the steps taken.
-    fn update(&mut self, snapshot: &Snapshot, hierarchy: &Hierarchy, measure: Measure) -> u64 {
-        let (topology, capacity) = (&**snapshot.topology(), snapshot.capacity());
-        let graph = &**topology.graph();
-        // Read before the weights, so that a change made meanwhile is replayed the next time.
-        let changes = capacity.changes();
-        let old = self.state.take();
-        let since = old
-            .as_ref()
-            .filter(|old| old.has_same_basis(snapshot, self.floor))
-            .map(|old| old.changes);
-        let mut weights = old.map_or_else(|| Weights::new(hierarchy, graph), |old| old.weights);
-        let scale = match measure {
-            Measure::Shortest(metric) => Some(snapshot.scale(metric)),
-            Measure::Widest => None,
+    /// Tells how many edges the last request scanned for want of a better class.
+    pub(crate) fn missed(&mut self, scans: u64) {
+        let (Some((family, range, threshold)), Some(hierarchy)) = (self.wanted, &self.hierarchy)
+        else {
+            return;
         };
-        let least = if self.floor == Bandwidth::ZERO { i64::MIN } else { self.floor.bps() as i64 };
-        let mut work = 0;
-        let mut refresh = |edge: EdgeId| {
-            if edge.index() < graph.edge_bound() {
-                let free = capacity.free(edge);
-                let allowed = topology.is_usable(edge)
-                    & topology.allows_transit(edge)
-                    & (free >= least)
-                    & self
-                        .affinities
-                        .as_ref()
-                        .is_none_or(|rules| filter::meets(rules, topology, edge));
-                let weight =
-                    scale.map_or(Bottleneck::weight(free), |scale| scale.weight(topology, edge));
-                weights.set(hierarchy, graph, edge, if allowed { weight } else { INFINITE });
-                work += 1;
-            }
-        };
-        if !since.is_some_and(|since| capacity.replay(since..changes, &mut refresh)) {
-            (0..graph.edge_bound()).map(EdgeId::new).for_each(refresh);
+        let classes = &mut self.families[family].classes;
+        let at = classes.binary_search_by_key(&range, |class| class.range).unwrap_or_else(|at| {
+            classes.insert(at, Class::new(hierarchy, range, threshold));
+            at
+        });
+        let (class, cost) = (&mut classes[at], scans as i64 * STEPS_PER_SCAN);
+        class.credit += cost;
+        class.saving += (cost - class.saving) / 4;
+    }
+
+    /// Adds a family, if need be in place of the one that was used longest ago.
+    #[cold]
+    fn found(&mut self, measure: Measure, affinities: Option<&Affinities>, first: Class) -> usize {
+        let families = &mut self.families;
+        let oldest = (0..families.len()).min_by_key(|&at| families[at].last_used);
+        if let Some(oldest) = oldest.filter(|_| families.len() >= MAX_FAMILIES) {
+            families.swap_remove(oldest);
         }
-        work += match measure {
-            Measure::Shortest(_) => weights.repair::<Sum>(hierarchy),
-            Measure::Widest => weights.repair::<Bottleneck>(hierarchy),
-        };
-        let (version, capacity) = (topology.version(), capacity.clone());
-        self.state = Some(State { weights, version, capacity, changes, floor: self.floor });
-        work
+        let affinities = affinities.copied();
+        families.push(Family { measure, affinities, last_used: 0, classes: vec![first] });
+        families.len() - 1
+    }
+
+    #[inline(never)]
+    fn update(&mut self, filter: &Filter, hierarchy: &Hierarchy, family: usize, at: usize) {
+        if self.families[family].classes[at].prices.is_none() {
+            self.make_room(hierarchy);
+        }
+        let Family { measure, classes, .. } = &mut self.families[family];
+        let class = &mut classes[at];
+        let terms =
+            Terms { measure: *measure, affinities: filter.affinities, threshold: class.threshold };
+        let prices =
+            class.prices.get_or_insert_with(|| Prices::new(filter.snapshot, hierarchy).into());
+        let [seen, repairs] = prices.update(filter.snapshot, hierarchy, terms);
+        class.credit -= (seen + repairs) as i64;
+        // A class below might do as well by now. This one finds out when it falls into debt.
+        if at > 0 && repairs > 0 {
+            class.saving -= class.saving / 4;
+        }
+    }
+
+    /// Drops the prices that were used longest ago, if there is no room for more.
+    #[cold]
+    fn make_room(&mut self, hierarchy: &Hierarchy) {
+        let room = (MAX_BYTES / Weights::bytes(hierarchy).max(1)).clamp(PRICED[0], PRICED[1]);
+        let all = self.families.iter_mut().flat_map(|family| &mut family.classes);
+        let priced: Vec<_> = all.filter(|class| class.prices.is_some()).collect();
+        if priced.len() >= room
+            && let Some(oldest) = priced.into_iter().min_by_key(|class| class.last_used)
+        {
+            *oldest = Class::new(hierarchy, oldest.range, oldest.threshold);
+        }
     }
 }

@@ -4,7 +4,7 @@ use std::hint::select_unpredictable;
 
 use ted::{EdgeId, Graph};
 
-use super::Hierarchy;
+use super::{Hierarchy, NONE};
 use crate::weight::{Algebra, INFINITE};
 
 /// The index of the direction from a shortcut's lower end to its upper end.
@@ -12,27 +12,43 @@ pub(super) const UP: usize = 0;
 /// The index of the other direction.
 pub(super) const DOWN: usize = 1;
 
-/// What one direction of a shortcut stands for: an edge, or one shortcut down and then one up.
-#[derive(Clone, Copy, Debug)]
+/// The number of one direction of a shortcut.
+#[inline]
+pub(super) fn piece(shortcut: usize, direction: usize) -> u32 {
+    (2 * shortcut + direction) as u32
+}
+
+/// What a [`piece`] stands for: a piece down and then one up, or an edge and [`NONE`].
+#[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Parts(u64);
 
 impl Parts {
-    const EDGE: u32 = u32::MAX;
-
     #[inline]
-    fn pair(down: usize, up: usize) -> Self {
-        Self((down as u64) << 32 | up as u64)
+    fn new(first: u32, second: u32) -> Self {
+        Self(u64::from(second) << 32 | u64::from(first))
     }
 
     #[inline]
-    fn edge(edge: EdgeId) -> Self {
-        Self::pair(Self::EDGE as usize, edge.index())
+    pub(super) fn split(self) -> [u32; 2] {
+        [self.0 as u32, (self.0 >> 32) as u32]
     }
+}
 
-    /// The shortcut down, if there is one; and the shortcut up, or else the edge.
+/// The best that has been offered for both directions of a shortcut.
+#[derive(Clone, Copy, Debug)]
+struct Offer {
+    weights: [u64; 2],
+    parts: [Parts; 2],
+}
+
+impl Offer {
+    const NONE: Self = Self { weights: [INFINITE; 2], parts: [Parts(0); 2] };
+
     #[inline]
-    pub(super) fn split(self) -> (Option<u32>, u32) {
-        (Some((self.0 >> 32) as u32).filter(|&down| down != Self::EDGE), self.0 as u32)
+    fn consider(&mut self, direction: usize, weight: u64, parts: Parts) {
+        let better = weight < self.weights[direction];
+        self.weights[direction] = select_unpredictable(better, weight, self.weights[direction]);
+        self.parts[direction] = select_unpredictable(better, parts, self.parts[direction]);
     }
 }
 
@@ -46,6 +62,8 @@ pub(super) struct Weights {
     /// A bit for each rank whose shortcuts must be priced again.
     stale: Vec<u64>,
     any_stale: bool,
+    /// Scratch space, by the depth of a shortcut's upper end. Between rows it has no weights.
+    offers: Vec<Offer>,
 }
 
 impl Weights {
@@ -53,100 +71,96 @@ impl Weights {
     pub(super) fn new(hierarchy: &Hierarchy, graph: &Graph) -> Self {
         Self {
             inputs: vec![INFINITE; graph.edge_bound()],
-            shortcuts: vec![[INFINITE; 2]; hierarchy.lower.len()],
-            parts: vec![[Parts(0); 2]; hierarchy.lower.len()],
-            stale: vec![0; hierarchy.ranks.len().div_ceil(64)],
+            shortcuts: vec![[INFINITE; 2]; hierarchy.uppers.len()],
+            parts: vec![Default::default(); hierarchy.uppers.len()],
+            stale: vec![0; hierarchy.rows.len().div_ceil(64)],
             any_stale: false,
+            offers: vec![Offer::NONE; hierarchy.height],
         }
     }
 
     /// Roughly how much memory one set of weights takes.
     pub(super) fn bytes(hierarchy: &Hierarchy) -> usize {
-        32 * hierarchy.lower.len() + 16 * hierarchy.edges.items.len()
+        32 * hierarchy.uppers.len() + 16 * hierarchy.edges.total()
+    }
+
+    /// The weight of an edge.
+    #[inline]
+    pub(super) fn get(&self, edge: EdgeId) -> u64 {
+        self.inputs[edge.index()]
     }
 
     /// Changes an edge's weight. [`Weights::repair`] must follow before the next query.
     #[inline]
     pub(super) fn set(&mut self, hierarchy: &Hierarchy, graph: &Graph, edge: EdgeId, weight: u64) {
-        if std::mem::replace(&mut self.inputs[edge.index()], weight) != weight {
-            let rank = hierarchy.rank(graph.tail(edge)).min(hierarchy.rank(graph.head(edge)));
-            self.stale[rank / 64] |= 1 << (rank % 64);
-            self.any_stale = true;
-        }
+        let changed = std::mem::replace(&mut self.inputs[edge.index()], weight) != weight;
+        let rank = hierarchy.rank(graph.tail(edge)).min(hierarchy.rank(graph.head(edge)));
+        self.stale[rank / 64] |= u64::from(changed) << (rank % 64);
+        self.any_stale |= changed;
     }
 
     /// Prices again what the changes may have touched, from the bottom up. Returns the steps taken.
+    #[inline]
     pub(super) fn repair<A: Algebra>(&mut self, hierarchy: &Hierarchy) -> u64 {
         if !std::mem::take(&mut self.any_stale) {
             return 0;
         }
-        let mut best = vec![([INFINITE; 2], [Parts(0); 2]); hierarchy.height];
         let mut work = 0;
         for word in 0..self.stale.len() {
             while self.stale[word] != 0 {
                 let rank = word * 64 + self.stale[word].trailing_zeros() as usize;
                 self.stale[word] &= self.stale[word] - 1;
-                work += self.price::<A>(hierarchy, rank, &mut best);
+                work += self.price::<A>(hierarchy, rank);
             }
         }
         work as u64
     }
 
-    /// Prices the shortcuts up from one rank. `best` is scratch space, by depth.
+    /// Prices the shortcuts up from one rank.
     #[inline]
-    fn price<A: Algebra>(
-        &mut self,
-        hierarchy: &Hierarchy,
-        rank: usize,
-        best: &mut [([u64; 2], [Parts; 2])],
-    ) -> usize {
-        #[inline]
-        fn offer(slot: &mut ([u64; 2], [Parts; 2]), direction: usize, weight: u64, parts: Parts) {
-            let better = weight < slot.0[direction];
-            slot.0[direction] = select_unpredictable(better, weight, slot.0[direction]);
-            slot.1[direction] = select_unpredictable(better, parts, slot.1[direction]);
-        }
-        let own = hierarchy.up.range(rank);
+    fn price<A: Algebra>(&mut self, hierarchy: &Hierarchy, rank: usize) -> usize {
+        let (own, offers) = (hierarchy.rows[rank].shortcuts(), &mut self.offers[..]);
         let mut work = own.len();
-        for shortcut in own.clone() {
-            let slot = &mut best[hierarchy.upper_depths[shortcut] as usize];
-            slot.0 = [INFINITE; 2];
-            for &edge in hierarchy.edges.get(shortcut) {
-                offer(slot, UP, self.inputs[edge.index()], Parts::edge(edge));
-                offer(
-                    slot,
-                    DOWN,
-                    self.inputs[edge.opposite().index()],
-                    Parts::edge(edge.opposite()),
-                );
+        for &(edge, depth) in hierarchy.edges.get(rank) {
+            for (direction, edge) in [(UP, edge.index()), (DOWN, edge.opposite().index())] {
+                let parts = Parts::new(edge as u32, NONE);
+                offers[depth as usize].consider(direction, self.inputs[edge], parts);
             }
         }
         // Each lower neighbour offers a way round to each of its neighbours that is above us.
-        for &near in hierarchy.down.get(rank) {
-            let near = near as usize;
+        for &[near, end] in hierarchy.down.get(rank) {
+            let (near, others) = (near as usize, near as usize + 1..end as usize);
             let to_us = self.shortcuts[near];
-            if to_us == [INFINITE; 2] {
-                continue;
-            }
-            let others = near + 1..hierarchy.up.range(hierarchy.lower[near] as usize).end;
             work += others.len();
             let weights = &self.shortcuts[others.clone()];
-            let depths = &hierarchy.upper_depths[others.clone()];
-            for ((far, to_them), &depth) in others.zip(weights).zip(depths) {
-                let slot = &mut best[depth as usize];
-                offer(slot, UP, A::combine(to_us[DOWN], to_them[UP]), Parts::pair(near, far));
-                offer(slot, DOWN, A::combine(to_them[DOWN], to_us[UP]), Parts::pair(far, near));
+            let depths = &hierarchy.upper_depths[others];
+            let mut there = Parts::new(piece(near, DOWN), piece(near, UP));
+            let mut back = there;
+            for (to_them, &depth) in weights.iter().zip(depths) {
+                there.0 += Parts::new(0, piece(1, 0)).0;
+                back.0 += Parts::new(piece(1, 0), 0).0;
+                let offer = &mut offers[depth as usize];
+                if A::HAS_PATHS {
+                    offer.consider(UP, A::combine(to_us[DOWN], to_them[UP]), there);
+                    offer.consider(DOWN, A::combine(to_them[DOWN], to_us[UP]), back);
+                } else {
+                    offer.weights[UP] = offer.weights[UP].min(A::combine(to_us[DOWN], to_them[UP]));
+                    offer.weights[DOWN] =
+                        offer.weights[DOWN].min(A::combine(to_them[DOWN], to_us[UP]));
+                }
             }
         }
         // A shortcut is a side of the triangles that it forms with each of its siblings, and their
         // third sides belong to the lower of the two upper ends.
         let mut changed = false;
-        for shortcut in own.rev() {
-            let (weights, parts) = best[hierarchy.upper_depths[shortcut] as usize];
-            changed |= std::mem::replace(&mut self.shortcuts[shortcut], weights) != weights;
-            self.parts[shortcut] = parts;
-            let upper = hierarchy.up.items[shortcut] as usize;
-            self.stale[upper / 64] |= u64::from(changed) << (upper % 64);
+        let ends = hierarchy.uppers[own.clone()].iter().zip(&hierarchy.upper_depths[own.clone()]);
+        let prices = self.shortcuts[own.clone()].iter_mut().zip(&mut self.parts[own]);
+        for ((&upper, &depth), (weights, parts)) in ends.zip(prices).rev() {
+            let offer = &mut offers[depth as usize];
+            changed |= (weights[UP] != offer.weights[UP]) | (weights[DOWN] != offer.weights[DOWN]);
+            (*weights, *parts) = (offer.weights, offer.parts);
+            offer.weights = Offer::NONE.weights;
+            self.stale[upper as usize / 64] |= u64::from(changed) << (upper % 64);
         }
         work
     }

@@ -5,7 +5,7 @@ use std::{collections::BinaryHeap, sync::Arc};
 use rustc_hash::FxHashMap;
 use ted::{EdgeId, Graph, Metric, Node, NodeId, Topology};
 
-use crate::{dijkstra::Dijkstra, weight::INFINITE};
+use crate::{dijkstra::Dijkstra, lists::Lists, weight::INFINITE};
 
 /// The most memory for trees on one thread.
 const MAX_BYTES: usize = 32 << 20;
@@ -15,37 +15,10 @@ const MAX_BYTES: usize = 32 << 20;
 pub(crate) struct Tree {
     /// Each node's place in the order of distance.
     ranks: Vec<u32>,
-    arrivals: Lists,
-    departures: Lists,
+    arrivals: Lists<EdgeId>,
+    departures: Lists<EdgeId>,
     /// Some router's SRGB is too small for some SID index.
     patchy: bool,
-}
-
-/// Some edges of each node.
-#[derive(Debug)]
-struct Lists {
-    first: Vec<u32>,
-    edges: Vec<EdgeId>,
-}
-
-impl Lists {
-    fn new(graph: &Graph, edges: &[EdgeId], node: impl Fn(EdgeId) -> NodeId) -> Self {
-        let mut first = vec![0; graph.node_bound() + 1];
-        edges.iter().for_each(|&edge| first[node(edge).index()] += 1);
-        (1..first.len()).for_each(|index| first[index] += first[index - 1]);
-        let mut sorted = edges.to_vec();
-        for &edge in edges.iter().rev() {
-            let slot = &mut first[node(edge).index()];
-            *slot -= 1;
-            sorted[*slot as usize] = edge;
-        }
-        Self { first, edges: sorted }
-    }
-
-    #[inline]
-    fn get(&self, node: NodeId) -> &[EdgeId] {
-        &self.edges[self.first[node.index()] as usize..self.first[node.index() + 1] as usize]
-    }
 }
 
 /// An edge's cost, doubled, with the last unit of a LAN's cost on the way out of it. So every
@@ -82,8 +55,9 @@ impl Tree {
             tail < head && head < INFINITE && cost(edge) == Some(head - tail)
         };
         let edges: Vec<_> = (0..graph.edge_bound()).map(EdgeId::new).filter(is_shortest).collect();
-        let arrivals = Lists::new(graph, &edges, |edge| graph.head(edge));
-        let departures = Lists::new(graph, &edges, |edge| graph.tail(edge));
+        let [arrivals, departures] = [Graph::head, Graph::tail].map(|end| {
+            Lists::new(graph.node_bound(), edges.iter().map(|&it| (end(graph, it).index(), it)))
+        });
         let highest = topology.nodes().filter_map(|(_, node)| node.sid).max();
         let patchy =
             highest.is_some_and(|index| topology.nodes().any(|(_, node)| !has_label(node, index)));
@@ -101,13 +75,13 @@ impl Tree {
     /// The edges by which shortest paths arrive at a node.
     #[inline]
     pub(super) fn arrivals(&self, node: NodeId) -> &[EdgeId] {
-        self.arrivals.get(node)
+        self.arrivals.get(node.index())
     }
 
     /// The edges by which shortest paths leave a node.
     #[inline]
     pub(super) fn departures(&self, node: NodeId) -> &[EdgeId] {
-        self.departures.get(node)
+        self.departures.get(node.index())
     }
 
     /// Every edge on a shortest path to a node, each after those that can lead to it.
@@ -128,7 +102,7 @@ impl Tree {
     }
 }
 
-/// The trees of the latest topology that have been needed.
+/// The trees that have been needed since the IGP last changed.
 #[derive(Debug, Default)]
 pub(crate) struct Trees {
     version: u64,
@@ -143,7 +117,7 @@ impl Trees {
         root: NodeId,
     ) -> Arc<Tree> {
         let bytes = self.trees.len() * topology.graph().node_bound() * 24;
-        if std::mem::replace(&mut self.version, topology.version()) != self.version
+        if std::mem::replace(&mut self.version, topology.igp_version()) != self.version
             || bytes > MAX_BYTES
         {
             self.trees.clear();

@@ -1,0 +1,145 @@
+//! The prices of one class of request, and how they follow the topology and the ledger.
+
+use std::{hint::select_unpredictable, sync::Arc};
+
+use ted::{Bandwidth, Capacity, EdgeId, Metric, Revisions};
+
+use super::{Hierarchy, weights::Weights};
+use crate::{
+    Affinities, Snapshot, filter,
+    weight::{Bottleneck, INFINITE, Scale, Sum},
+};
+
+/// What a class optimises.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Measure {
+    /// The least sum, over the edges that have the class's threshold free.
+    Shortest(Metric),
+    /// The most free bandwidth, up to the threshold. So only edges that are nearly full cost upkeep.
+    Widest,
+}
+
+/// A class that is up to date.
+#[derive(Clone, Copy)]
+pub(crate) struct Priced<'a> {
+    pub(super) hierarchy: &'a Hierarchy,
+    pub(super) weights: &'a Weights,
+    pub(crate) threshold: Bandwidth,
+}
+
+/// What a class's prices are for.
+#[derive(Clone, Copy)]
+pub(super) struct Terms<'a> {
+    pub(super) measure: Measure,
+    pub(super) affinities: Option<&'a Affinities>,
+    pub(super) threshold: Bandwidth,
+}
+
+/// Weights, and what they reflect.
+#[derive(Debug)]
+pub(super) struct Prices {
+    weights: Weights,
+    /// `None` until they are first updated.
+    threshold: Option<Bandwidth>,
+    scale: Option<Scale>,
+    version: u64,
+    revisions: Revisions,
+    capacity: Arc<Capacity>,
+    changes: u64,
+}
+
+impl Prices {
+    pub(super) fn new(snapshot: &Snapshot, hierarchy: &Hierarchy) -> Self {
+        Self {
+            weights: Weights::new(hierarchy, snapshot.topology().graph()),
+            threshold: None,
+            scale: None,
+            version: 0,
+            revisions: Revisions::default(),
+            capacity: snapshot.capacity().clone(),
+            changes: 0,
+        }
+    }
+
+    #[inline]
+    pub(super) fn view<'a>(&'a self, hierarchy: &'a Hierarchy) -> Option<Priced<'a>> {
+        Some(Priced { hierarchy, weights: &self.weights, threshold: self.threshold? })
+    }
+
+    #[inline]
+    fn has_same_basis(&self, snapshot: &Snapshot, threshold: Bandwidth) -> bool {
+        self.threshold == Some(threshold) && Arc::ptr_eq(&self.capacity, snapshot.capacity())
+    }
+
+    #[inline]
+    pub(super) fn are_current(&self, snapshot: &Snapshot, threshold: Bandwidth) -> bool {
+        self.has_same_basis(snapshot, threshold)
+            && self.version == snapshot.topology().version()
+            && self.changes == self.capacity.changes()
+    }
+
+    /// Brings the weights up to date. Returns the edges that it looked at, and the steps of repair.
+    pub(super) fn update(
+        &mut self,
+        snapshot: &Snapshot,
+        hierarchy: &Hierarchy,
+        terms: Terms,
+    ) -> [u64; 2] {
+        let (topology, capacity) = (&**snapshot.topology(), snapshot.capacity());
+        let (graph, edges) = (&**topology.graph(), topology.graph().edge_bound());
+        // Read before the weights, so that a change made meanwhile is replayed the next time.
+        let changes = capacity.changes();
+        let scale = match terms.measure {
+            Measure::Shortest(metric) => Some(snapshot.scale(metric)),
+            Measure::Widest => None,
+        };
+        let threshold = terms.threshold.bps() as i64;
+        let least = if scale.is_some() && threshold > 0 { threshold } else { i64::MIN };
+        let refresh = |weights: &mut Weights, edge: EdgeId| {
+            let free = capacity.free(edge);
+            let allowed = topology.is_usable(edge)
+                & topology.allows_transit(edge)
+                & (free >= least)
+                & terms.affinities.is_none_or(|rules| filter::meets(rules, topology, edge));
+            let width = || Bottleneck::weight(free.min(threshold));
+            let weight = scale.map_or_else(width, |scale| scale.weight(topology, edge));
+            weights.set(hierarchy, graph, edge, select_unpredictable(allowed, weight, INFINITE));
+        };
+        let is_same_topology = self.version == topology.version();
+        // An adjacency meets affinities by its fibres, which can change without it.
+        let can_catch_up = self.has_same_basis(snapshot, terms.threshold)
+            && self.scale == scale
+            && (is_same_topology || terms.affinities.is_none() || !topology.has_fibres())
+            && changes - self.changes <= edges as u64 / 2;
+        let weights = &mut self.weights;
+        // Most bookings leave an edge far from full, and then its weight as it is.
+        let roomy = scale.map_or(Bottleneck::weight(threshold), |_| INFINITE - 1);
+        let follow = |edge: EdgeId| {
+            if edge.index() < edges
+                && (capacity.free(edge) < threshold || weights.get(edge) > roomy)
+            {
+                refresh(weights, edge);
+            }
+        };
+        let mut seen = changes.wrapping_sub(self.changes);
+        if !(can_catch_up && capacity.replay(self.changes..changes, follow)) {
+            (0..edges).for_each(|edge| refresh(weights, EdgeId::new(edge)));
+            seen = edges as u64;
+            self.capacity = capacity.clone();
+        } else if !is_same_topology {
+            for edge in topology.edges_changed_since(&self.revisions) {
+                refresh(weights, edge);
+                seen += 1;
+            }
+        }
+        if !is_same_topology {
+            self.revisions = topology.revisions().clone();
+        }
+        (self.threshold, self.scale) = (Some(terms.threshold), scale);
+        (self.version, self.changes) = (topology.version(), changes);
+        match terms.measure {
+            Measure::Shortest(_) => [seen, weights.repair::<Sum>(hierarchy)],
+            Measure::Widest => [seen, weights.repair::<Bottleneck>(hierarchy)],
+        }
+    }
+}
