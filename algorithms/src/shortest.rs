@@ -5,7 +5,7 @@ use ted::{Bandwidth, EdgeId, Metric};
 use crate::{
     Solver,
     filter::Filter,
-    hierarchy::{Measure, Priced},
+    hierarchy::Measure,
     weight::{Bottleneck, Sum},
 };
 
@@ -13,26 +13,39 @@ impl Solver {
     /// The path with the least sum of a metric over the edges that the filter admits.
     #[inline]
     pub(crate) fn shortest(&mut self, filter: &Filter, metric: Metric) -> Option<Vec<EdgeId>> {
+        let (graph, ends) = (filter.topology().graph(), [filter.from, filter.to]);
+        let Some(class) = self.classes.serving(filter, Measure::Shortest(metric), filter.bandwidth)
+        else {
+            return self.shortest_unaided(filter, metric);
+        };
+        let edges = self.query.shortest(class, graph, ends)?;
+        let (is_plain, asked) = (filter.is_plain(), filter.bandwidth.bps() as i64);
+        let has_room = |edge| asked == 0 || filter.available(edge) >= asked;
+        let admits = |edge| if is_plain { has_room(edge) } else { filter.admits(edge) };
+        if is_plain && class.vouches_for(filter.bandwidth) || edges.iter().all(|&edge| admits(edge))
+        {
+            return Some(edges);
+        }
+        let weight = |edge| class.weight(edge).filter(|_| admits(edge));
+        let bound = self.potentials.towards(class, filter.to);
+        let found = self.dijkstra.guided(graph, ends, weight, bound);
+        let scans = GUIDED_SCAN * self.dijkstra.work;
+        if edges.iter().any(|&edge| class.has_lost(filter.snapshot, edge)) {
+            self.classes.lagged(scans);
+        } else if !edges.into_iter().all(has_room) {
+            self.classes.missed(scans);
+        }
+        found
+    }
+
+    #[inline(never)]
+    fn shortest_unaided(&mut self, filter: &Filter, metric: Metric) -> Option<Vec<EdgeId>> {
         let (topology, scale) = (filter.topology(), filter.snapshot.scale(metric));
         let (graph, ends) = (topology.graph(), [filter.from, filter.to]);
         let weight = |edge| filter.admits(edge).then(|| scale.weight(topology, edge));
-        let Some(class) = self.classes.serving(filter, Measure::Shortest(metric), filter.bandwidth)
-        else {
-            let found = self.dijkstra.between::<Sum>(graph, ends, weight);
-            self.classes.missed(self.dijkstra.work);
-            return Some(self.dijkstra.path(graph, ends, found?.1));
-        };
-        let edges = self.query.shortest(class, ends)?;
-        let is_narrow = lacks_bandwidth(filter, class, &edges);
-        if !is_narrow && (filter.is_plain() || edges.iter().all(|&edge| filter.admits(edge))) {
-            return Some(edges);
-        }
-        let bound = self.potentials.towards(class, filter.to);
-        let found = self.dijkstra.guided(graph, ends, weight, bound);
-        if is_narrow {
-            self.classes.missed(GUIDED_SCAN * self.dijkstra.work);
-        }
-        found
+        let found = self.dijkstra.between::<Sum>(graph, ends, weight);
+        self.classes.missed(self.dijkstra.work);
+        Some(self.dijkstra.path(graph, ends, found?.1))
     }
 
     /// The most bandwidth that is free along any path that the filter admits, given that none has
@@ -51,9 +64,3 @@ impl Solver {
 
 /// A scan of a guided search, with its bounds, takes about as long as this many of a plain one.
 const GUIDED_SCAN: u64 = 2;
-
-#[inline]
-fn lacks_bandwidth(filter: &Filter, class: Priced, edges: &[EdgeId]) -> bool {
-    let asked = filter.bandwidth.bps() as i64;
-    class.threshold < filter.bandwidth && edges.iter().any(|&edge| filter.available(edge) < asked)
-}

@@ -39,6 +39,7 @@ pub struct Capacity {
     free: Box<[AtomicI64]>,
     journal: Box<[AtomicU32]>,
     changes: AtomicU64,
+    last_gain: AtomicU64,
     usage: Usage,
     reserves: Arc<RwLock<Reserves>>,
     beams: Arc<RwLock<Beams>>,
@@ -56,6 +57,7 @@ impl Capacity {
             free: (0..edges).map(|_| AtomicI64::new(0)).collect(),
             journal: (0..JOURNAL).map(|_| AtomicU32::new(0)).collect(),
             changes: AtomicU64::new(0),
+            last_gain: AtomicU64::new(0),
         }
     }
 
@@ -106,6 +108,13 @@ impl Capacity {
         self.changes.load(Ordering::Acquire)
     }
 
+    /// What [`Capacity::changes`] came to when an edge last got more free. Since then, edges have
+    /// only filled.
+    #[inline]
+    pub fn last_gain(&self) -> u64 {
+        self.last_gain.load(Ordering::Acquire)
+    }
+
     /// Visits the edges of the changes numbered `range`. Returns false if those are no longer all
     /// remembered, and then any edge may have changed. The edges may be beyond a reader's snapshot.
     pub fn replay(&self, range: std::ops::Range<u64>, mut visit: impl FnMut(EdgeId)) -> bool {
@@ -120,13 +129,19 @@ impl Capacity {
         remembered()
     }
 
+    #[inline]
     fn set(&self, edge: EdgeId, free: i64) {
-        if self.free(edge) != free {
+        let before = self.free(edge);
+        if before != free {
             self.free[edge.index()].store(free, Ordering::Relaxed);
             self.note(edge);
         }
+        if before < free {
+            self.last_gain.store(self.changes.load(Ordering::Relaxed), Ordering::Release);
+        }
     }
 
+    #[inline]
     fn note(&self, edge: EdgeId) {
         let change = self.changes.load(Ordering::Relaxed);
         self.journal[(change % JOURNAL) as usize].store(edge.index() as u32, Ordering::Release);
@@ -145,6 +160,7 @@ struct Account {
 impl Account {
     /// The lesser of two estimates. Ours knows nothing of LSPs that were never reported to us.
     /// The IGP's knows nothing of SR paths, or of RSVP ones that are not signalled yet.
+    #[inline]
     fn free(&self) -> i64 {
         let left = |limit: Option<Bandwidth>, used: i128| {
             limit.map_or(UNLIMITED, |limit| {
@@ -229,11 +245,13 @@ impl Ledger {
     }
 
     /// Records a booking. It does not check that there is room: what a router reports is a fact.
+    #[inline]
     pub fn book(&mut self, booking: Booking) {
         self.add(booking, 1);
     }
 
     /// Undoes a booking.
+    #[inline]
     pub fn release(&mut self, booking: Booking) {
         self.add(booking, -1);
     }
@@ -324,6 +342,7 @@ impl Ledger {
         Bandwidth::from_bps(Account { unsignalled, ..account }.free().abs_diff(account.free()))
     }
 
+    #[inline]
     fn add(&mut self, booking: Booking, sign: i128) {
         let amount = sign * i128::from(booking.amount.bps());
         let account = &mut self.accounts[booking.edge.index()];

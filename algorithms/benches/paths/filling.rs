@@ -12,29 +12,31 @@ use crate::{
     heading, median, summary, target,
 };
 
-const SEEDS: u64 = 3;
-/// A network whose requests are never refused ends here.
-const MAX_REQUESTS: usize = 200_000;
+/// Our side is run this often, and the median counts.
+const RUNS: usize = 3;
+/// A network that refuses too few of this many requests is an error.
+const MAX_REQUESTS: usize = 500_000;
 
 /// From 10 Mbit/s to 1 Gbit/s, evenly in the logarithm, so that hardly two are the same.
 fn bandwidth(rng: &mut Rng) -> u64 {
     (1e7 * 100f64.powf(rng.f64())) as u64
 }
 
-/// The number of requests, and the microseconds of each for petgraph and for us. We start with a
-/// new solver, so all pricing is in our time. petgraph then meets the same requests and bookings.
-fn fill(empty: &Snapshot, seed: u64) -> [f64; 3] {
-    let (topology, mut rng) = (empty.topology(), Rng::with_seed(seed));
-    let ask = |_| {
-        let bps = bandwidth(&mut rng);
-        Ask::random(&mut rng, topology, bps)
-    };
-    let asks: Vec<_> = (0..MAX_REQUESTS).map(ask).collect();
-    let (mut ledger, mut solver) = (Ledger::new(topology), Solver::default());
-    let snapshot = empty.next(topology.clone(), &ledger);
-    let (mut costs, mut booked) = (Vec::with_capacity(asks.len()), Vec::<Option<EdgeId>>::new());
+/// What we made of the requests.
+struct Run {
+    microseconds: f64,
+    costs: Vec<Option<u64>>,
+    /// The edges of each path, and then `None`.
+    booked: Vec<Option<EdgeId>>,
+}
+
+/// It starts with a new solver, so all pricing is in its time.
+fn fill(empty: &Snapshot, asks: &[Ask]) -> Run {
+    let (mut ledger, mut solver) = (Ledger::new(empty.topology()), Solver::default());
+    let snapshot = empty.next(empty.topology().clone(), &ledger);
+    let (mut costs, mut booked) = (Vec::new(), Vec::new());
     let (start, mut refused) = (Instant::now(), 0);
-    for ask in &asks {
+    for ask in asks {
         let (answer, amount) = (ask.solve(&mut solver, &snapshot), Bandwidth::from_bps(ask.1));
         for &edge in answer.paths().map_or(&[][..], |paths| &paths[0].edges) {
             ledger.book(Booking { edge, amount, signalled: false });
@@ -47,28 +49,34 @@ fn fill(empty: &Snapshot, seed: u64) -> [f64; 3] {
             break;
         }
     }
-    let ours = start.elapsed().as_secs_f64() * 1e6 / costs.len() as f64;
-    let (mut baseline, mut booked) = (Baseline::new(topology), booked.into_iter());
-    let (theirs, expected) = time(&asks[..costs.len()], |ask| {
+    assert!(costs.len() < asks.len(), "the network does not fill");
+    Run { microseconds: start.elapsed().as_secs_f64() * 1e6 / costs.len() as f64, costs, booked }
+}
+
+/// Prints one row and returns its ratio. petgraph meets the same requests and the same bookings.
+fn case(name: &str, gbps: u64, topology: Arc<Topology>) -> f64 {
+    let mut rng = Rng::with_seed(gbps);
+    let ask = |_| {
+        let bps = bandwidth(&mut rng);
+        Ask::random(&mut rng, &topology, bps)
+    };
+    let asks: Vec<_> = (0..MAX_REQUESTS).map(ask).collect();
+    let empty = Snapshot::new(topology.clone(), &Ledger::new(&topology));
+    empty.prepare();
+    let runs = [(); RUNS].map(|()| fill(&empty, &asks));
+    let (requests, mut booked) = (runs[0].costs.len(), runs[0].booked.iter().copied());
+    let mut baseline = Baseline::new(&topology);
+    let (theirs, expected) = time(&asks[..requests], |ask| {
         let cost = baseline.search(ask);
         for edge in booked.by_ref().map_while(|edge| edge) {
             baseline.change_free(edge, |free| free.checked_sub(ask.1).expect("it is overbooked"));
         }
         cost
     });
-    assert!(costs == expected, "the costs differ");
-    [costs.len() as f64, theirs, ours]
-}
-
-fn case(name: &str, gbps: u64, topology: Arc<Topology>) -> f64 {
-    let empty = Snapshot::new(topology.clone(), &Ledger::new(&topology));
-    empty.prepare();
-    let runs: Vec<_> = (0..SEEDS).map(|seed| fill(&empty, seed)).collect();
-    let column = |value: fn(&[f64; 3]) -> f64| median(runs.iter().map(value).collect());
-    let ratio = column(|run| run[1] / run[2]);
-    let [requests, theirs, ours] = [column(|it| it[0]), column(|it| it[1]), column(|it| it[2])];
-    println!("| {name} | {gbps} | {requests} | {theirs:.1} | {ours:.2} | {ratio:.1} |");
-    ratio
+    assert!(runs.iter().all(|run| run.costs == expected), "the costs differ");
+    let ours = median(runs.iter().map(|run| run.microseconds).collect());
+    println!("| {name} | {gbps} | {requests} | {theirs:.1} | {ours:.2} | {:.1} |", theirs / ours);
+    theirs / ours
 }
 
 pub(crate) fn run(networks: Vec<(String, Network)>) -> Result<(), Box<dyn Error>> {

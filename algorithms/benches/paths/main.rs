@@ -4,7 +4,7 @@
 //! Usage: `TOPOHUB=DATA cargo bench -p algorithms --bench paths -- [PART...] [TOPOLOGY...]`
 //!
 //! The parts are `pruned`, `filling`, `large` and `changes`. Topology files take the place of
-//! TopoHub's three, and then only the first two parts run unless others are named.
+//! TopoHub's three, and then only the first part runs unless others are named.
 
 mod arena;
 mod changes;
@@ -55,11 +55,8 @@ fn main() -> Result<(), Box<dyn Error>> {
     let arguments = std::env::args().skip(1).filter(|argument| argument != "--bench");
     let (mut parts, files): (Vec<_>, Vec<_>) = arguments.partition(|it| PARTS.contains(&&**it));
     if parts.is_empty() {
-        parts.extend(PARTS.map(String::from).into_iter().take(if files.is_empty() {
-            4
-        } else {
-            2
-        }));
+        let count = if files.is_empty() { PARTS.len() } else { 1 };
+        parts.extend(PARTS[..count].iter().map(|&part| part.to_owned()));
     }
     let networks = || load(files.iter().map(PathBuf::from).collect());
     for part in parts {

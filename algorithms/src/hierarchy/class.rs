@@ -1,10 +1,13 @@
 //! The prices of one class of request, and how they follow the topology and the ledger.
+//!
+//! An edge that fills only leaves the class allowing too much, which it may. Repairs overlap, so
+//! they wait until the paths that had to be searched for again have cost as much as the last did.
 
 use std::{hint::select_unpredictable, sync::Arc};
 
 use ted::{Bandwidth, Capacity, EdgeId, Metric, Revisions};
 
-use super::{Hierarchy, weights::Weights};
+use super::{Hierarchy, table::Table, weights::Weights};
 use crate::{
     Affinities, Snapshot, filter,
     weight::{Bottleneck, INFINITE, Scale, Sum},
@@ -19,12 +22,35 @@ pub(crate) enum Measure {
     Widest,
 }
 
-/// A class that is up to date.
+/// A class that allows all that it should, and perhaps edges that have filled.
 #[derive(Clone, Copy)]
 pub(crate) struct Priced<'a> {
     pub(super) hierarchy: &'a Hierarchy,
     pub(super) weights: &'a Weights,
-    pub(crate) threshold: Bandwidth,
+    pub(super) table: Option<&'a Table>,
+    threshold: Bandwidth,
+    /// No edge has filled since the last repair.
+    is_exact: bool,
+}
+
+impl Priced<'_> {
+    /// Whether every edge of its paths has a bandwidth free.
+    #[inline]
+    pub(crate) fn vouches_for(self, bandwidth: Bandwidth) -> bool {
+        self.threshold >= bandwidth && self.is_exact
+    }
+
+    /// Whether the next repair will take one of its edges out.
+    pub(crate) fn has_lost(self, snapshot: &Snapshot, edge: EdgeId) -> bool {
+        self.threshold > Bandwidth::ZERO
+            && snapshot.capacity().free(edge) < self.threshold.bps() as i64
+    }
+
+    /// The weight of an edge, unless it is known not to be of the class.
+    #[inline]
+    pub(crate) fn weight(self, edge: EdgeId) -> Option<u64> {
+        Some(self.weights.get(edge)).filter(|&weight| weight < INFINITE)
+    }
 }
 
 /// What a class's prices are for.
@@ -46,6 +72,11 @@ pub(super) struct Prices {
     revisions: Revisions,
     capacity: Arc<Capacity>,
     changes: u64,
+    /// The steps of the last repair, less those that have been lost since for want of another.
+    pub(super) patience: i64,
+    /// The queries since the last repair.
+    queries: usize,
+    table: Option<Table>,
 }
 
 impl Prices {
@@ -58,12 +89,29 @@ impl Prices {
             revisions: Revisions::default(),
             capacity: snapshot.capacity().clone(),
             changes: 0,
+            patience: 0,
+            queries: 0,
+            table: None,
         }
     }
 
+    /// The prices for one more query.
     #[inline]
-    pub(super) fn view<'a>(&'a self, hierarchy: &'a Hierarchy) -> Option<Priced<'a>> {
-        Some(Priced { hierarchy, weights: &self.weights, threshold: self.threshold? })
+    pub(super) fn lend<'a>(&'a mut self, hierarchy: &'a Hierarchy) -> Option<Priced<'a>> {
+        self.queries += 1;
+        if self.table.is_none()
+            && self.scale.is_some()
+            && Table::price(hierarchy).is_some_and(|price| self.queries > price)
+        {
+            self.table = Some(Table::new(hierarchy, &self.weights));
+        }
+        Some(Priced {
+            hierarchy,
+            weights: &self.weights,
+            table: self.table.as_ref(),
+            threshold: self.threshold?,
+            is_exact: self.weights.are_exact() && self.changes == self.capacity.changes(),
+        })
     }
 
     #[inline]
@@ -71,11 +119,15 @@ impl Prices {
         self.threshold == Some(threshold) && Arc::ptr_eq(&self.capacity, snapshot.capacity())
     }
 
+    /// Whether they can serve with no update.
     #[inline]
-    pub(super) fn are_current(&self, snapshot: &Snapshot, threshold: Bandwidth) -> bool {
+    pub(super) fn will_do(&self, snapshot: &Snapshot, threshold: Bandwidth) -> bool {
         self.has_same_basis(snapshot, threshold)
             && self.version == snapshot.topology().version()
-            && self.changes == self.capacity.changes()
+            && match self.scale {
+                Some(_) => self.patience >= 0 && self.changes >= self.capacity.last_gain(),
+                None => self.changes == self.capacity.changes(),
+            }
     }
 
     /// Brings the weights up to date. Returns the edges that it looked at, and the steps of repair.
@@ -137,9 +189,16 @@ impl Prices {
         }
         (self.threshold, self.scale) = (Some(terms.threshold), scale);
         (self.version, self.changes) = (topology.version(), changes);
-        match terms.measure {
-            Measure::Shortest(_) => [seen, weights.repair::<Sum>(hierarchy)],
-            Measure::Widest => [seen, weights.repair::<Bottleneck>(hierarchy)],
+        let may_wait = is_same_topology && weights.are_bounds() && self.patience >= 0;
+        let repairs = match terms.measure {
+            Measure::Shortest(_) if may_wait => return [seen, 0],
+            Measure::Shortest(_) => weights.repair::<Sum>(hierarchy),
+            Measure::Widest => weights.repair::<Bottleneck>(hierarchy),
+        };
+        self.patience = self.patience.max(0);
+        if repairs > 0 {
+            (self.patience, self.queries, self.table) = (repairs as i64, 0, None);
         }
+        [seen, repairs]
     }
 }

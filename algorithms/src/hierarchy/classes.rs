@@ -65,6 +65,8 @@ pub(crate) struct Classes {
     families: Vec<Family>,
     /// The family, range and threshold of the class that the last request could have done with.
     wanted: Option<(usize, u16, Bandwidth)>,
+    /// The family and the position of the class that served it.
+    served: [usize; 2],
     requests: u64,
 }
 
@@ -120,22 +122,22 @@ impl Classes {
         let nearest = classes[1..].iter().filter(|class| class.range <= range).count();
         let own = &mut classes[nearest].threshold;
         *own = if measure == Measure::Widest { threshold.max(*own) } else { threshold.min(*own) };
-        let is_current = |class: &Class| {
-            class.prices.as_ref().is_some_and(|it| it.are_current(snapshot, class.threshold))
+        let will_do = |class: &Class| {
+            class.prices.as_ref().is_some_and(|it| it.will_do(snapshot, class.threshold))
         };
-        let is_ready = |class: &Class| class.credit >= 0 || is_current(class);
+        let is_ready = |class: &Class| class.credit >= 0 || will_do(class);
         let Some(at) = classes[..=nearest].iter().rposition(is_ready) else {
             self.wanted = Some((family, classes[0].range, classes[0].threshold));
             return None;
         };
         let class = &mut classes[at];
         self.wanted = (class.range < range).then_some((family, range, threshold));
-        class.last_used = self.requests;
+        (class.last_used, self.served) = (self.requests, [family, at]);
         class.credit = (class.credit + class.saving).min(4 * hierarchy.work as i64);
-        if !is_current(class) {
+        if !will_do(class) {
             self.update(filter, hierarchy, family, at);
         }
-        self.families[family].classes[at].prices.as_ref()?.view(self.hierarchy.as_ref()?)
+        self.families[family].classes[at].prices.as_mut()?.lend(self.hierarchy.as_ref()?)
     }
 
     /// Tells how many edges the last request scanned for want of a better class.
@@ -152,6 +154,14 @@ impl Classes {
         let (class, cost) = (&mut classes[at], scans as i64 * STEPS_PER_SCAN);
         class.credit += cost;
         class.saving += (cost - class.saving) / 4;
+    }
+
+    /// Tells how many edges the last request scanned because its class was waiting for a repair.
+    pub(crate) fn lagged(&mut self, scans: u64) {
+        let [family, at] = self.served;
+        if let Some(prices) = &mut self.families[family].classes[at].prices {
+            prices.patience -= scans as i64 * STEPS_PER_SCAN;
+        }
     }
 
     /// Adds a family, if need be in place of the one that was used longest ago.

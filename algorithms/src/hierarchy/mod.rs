@@ -5,6 +5,7 @@
 //! [`weights`] then prices the shortcuts for one [`class`] of request, and repairs the prices as
 //! links fill, fail or change. A [`query`] walks up the elimination tree from both ends, with no
 //! heap. Where its path will not do, the prices still give [`potentials`] that guide a search.
+//! A small network that holds still gets a [`table`] of all its paths.
 //! [`classes`] decides which classes are worth their upkeep.
 
 mod class;
@@ -14,6 +15,7 @@ mod dissection;
 mod order;
 mod potentials;
 mod query;
+mod table;
 mod weights;
 
 use std::ops::Range;

@@ -2,7 +2,7 @@
 
 use std::hint::select_unpredictable;
 
-use ted::{EdgeId, NodeId};
+use ted::{EdgeId, Graph, NodeId};
 
 use super::{
     NONE, Priced, Row,
@@ -63,7 +63,15 @@ pub(super) fn climb<A: Algebra, const DIRECTION: usize>(
 impl Query {
     /// The class's shortest path between two different nodes.
     #[inline]
-    pub(crate) fn shortest(&mut self, class: Priced, ends: [NodeId; 2]) -> Option<Vec<EdgeId>> {
+    pub(crate) fn shortest(
+        &mut self,
+        class: Priced,
+        graph: &Graph,
+        ends: [NodeId; 2],
+    ) -> Option<Vec<EdgeId>> {
+        if let Some(table) = class.table {
+            return table.path(class.hierarchy, graph, ends);
+        }
         let (_, top) = self.between::<Sum>(class, ends)?;
         Some(self.unpack(class, top))
     }

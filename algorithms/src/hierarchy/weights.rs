@@ -62,6 +62,8 @@ pub(super) struct Weights {
     /// A bit for each rank whose shortcuts must be priced again.
     stale: Vec<u64>,
     any_stale: bool,
+    /// Some edge has become cheaper since the last repair, so the weights are no lower bounds.
+    any_cheaper: bool,
     /// Scratch space, by the depth of a shortcut's upper end. Between rows it has no weights.
     offers: Vec<Offer>,
 }
@@ -75,6 +77,7 @@ impl Weights {
             parts: vec![Default::default(); hierarchy.uppers.len()],
             stale: vec![0; hierarchy.rows.len().div_ceil(64)],
             any_stale: false,
+            any_cheaper: false,
             offers: vec![Offer::NONE; hierarchy.height],
         }
     }
@@ -90,10 +93,24 @@ impl Weights {
         self.inputs[edge.index()]
     }
 
-    /// Changes an edge's weight. [`Weights::repair`] must follow before the next query.
+    /// Whether no edge has changed since the last repair.
+    #[inline]
+    pub(super) fn are_exact(&self) -> bool {
+        !self.any_stale
+    }
+
+    /// Whether no edge has become cheaper since then.
+    #[inline]
+    pub(super) fn are_bounds(&self) -> bool {
+        !self.any_cheaper
+    }
+
+    /// Changes an edge's weight. Queries see the old one until [`Weights::repair`].
     #[inline]
     pub(super) fn set(&mut self, hierarchy: &Hierarchy, graph: &Graph, edge: EdgeId, weight: u64) {
-        let changed = std::mem::replace(&mut self.inputs[edge.index()], weight) != weight;
+        let old = std::mem::replace(&mut self.inputs[edge.index()], weight);
+        let changed = old != weight;
+        self.any_cheaper |= weight < old;
         let rank = hierarchy.rank(graph.tail(edge)).min(hierarchy.rank(graph.head(edge)));
         self.stale[rank / 64] |= u64::from(changed) << (rank % 64);
         self.any_stale |= changed;
@@ -105,22 +122,40 @@ impl Weights {
         if !std::mem::take(&mut self.any_stale) {
             return 0;
         }
-        let mut work = 0;
+        let (mut work, only_dearer) = (0, !std::mem::take(&mut self.any_cheaper) && A::HAS_PATHS);
         for word in 0..self.stale.len() {
             while self.stale[word] != 0 {
                 let rank = word * 64 + self.stale[word].trailing_zeros() as usize;
                 self.stale[word] &= self.stale[word] - 1;
-                work += self.price::<A>(hierarchy, rank);
+                let own = hierarchy.rows[rank].shortcuts();
+                work += own.len();
+                if !(only_dearer && own.into_iter().all(|shortcut| self.holds::<A>(shortcut))) {
+                    work += self.price::<A>(hierarchy, rank);
+                }
             }
         }
         work as u64
+    }
+
+    /// Whether a shortcut's parts still weigh what it does.
+    #[inline]
+    fn holds<A: Algebra>(&self, shortcut: usize) -> bool {
+        let pieces = self.shortcuts.as_flattened();
+        self.shortcuts[shortcut].iter().zip(self.parts[shortcut]).all(|(&weight, parts)| {
+            weight == INFINITE
+                || weight
+                    == match parts.split().map(|it| it as usize) {
+                        [edge, second] if second == NONE as usize => self.inputs[edge],
+                        [down, up] => A::combine(pieces[down], pieces[up]),
+                    }
+        })
     }
 
     /// Prices the shortcuts up from one rank.
     #[inline]
     fn price<A: Algebra>(&mut self, hierarchy: &Hierarchy, rank: usize) -> usize {
         let (own, offers) = (hierarchy.rows[rank].shortcuts(), &mut self.offers[..]);
-        let mut work = own.len();
+        let mut work = 0;
         for &(edge, depth) in hierarchy.edges.get(rank) {
             for (direction, edge) in [(UP, edge.index()), (DOWN, edge.opposite().index())] {
                 let parts = Parts::new(edge as u32, NONE);
