@@ -4,6 +4,7 @@
 //! indexes is tested too. A fresh solver with no index must give the very same answers.
 #![allow(clippy::unwrap_used)]
 
+mod index;
 mod paths;
 mod routing;
 mod sets;
