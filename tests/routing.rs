@@ -52,6 +52,29 @@ fn each_algorithm_books_its_own_choice() {
 }
 
 #[test]
+fn the_configured_algorithm_serves_the_requests_that_it_suits() {
+    let server = Server::with(Some(&fan()), "routing.algorithm = 'swp'\n");
+    let links = |key: &str, value: &str| {
+        let ask = json!({"from": "s", "to": "t", key: value});
+        server.ok("POST", "paths", &ask)["paths"][0]["links"].clone()
+    };
+    assert_eq!(links("bandwidth", "1G"), json!(["sw", "wt"]));
+    for (key, value) in [("algorithm", "cspf"), ("minimize", "hops"), ("objective", "load")] {
+        assert_eq!(links(key, value), json!(["st"]), "{key}");
+    }
+}
+
+#[test]
+fn the_help_names_every_algorithm() {
+    let (_, help, _) = offline("path --help", "");
+    let words: Vec<_> = help.split(|it: char| !it.is_alphanumeric()).collect();
+    for algorithm in algorithms::Algorithm::ALL {
+        assert_eq!(json!(algorithm), algorithm.name());
+        assert!(words.contains(&&*algorithm.name()), "{algorithm:?}");
+    }
+}
+
+#[test]
 fn a_protected_lsp_starts_with_the_algorithms_path() {
     let server = Server::with(Some(&fan()), CONFIG);
     let body = json!({"name": "pair", "from": "s", "to": "t", "bandwidth": "1G", "algorithm": "swp",
@@ -66,6 +89,7 @@ fn bad_routing_settings_are_refused_with_the_key() {
     for (config, words) in [
         ("routing.k = 0", "routing.k: must be between"),
         ("routing.pairs = [['a', 'a']]", "routing.pairs: joins a node to itself"),
+        ("routing.algorithm = 'mph'", "routing.algorithm: that one belongs in vnt"),
         ("vnt.algorithm = 'mira'", "vnt.algorithm: wsp"),
     ] {
         let (status, _, error) =

@@ -134,6 +134,18 @@ fn results_depend_on_the_seed_and_not_on_the_threads() {
     assert_ne!(rows, Rows::of(scenario, "", &["--seed", "9"]));
 }
 
+#[test]
+fn routing_algorithms_are_compared_by_name() {
+    let scenario = r#"
+        algorithms = ["wsp", "swp"]
+        traffic.trace = "t.csv"
+        network.text = "from,to,bandwidth\na,b,1G\na,c,10G\nc,b,10G"
+    "#;
+    // SWP sends the first request through c, where the second needs all that there is.
+    let rows = Rows::of(scenario, &[HEADINGS, "0,a,b,9,1G\n1,c,b,9,10G"].concat(), &[]);
+    assert_eq!(rows.all("blocking"), [0.0, 0.5]);
+}
+
 /// From a to b a fibre takes 1 ms, and the way through c takes 2 and 3.
 const TRIANGLE: &str = r#"
     traffic.trace = "t.csv"

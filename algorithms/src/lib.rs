@@ -27,6 +27,7 @@ mod path;
 mod program;
 pub mod qot;
 pub mod recovery;
+mod registry;
 pub mod regroom;
 mod request;
 mod route;
@@ -47,10 +48,11 @@ pub use answer::{Answer, NoPath};
 pub use beyond::Beyond;
 pub use disjoint::Disjoint;
 pub use optical::{
-    Algorithm, Assignment, ChannelRule, Coefficients, Demands, Figure, Lighting, Lightpath,
-    OpticalPolicy, Optics, Quality, QualityPolicy, Stretch,
+    Assignment, ChannelRule, Coefficients, Demands, Figure, Lighting, Lightpath, OpticalPolicy,
+    Optics, Quality, QualityPolicy, Stretch,
 };
 pub use path::{Path, Segment, Sid};
+pub use registry::Algorithm;
 pub use request::{
     Affinities, Constraints, Exclusions, Member, Objective, Percent, Place, Request, RequestSet,
     SetObjective, Setup, Split, Via,

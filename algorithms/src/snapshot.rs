@@ -90,7 +90,7 @@ impl Snapshot {
         self.hierarchy.get_or_init(|| Hierarchy::build(self.topology.graph()).map(Arc::new));
     }
 
-    /// The same, with other settings for k-WSP and MIRA. Later snapshots keep them.
+    /// The same, with other settings for the routing algorithms. Later snapshots keep them.
     #[must_use]
     pub fn with_routing(self, routing: RoutingPolicy) -> Self {
         Self { routing, ..self }

@@ -49,10 +49,23 @@ impl Solver {
         Some(self.solve_set(snapshot, set, &mut budget)).filter(|_| !budget.is_spent())
     }
 
+    #[inline(never)]
+    fn compute_within(
+        &mut self,
+        snapshot: &Snapshot,
+        request: &Request,
+        budget: &mut Budget,
+    ) -> Answer {
+        self.solve(snapshot, request, budget)
+    }
+
     #[inline]
     fn solve(&mut self, snapshot: &Snapshot, request: &Request, budget: &mut Budget) -> Answer {
         if let Err(reason) = request.check(snapshot.topology()) {
             return reason.into();
+        }
+        if let Some(named) = snapshot.routing().algorithm.and_then(|it| request.by_default(it)) {
+            return self.compute_within(snapshot, &named, budget);
         }
         let constraints = &request.constraints;
         if !constraints.avoid.is_empty() {

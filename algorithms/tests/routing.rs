@@ -95,3 +95,8 @@ fn other_rankings_are_refused_by_name() {
     let answer = Solver::default().compute_set(&snapshot, &set);
     assert!(matches!(answer.paths(), Err(NoPath::Unsupported(_))));
 }
+
+#[test]
+fn the_contributors_example_is_the_real_algorithm() {
+    assert!(include_str!("../../CONTRIBUTING.md").contains(include_str!("../src/routing/swp.rs")));
+}

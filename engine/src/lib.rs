@@ -107,7 +107,7 @@ pub struct Config {
     pub trust_senders: bool,
     /// The virtual topology.
     pub vnt: VntConfig,
-    /// The settings of k-WSP and MIRA.
+    /// The settings of the routing algorithms, such as WSP.
     pub routing: algorithms::RoutingPolicy,
     /// How the quality of lightpaths is estimated and sought.
     pub quality: algorithms::QualityPolicy,

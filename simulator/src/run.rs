@@ -137,6 +137,7 @@ impl<'a> Run<'a> {
         (config.vnt, config.recovery) = (setup.vnt.clone(), setup.protection);
         config.quality = setup.quality;
         let head_ends = setup.signalling.filter(|it| it.architecture == Architecture::Pce);
+        config.routing = setup.routing.clone();
         config.vnt.seed ^= rng.u64(..);
         if config.vnt.policy != VntPolicy::Dynamic {
             config.vnt.links.extend(planned_links(setup, &mut rng));

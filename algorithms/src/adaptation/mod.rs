@@ -32,14 +32,6 @@ use crate::{
 /// The layers that the other algorithms know.
 const TWO_LAYERS: LayerSet = LayerSet::NONE.with(Layer::Psc).with(Layer::Lsc);
 
-impl Algorithm {
-    /// Whether it is one of the three that follow a stack of layers.
-    #[inline]
-    pub fn follows_stacks(self) -> bool {
-        matches!(self, Self::Adaptation | Self::Bip | Self::Gt)
-    }
-}
-
 impl Constraints {
     /// Whether only an algorithm that follows stacks can serve the request.
     #[inline]

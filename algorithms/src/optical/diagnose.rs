@@ -3,12 +3,14 @@
 use ted::{Bandwidth, Channels, Layer, Stage};
 
 use super::{
-    Algorithm, Field, Lighting, Stretch,
+    Field, Lighting, Stretch,
     prices::Prices,
     quality::has_data,
     search::{self, Moves},
 };
-use crate::{Constraints, NoPath, Path, Request, Solver, budget::Budget, filter::Filter};
+use crate::{
+    Algorithm, Constraints, NoPath, Path, Request, Solver, budget::Budget, filter::Filter,
+};
 
 impl Field<'_> {
     /// Whether any walk takes packets to the tail end. It may loop, and takes no account of bounds or
@@ -93,7 +95,7 @@ impl Solver {
             } else {
                 Moves::ONE_LIGHTPATH
             };
-            let prices = Prices { algorithm: Algorithm::Shortest, field };
+            let prices = Prices::new(Algorithm::Shortest, field);
             search::search(&mut self.optical, &prices, moves, budget).ok().flatten()
         };
         // With no ports to lift, a costly search for a signal would only fail again.

@@ -3,11 +3,11 @@
 use ted::{Bandwidth, Channels, EdgeId, NodeId, Part, Pool};
 
 use super::{
-    Algorithm, Assignment, Lighting, Lightpath, Stretch,
+    Assignment, Lighting, Lightpath, Stretch,
     layers::{Arc, Fibre, Layers},
     quality,
 };
-use crate::{Path, Request, disjoint::Resource, filter::Filter, limits::Limits};
+use crate::{Algorithm, Path, Request, disjoint::Resource, filter::Filter, limits::Limits};
 
 /// The limits that are ignored, to find the one that leaves no path.
 #[derive(Clone, Copy, Default)]

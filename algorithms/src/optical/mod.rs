@@ -1,5 +1,6 @@
 //! Paths over fibres: lightpaths, and packet paths that need new ones.
 
+mod assemble;
 mod cut;
 mod demands;
 mod diagnose;
@@ -12,6 +13,7 @@ mod reserve;
 mod search;
 mod several;
 mod stacks;
+pub(crate) mod tariffs;
 mod terms;
 mod trace;
 
@@ -20,13 +22,13 @@ use ted::{Layer, Stage};
 pub use self::demands::{Demands, Figure};
 pub use self::quality::{Quality, QualityPolicy};
 pub use self::terms::{
-    Algorithm, Assignment, ChannelRule, Coefficients, Lighting, Lightpath, OpticalPolicy, Optics,
-    Stretch,
+    Assignment, ChannelRule, Coefficients, Lighting, Lightpath, OpticalPolicy, Optics, Stretch,
 };
 pub(crate) use self::{field::Field, layers::Layers, quality::Cache, search::Scratch};
-use self::{prices::Prices, search::Moves};
+use self::{prices::Prices, search::Moves, tariffs::Plan};
 use crate::{
-    Answer, Constraints, Disjoint, NoPath, Objective, Path, Request, Setup, Snapshot, Solver,
+    Algorithm, Answer, Constraints, Disjoint, NoPath, Objective, Path, Request, Setup, Snapshot,
+    Solver,
     budget::{Budget, Exhausted},
     filter::Filter,
 };
@@ -173,43 +175,37 @@ impl Solver {
     fn across(&mut self, field: &Field, budget: &mut Budget) -> Answer {
         let (constraints, policy) = (&field.request.constraints, field.filter.snapshot.policy());
         let packet = constraints.optics.layer == Layer::Psc;
-        let prices = Prices { algorithm: field.algorithm(), field };
+        let prices = Prices::new(field.algorithm(), field);
         self.optical.passed_over = false;
         let mut search = |moves| search::search(&mut self.optical, &prices, moves, budget);
         let mut find = || -> Result<Option<Path>, Exhausted> {
-            use Algorithm::{Emph, Iml, Imlpc, Lds, Mh, Sds, Smls, Ulfa, Ulfs};
-            let shortcut = matches!(
-                prices.algorithm,
-                Imlpc | Emph | Ulfa | Lds | Sds | Iml | Mh | Ulfs | Smls
-            ) && field.shunned.is_none();
+            let shortcut = prices.tariff.direct_first && field.shunned.is_none();
             if let Some(path) = (packet && shortcut).then(|| direct(&prices)).flatten() {
                 return Ok(Some(path));
             }
-            match prices.algorithm {
+            match prices.tariff.plan {
                 _ if !packet => search(Moves::ONE_LIGHTPATH),
-                Ulfa | Mh | Ulfs => match search(Moves { lightpaths: false, ..Moves::ALL })? {
+                Plan::UpperLayerFirst => match search(Moves { lightpaths: false, ..Moves::ALL })? {
                     None => search(Moves::ONE_LIGHTPATH),
                     found => Ok(found),
                 },
-                Algorithm::Cspf => {
+                Plan::OneLayer => {
                     search(Moves { lightpaths: false, virtual_links: false, ..Moves::ALL })
                 }
-                Algorithm::Mph | Algorithm::Mls | Algorithm::Shortest | Iml | Smls => {
-                    search(Moves { virtual_links: false, ..Moves::ALL })
-                }
-                _ => search(Moves::ALL),
+                Plan::NoVirtualLinks => search(Moves { virtual_links: false, ..Moves::ALL }),
+                Plan::Everything => search(Moves::ALL),
             }
         };
         match (find(), policy.split) {
             (Err(Exhausted), _) => NoPath::WorkLimit.into(),
             (Ok(None), _) => NoPath::Disconnected.into(),
             (Ok(Some(path)), Some(h))
-                if packet && !path.lightpaths.is_empty() && !prices.is_exact() =>
+                if packet && !path.lightpaths.is_empty() && !prices.tariff.is_exact =>
             {
                 Answer::found(field.cut(path, h), false)
             }
             (Ok(Some(path)), _) => {
-                let optimal = prices.is_exact() && !self.optical.passed_over;
+                let optimal = prices.tariff.is_exact && !self.optical.passed_over;
                 Answer::found(path, optimal)
             }
         }

@@ -7,9 +7,10 @@ use std::{
 
 use ted::{Layer, LinkId, NodeId, Part};
 
-use super::{Algorithm, Field, prices::Prices};
+use super::{Field, prices::Prices};
 use crate::{
-    Answer, Disjoint, NoPath, Path, Request, Snapshot, Solver, budget::Budget, disjoint::Resource,
+    Algorithm, Answer, Disjoint, NoPath, Path, Request, Snapshot, Solver, budget::Budget,
+    disjoint::Resource,
 };
 
 /// The most working paths that are tried where any pair will do.
@@ -28,7 +29,7 @@ impl Solver {
         let (algorithm, constraints) = (field.algorithm(), &requests[0].constraints);
         let mut bans = BTreeSet::new();
         if matches!(algorithm, Algorithm::Ulfs | Algorithm::Mls | Algorithm::Smls) {
-            bans.extend(traps(&Prices { algorithm, field: &field }));
+            bans.extend(traps(&Prices::new(algorithm, &field)));
         }
         let exact = matches!(algorithm, Algorithm::Shortest | Algorithm::Cspf);
         let tries = match algorithm {

@@ -2,10 +2,10 @@
 
 use ted::Bandwidth;
 
-use super::{Algorithm, Field};
+use super::Field;
 use crate::{
-    Answer, Disjoint, NoPath, Path, Request, Snapshot, Solver, budget::Budget, filter::Filter,
-    limits::Limits,
+    Algorithm, Answer, Disjoint, NoPath, Path, Request, Snapshot, Solver, budget::Budget,
+    filter::Filter, limits::Limits,
 };
 
 impl<'a> Field<'a> {

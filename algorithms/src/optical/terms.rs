@@ -6,70 +6,7 @@ use serde::{Deserialize, Serialize};
 use ted::{Bandwidth, Beam, Channels, Layer, LinkId, NodeId, Part, Topology, Tuning};
 
 use super::{Demands, QualityPolicy};
-use crate::{Disjoint, LayerRules, Path, recovery::Probability};
-
-/// A named way to choose a path. `docs/optical.md` gives the cost function of each.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Algorithm {
-    /// The least metric within one layer. It makes no lightpath for a packet path.
-    Cspf,
-    /// The fewest packet hops, and then the most free bandwidth. See `docs/routing.md`.
-    Wsp,
-    /// The most free bandwidth, and then the fewest packet hops.
-    Swp,
-    /// Of the first k paths in the order of [`Algorithm::Wsp`], the least likely to fail.
-    Kwsp,
-    /// The least interference with the flows between other routers.
-    Mira,
-    /// The least metric across both layers, and then the fewest new lightpaths.
-    Shortest,
-    /// Prices each port, fibre and adjacency by how scarce it is, to block the fewest requests.
-    #[default]
-    Scarcity,
-    /// Integrated multi-layer path computation (Bukva, section 3.7).
-    Imlpc,
-    /// Upper layer first: existing adjacencies, or else one lightpath from end to end.
-    Ulfa,
-    /// The fewest physical hops.
-    Mph,
-    /// The same, with a penalty for each change of layer.
-    Emph,
-    /// The adjacency metric of RFC 4206, as Agraz and others use it.
-    Agraz,
-    /// A link-disjoint pair in two steps (Bukva, section 4.4).
-    Lds,
-    /// An SRLG-disjoint pair in two steps.
-    Sds,
-    /// The same, avoiding links that are loaded beyond a threshold (section 4.5).
-    Iml,
-    /// The same, with the fewest packet hops.
-    Mh,
-    /// A pair whose backup pays more for the risks of the working path (section 4.6).
-    Smls,
-    /// An SRLG-disjoint pair clear of traps, in the packet layer first.
-    Ulfs,
-    /// The same, with the fewest physical hops.
-    Mls,
-    /// The exact search over stacks of layers. See `docs/adaptation.md`.
-    Adaptation,
-    /// A binary program on each of K routes (Shirazipour, chapter 5).
-    Bip,
-    /// The graph transformation that the program is compared with. It can only convert.
-    Gt,
-}
-
-impl Algorithm {
-    /// The least protection that it gives, if it is a scheme of protection.
-    pub fn protection(self) -> Option<Disjoint> {
-        match self {
-            Self::Lds | Self::Smls => Some(Disjoint::LINK),
-            Self::Sds | Self::Iml | Self::Mh | Self::Ulfs | Self::Mls => Some(Disjoint::SRLG),
-            _ => None,
-        }
-    }
-}
+use crate::{Algorithm, LayerRules, Path, recovery::Probability};
 
 /// How a lightpath's channel is chosen among those that are free.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -140,7 +140,7 @@ fn comb(topology: &Topology, route: &[EdgeId]) -> Option<(Mode, Vec<Signal>)> {
 }
 
 /// How much higher a ratio of signal to noise is in 0.1 nm than in the bandwidth of a mode.
-pub fn in_tenth_nm_db(mode: &Mode) -> f64 {
+pub(crate) fn in_tenth_nm_db(mode: &Mode) -> f64 {
     to_db(mode.baud_gbd / OSNR_BANDWIDTH_GHZ)
 }
 

@@ -70,65 +70,63 @@ fn weigh(filter: &Filter, weights: &mut [u64], budget: &mut Budget) -> Result<()
     Ok(())
 }
 
-impl Solver {
-    pub(super) fn least_interfering(
-        &mut self,
-        filter: &Filter,
-        wanted: &Constraints,
-        budget: &mut Budget,
-    ) -> Answer {
-        // This finds the cause if there is no path, before any flow is worked out.
-        let any = self.route(filter, wanted, budget);
-        if any.paths.is_err() {
-            return any;
-        }
-        let topology = filter.topology();
-        let mut critical = vec![0; topology.graph().edge_bound()];
-        let weighed = weigh(filter, &mut critical, budget).is_ok();
-        let above_hops = topology.graph().node_bound() as u64;
-        let weight = |edge: EdgeId| {
-            let pairs: u64 = filter.directions(edge).map(|edge| critical[edge.index()]).sum();
-            pairs * above_hops + u64::from(topology.metric(edge, Metric::Hops))
-        };
-        let rank = |path: &Path| {
-            (path.edges.iter().map(|&edge| weight(edge)).sum::<u64>(), path.metric(wanted.minimize))
-        };
-        let mut search =
-            |filter: &Filter, _: &mut Budget| self.lightest(filter, weight, wanted.minimize);
-
-        let Ok(first) = search(filter, budget).into_path() else { return any.unproven() };
-        if wanted.allow(topology, &first) {
-            return Answer::found(first, weighed);
-        }
-        let mut paths = Yen::after(filter, first);
-        while let Ok(Some(path)) = paths.next(budget, &mut search, rank) {
-            if wanted.allow(topology, path) {
-                return Answer::found(path.clone(), weighed);
-            }
-        }
-        any.unproven()
+pub(crate) fn choose(
+    solver: &mut Solver,
+    filter: &Filter,
+    wanted: &Constraints,
+    budget: &mut Budget,
+) -> Answer {
+    // This finds the cause if there is no path, before any flow is worked out.
+    let any = solver.route(filter, wanted, budget);
+    if any.paths.is_err() {
+        return any;
     }
+    let topology = filter.topology();
+    let mut critical = vec![0; topology.graph().edge_bound()];
+    let weighed = weigh(filter, &mut critical, budget).is_ok();
+    let above_hops = topology.graph().node_bound() as u64;
+    let weight = |edge: EdgeId| {
+        let pairs: u64 = filter.directions(edge).map(|edge| critical[edge.index()]).sum();
+        pairs * above_hops + u64::from(topology.metric(edge, Metric::Hops))
+    };
+    let rank = |path: &Path| {
+        (path.edges.iter().map(|&edge| weight(edge)).sum::<u64>(), path.metric(wanted.minimize))
+    };
+    let mut search =
+        |filter: &Filter, _: &mut Budget| lightest(solver, filter, weight, wanted.minimize);
 
-    /// Of the paths with the least weight, the one with the least of a metric.
-    fn lightest(
-        &mut self,
-        filter: &Filter,
-        weight: impl Fn(EdgeId) -> u64,
-        then: Metric,
-    ) -> Answer {
-        let (topology, scale) = (filter.topology(), filter.snapshot.scale(then));
-        let (graph, ends) = (topology.graph(), [filter.from, filter.to]);
-        let open = |edge| filter.admits(edge).then(|| weight(edge));
-        let distances = self.dijkstra.tree(graph, filter.from, false, open, |_| ());
-        let tight = |edge| {
-            let [tail, head] = [graph.tail(edge), graph.head(edge)].map(|it| distances[it.index()]);
-            (tail < INFINITE && tail + open(edge)? == head).then(|| scale.weight(topology, edge))
-        };
-        match self.dijkstra.between::<Sum>(graph, ends, tight) {
-            Some((_, meeting)) => {
-                Answer::found(Path::new(topology, self.dijkstra.path(graph, ends, meeting)), true)
-            }
-            None => NoPath::Disconnected.into(),
+    let Ok(first) = search(filter, budget).into_path() else { return any.unproven() };
+    if wanted.allow(topology, &first) {
+        return Answer::found(first, weighed);
+    }
+    let mut paths = Yen::after(filter, first);
+    while let Ok(Some(path)) = paths.next(budget, &mut search, rank) {
+        if wanted.allow(topology, path) {
+            return Answer::found(path.clone(), weighed);
         }
+    }
+    any.unproven()
+}
+
+/// Of the paths with the least weight, the one with the least of a metric.
+fn lightest(
+    solver: &mut Solver,
+    filter: &Filter,
+    weight: impl Fn(EdgeId) -> u64,
+    then: Metric,
+) -> Answer {
+    let (topology, scale) = (filter.topology(), filter.snapshot.scale(then));
+    let (graph, ends) = (topology.graph(), [filter.from, filter.to]);
+    let open = |edge| filter.admits(edge).then(|| weight(edge));
+    let distances = solver.dijkstra.tree(graph, filter.from, false, open, |_| ());
+    let tight = |edge| {
+        let [tail, head] = [graph.tail(edge), graph.head(edge)].map(|it| distances[it.index()]);
+        (tail < INFINITE && tail + open(edge)? == head).then(|| scale.weight(topology, edge))
+    };
+    match solver.dijkstra.between::<Sum>(graph, ends, tight) {
+        Some((_, meeting)) => {
+            Answer::found(Path::new(topology, solver.dijkstra.path(graph, ends, meeting)), true)
+        }
+        None => NoPath::Disconnected.into(),
     }
 }

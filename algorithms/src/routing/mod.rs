@@ -3,28 +3,33 @@
 //! They choose among the packet links that there are. Each ranks paths in its own way, and
 //! [`Constraints::minimize`] decides between those that it finds equal.
 
+pub(crate) mod kwsp;
 mod max_flow;
-mod mira;
+pub(crate) mod mira;
 mod several;
+pub(crate) mod swp;
 mod widest;
+pub(crate) mod wsp;
 mod yen;
 
 use std::sync::Arc;
 
 use serde::Deserialize;
-use ted::Layer;
+use ted::{Layer, Metric};
 
 pub(crate) use self::yen::Yen;
 use crate::{
-    Algorithm, Answer, Constraints, NoPath, Objective, Setup, Solver, budget::Budget,
-    filter::Filter,
+    Algorithm, Answer, Constraints, NoPath, Objective, Request, Setup, Solver, budget::Budget,
+    filter::Filter, registry::Method,
 };
 
-/// The settings of [`Algorithm::Kwsp`] and [`Algorithm::Mira`].
+/// The settings of the algorithms that choose among packet links.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct RoutingPolicy {
+    /// The one for requests that name none, and ask for one packet path by the TE metric.
+    pub algorithm: Option<Algorithm>,
     /// How many paths k-WSP chooses from.
     pub k: usize,
     /// MIRA's pairs of ingress and egress, by name or address. One that is not in the topology
@@ -34,14 +39,16 @@ pub struct RoutingPolicy {
 
 impl Default for RoutingPolicy {
     fn default() -> Self {
-        Self { k: 4, pairs: Arc::default() }
+        Self { algorithm: None, k: 4, pairs: Arc::default() }
     }
 }
 
 impl RoutingPolicy {
     /// The key and the cause of a setting that cannot work.
     pub fn check(&self) -> Result<(), (&'static str, &'static str)> {
-        if !(1..=64).contains(&self.k) {
+        if self.algorithm.is_some_and(|it| !it.is_packet_routing()) {
+            Err(("algorithm", "that one belongs in vnt.algorithm"))
+        } else if !(1..=64).contains(&self.k) {
             Err(("k", "must be between 1 and 64"))
         } else if self.pairs.len() > 10_000 {
             Err(("pairs", "must have at most 10000 entries"))
@@ -50,14 +57,6 @@ impl RoutingPolicy {
         } else {
             Ok(())
         }
-    }
-}
-
-impl Algorithm {
-    /// Whether it is WSP, SWP, k-WSP or MIRA, which know nothing of fibres.
-    #[inline]
-    pub fn is_packet_routing(self) -> bool {
-        matches!(self, Self::Wsp | Self::Swp | Self::Kwsp | Self::Mira)
     }
 }
 
@@ -74,11 +73,13 @@ impl Constraints {
         Err(NoPath::Unsupported(match self {
             _ if self.routing().is_none() => return Ok(()),
             _ if self.optics.layer != Layer::Psc => {
-                "wsp, swp, kwsp or mira outside the packet layer"
+                "a routing algorithm such as wsp outside the packet layer"
             }
-            _ if self.objective != Objective::Cost => "an objective with wsp, swp, kwsp or mira",
-            _ if self.split.is_some() => "load balancing with wsp, swp, kwsp or mira",
-            _ if self.fewest_sids => "the fewest SIDs with wsp, swp, kwsp or mira",
+            _ if self.objective != Objective::Cost => {
+                "an objective with a routing algorithm such as wsp"
+            }
+            _ if self.split.is_some() => "load balancing with a routing algorithm such as wsp",
+            _ if self.fewest_sids => "the fewest SIDs with a routing algorithm such as wsp",
             _ => return Ok(()),
         }))
     }
@@ -88,6 +89,21 @@ impl Constraints {
         let mut unnamed = self.clone();
         unnamed.optics.algorithm = self.optics.algorithm.filter(|name| !name.is_packet_routing());
         unnamed
+    }
+}
+
+impl Request {
+    /// The same request for a default algorithm, if that applies to it.
+    pub(crate) fn by_default(&self, algorithm: Algorithm) -> Option<Self> {
+        let wanted = &self.constraints;
+        let applies = wanted.optics.algorithm.is_none()
+            && wanted.minimize == Metric::Te
+            && wanted.protection.is_none()
+            && wanted.recovery.is_none()
+            && !wanted.insists_on_stacks();
+        let mut named = applies.then(|| self.clone())?;
+        named.constraints.optics.algorithm = Some(algorithm);
+        named.constraints.check_routing().is_ok().then_some(named)
     }
 }
 
@@ -102,11 +118,9 @@ impl Solver {
     ) -> Answer {
         let mut hop_by_hop = constraints.unnamed();
         hop_by_hop.setup = Setup::Rsvp;
-        let answer = match constraints.routing() {
-            Some(Algorithm::Swp) => self.shortest_widest(filter, &hop_by_hop, budget),
-            Some(Algorithm::Kwsp) => self.safest_of_k(filter, &hop_by_hop, budget),
-            Some(Algorithm::Mira) => self.least_interfering(filter, &hop_by_hop, budget),
-            _ => self.widest_shortest(filter, &hop_by_hop, budget),
+        let answer = match constraints.routing().map(Algorithm::method) {
+            Some(Method::Packet(choose)) => choose(self, filter, &hop_by_hop, budget),
+            _ => self.route(filter, &hop_by_hop, budget),
         };
         let (Ok([path]), Setup::Sr | Setup::Srv6) = (answer.paths(), constraints.setup) else {
             return answer;

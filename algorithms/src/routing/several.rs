@@ -2,7 +2,7 @@
 
 use crate::{Answer, Disjoint, NoPath, Path, Solver, budget::Budget, set::Party};
 
-const TRAPPED: &str = "paths that wsp, swp, kwsp or mira cannot find one after another; \
+const TRAPPED: &str = "paths that a routing algorithm such as wsp cannot find one after another; \
                        without the algorithm there are some";
 
 impl Solver {

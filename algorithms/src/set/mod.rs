@@ -90,7 +90,9 @@ impl Solver {
                     "an objective other than cost in a set of different requests",
                 ))
             } else if wanted.routing().is_some() && set.objective != SetObjective::Cost {
-                Err(NoPath::Unsupported("an objective of a set with wsp, swp, kwsp or mira"))
+                Err(NoPath::Unsupported(
+                    "an objective of a set with a routing algorithm such as wsp",
+                ))
             } else {
                 member.request.check(snapshot.topology())
             };
@@ -178,7 +180,8 @@ impl Solver {
             |path: &Path| path.edges.iter().all(|&edge| snapshot.topology().stage(edge).is_none());
         match own {
             None if is_named => {
-                NoPath::Unsupported("wsp, swp, kwsp or mira in a set with lightpaths").into()
+                NoPath::Unsupported("a routing algorithm such as wsp in a set with lightpaths")
+                    .into()
             }
             Some(own) if !across || own.paths().is_ok_and(|paths| paths.iter().all(is_static)) => {
                 own

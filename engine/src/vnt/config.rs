@@ -137,7 +137,7 @@ impl VntConfig {
             (
                 !self.algorithm.is_packet_routing(),
                 "algorithm",
-                "wsp, swp, kwsp and mira are named in a request, not here",
+                "wsp and the other routing algorithms belong in routing.algorithm",
             ),
             (self.hold_time <= YEAR, "hold_time", "must be at most a year"),
             (is_time(self.setup_timeout), "setup_timeout", TIME),

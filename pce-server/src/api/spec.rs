@@ -22,6 +22,10 @@ fn nullable<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
     Option::deserialize(input).map(Some)
 }
 
+fn algorithm_names() -> String {
+    Vec::from_iter(Algorithm::ALL.iter().map(|algorithm| algorithm.name())).join(", ")
+}
+
 /// JSON would write any other number as `null`, which lifts a limit.
 fn finite(text: &str) -> Result<f64, &'static str> {
     text.parse().ok().filter(|number: &f64| number.is_finite()).ok_or("not a number")
@@ -221,8 +225,8 @@ pub(crate) struct Spec {
     #[arg(long, value_name = "N")]
     #[serde(deserialize_with = "nullable", skip_serializing_if = "Option::is_none")]
     pub(super) max_layers: Option<Option<u8>>,
-    /// cspf, wsp, swp, kwsp, mira, shortest, scarcity, imlpc, ulfa, mph, emph, agraz, adaptation, bip or gt
-    #[arg(long, value_name = "NAME", value_parser = word::<Algorithm>)]
+    /// How the path is chosen
+    #[arg(long, value_name = "NAME", value_parser = word::<Algorithm>, help = algorithm_names())]
     #[schemars(with = "Option<schema::Word<Algorithm>>")]
     pub(super) algorithm: Option<Algorithm>,
     /// How a lightpath's channel is chosen: first-fit, random-fit or best-quality

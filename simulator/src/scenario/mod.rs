@@ -170,8 +170,12 @@ impl Variants {
     /// Each series with its overrides. Without any, there is one that has no name yet.
     fn series(self) -> Result<Vec<(String, Table)>, Error> {
         let of = |name: String| {
-            let vnt = Table::from_iter([("algorithm".to_owned(), name.clone().into())]);
-            Table::from_iter([("name".to_owned(), name.into()), ("vnt".to_owned(), vnt.into())])
+            let is_routing =
+                |it: &algorithms::Algorithm| it.is_packet_routing() && it.name() == name;
+            let key =
+                if algorithms::Algorithm::ALL.iter().any(is_routing) { "routing" } else { "vnt" };
+            let table = Table::from_iter([("algorithm".to_owned(), name.clone().into())]);
+            Table::from_iter([("name".to_owned(), name.into()), (key.to_owned(), table.into())])
         };
         let all =
             named("series", self.algorithms.into_iter().map(of).chain(self.series).collect())?;

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use algorithms::{QualityPolicy, recovery::RecoveryPolicy};
+use algorithms::{QualityPolicy, RoutingPolicy, recovery::RecoveryPolicy};
 use engine::VntConfig;
 use serde::Deserialize;
 use ted::Topology;
@@ -24,11 +24,12 @@ const MAX_REQUESTS: u64 = 1_000_000_000;
 /// The most random failures, timed reoptimisations and readings in one run, of each kind.
 const MAX_EVENTS: f64 = 1e7;
 
-pub(super) const KEYS: [&str; 9] = [
+pub(super) const KEYS: [&str; 10] = [
     "network",
     "traffic",
     "run",
     "vnt",
+    "routing",
     "protection",
     "signalling",
     "failures",
@@ -43,6 +44,7 @@ struct Settings {
     traffic: TrafficSettings,
     run: RunSettings,
     vnt: VntConfig,
+    routing: RoutingPolicy,
     protection: RecoveryPolicy,
     signalling: Option<Signalling>,
     failures: FailureSettings,
@@ -68,6 +70,7 @@ pub(crate) struct Setup {
     pub(crate) planned_links: usize,
     pub(crate) traffic: Traffic,
     pub(crate) vnt: VntConfig,
+    pub(crate) routing: RoutingPolicy,
     pub(crate) protection: RecoveryPolicy,
     /// Without it, LSPs are only booked.
     pub(crate) signalling: Option<Signalling>,
@@ -98,6 +101,7 @@ impl Setup {
             traffic,
             run,
             vnt,
+            routing,
             protection,
             signalling,
             failures,
@@ -113,6 +117,7 @@ impl Setup {
         let failures = failures.build(&topology).map_err(|error| error.within("failures"))?;
 
         vnt.check().map_err(|(key, cause)| Error::new(format!("vnt.{key}"), cause))?;
+        routing.check().map_err(|(key, cause)| Error::new(format!("routing.{key}"), cause))?;
         protection
             .check()
             .map_err(|(key, cause)| Error::new(format!("protection.{key}"), cause))?;
@@ -139,7 +144,7 @@ impl Setup {
         let setup = Self {
             case: case.into(),
             series: match series {
-                "" => format!("{:?}", vnt.algorithm).to_lowercase(),
+                "" => routing.algorithm.unwrap_or(vnt.algorithm).name(),
                 named => named.into(),
             },
             topology,
@@ -151,6 +156,7 @@ impl Setup {
             timed: run.timed,
             traffic,
             vnt,
+            routing,
             protection,
             signalling,
             failures,

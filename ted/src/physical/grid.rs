@@ -25,11 +25,6 @@ impl Equipment {
 }
 
 impl Grid {
-    /// Whether slots have any width.
-    pub fn is_flexible(&self) -> bool {
-        self.flexible
-    }
-
     /// The distance from one channel to the next.
     #[inline]
     pub fn spacing_ghz(&self) -> f64 {

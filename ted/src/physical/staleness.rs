@@ -31,7 +31,7 @@ impl Inquiries {
     }
 
     /// The nodes of some edges that have a stale reading, or end an edge that has one.
-    pub fn stale_nodes(
+    fn stale_nodes(
         topology: &Topology,
         edges: impl IntoIterator<Item = EdgeId>,
         max_age: Duration,
