@@ -95,6 +95,7 @@ impl Engine {
     pub(super) fn tend_layers(&mut self, now: Instant) {
         self.reshape_trunks();
         while let Some(link) = self.negotiations.layers.stirred.pop_first() {
+            self.withdraw_offers(link, now);
             self.watch_trunk(link, now);
         }
         self.give_turn(now);

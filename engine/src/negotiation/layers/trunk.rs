@@ -10,7 +10,7 @@ use ted::{Bandwidth, Carrier, Layer, Link, LinkId, Metric, Stage, Topology, Upda
 use super::{Ends, Lease, search::edges_between};
 use crate::{
     Engine,
-    negotiation::{DealId, Route},
+    negotiation::{self, Deal, DealId, Route},
     timers::Timer,
 };
 
@@ -211,6 +211,20 @@ impl Engine {
             self.agenda.shaken.extend(self.claims.users(link));
             self.agenda.resting = false;
             self.inspect_segments(&[link], false);
+        }
+    }
+
+    /// Takes back the offers that a link has no room for since it lost a lease, the newest first.
+    pub(super) fn withdraw_offers(&mut self, link: LinkId, now: Instant) {
+        let edge = link.edges()[0];
+        let is_on_it = |deal: &&Deal| {
+            deal.stage == negotiation::Stage::Offered
+                && deal.legs().any(|leg| leg.footprint().any(|it| it == edge))
+        };
+        while self.snapshot.capacity().free(edge) < 0
+            && let Some(id) = self.held_deals().filter(is_on_it).map(Deal::id).last()
+        {
+            self.lose(id, "a leased link has shrunk under the offer", now);
         }
     }
 
