@@ -18,17 +18,29 @@ impl Solver {
         else {
             return self.shortest_unaided(filter, metric);
         };
-        let edges = self.query.shortest(class, graph, ends)?;
+        let Some(edges) = self.query.shortest(class, graph, ends) else {
+            return starts_overloaded(filter).then(|| self.shortest_unaided(filter, metric))?;
+        };
         let (is_plain, asked) = (filter.is_plain(), filter.bandwidth.bps() as i64);
-        let has_room = |edge| asked == 0 || filter.available(edge) >= asked;
+        let capacity = &**filter.snapshot.capacity();
+        let has_room = |edge| asked == 0 || capacity.free(edge) + filter.own(edge) >= asked;
         let admits = |edge| if is_plain { has_room(edge) } else { filter.admits(edge) };
         if is_plain && class.vouches_for(filter.bandwidth) || edges.iter().all(|&edge| admits(edge))
         {
             return Some(edges);
         }
-        let weight = |edge| class.weight(edge).filter(|_| admits(edge));
         let bound = self.potentials.towards(class, filter.to);
-        let found = self.dijkstra.guided(graph, ends, weight, bound);
+        let found = if is_plain && filter.replaces.is_empty() && asked > 0 {
+            let weight = |edge| class.weight(edge).filter(|_| capacity.free(edge) >= asked);
+            self.dijkstra.guided(graph, ends, weight, bound)
+        } else {
+            self.dijkstra.guided(
+                graph,
+                ends,
+                |edge| class.weight(edge).filter(|_| admits(edge)),
+                bound,
+            )
+        };
         let scans = GUIDED_SCAN * self.dijkstra.work;
         if edges.iter().any(|&edge| class.has_lost(filter.snapshot, edge)) {
             self.classes.lagged(scans);
@@ -53,7 +65,10 @@ impl Solver {
     pub(crate) fn widest(&mut self, filter: &Filter, asked: Bandwidth) -> Option<Bandwidth> {
         let ends = [filter.from, filter.to];
         if let Some(class) = self.classes.serving(filter, Measure::Widest, asked) {
-            return self.query.widest(class, ends).map(Bottleneck::width);
+            let found = self.query.widest(class, ends);
+            if found.is_some() || !starts_overloaded(filter) {
+                return found.map(Bottleneck::width);
+            }
         }
         let weight = |edge| filter.admits(edge).then(|| Bottleneck::weight(filter.available(edge)));
         let found = self.dijkstra.between::<Bottleneck>(filter.topology().graph(), ends, weight);
@@ -64,3 +79,8 @@ impl Solver {
 
 /// A scan of a guided search, with its bounds, takes about as long as this many of a plain one.
 const GUIDED_SCAN: u64 = 2;
+
+/// No class leaves an overloaded node, but a path may start at one.
+fn starts_overloaded(filter: &Filter) -> bool {
+    filter.topology().node(filter.from).overloaded
+}

@@ -5,7 +5,7 @@
 
 use std::{hint::select_unpredictable, sync::Arc};
 
-use ted::{Bandwidth, Capacity, EdgeId, Metric, Revisions};
+use ted::{Bandwidth, Capacity, EdgeId, Metric, Revisions, Topology};
 
 use super::{Hierarchy, table::Table, weights::Weights};
 use crate::{
@@ -59,6 +59,31 @@ pub(super) struct Terms<'a> {
     pub(super) measure: Measure,
     pub(super) affinities: Option<&'a Affinities>,
     pub(super) threshold: Bandwidth,
+}
+
+/// What an edge weighs in a class.
+struct Weigher<'a> {
+    topology: &'a Topology,
+    capacity: &'a Capacity,
+    /// `None` for [`Measure::Widest`].
+    scale: Option<Scale>,
+    threshold: i64,
+    affinities: Option<&'a Affinities>,
+}
+
+impl Weigher<'_> {
+    #[inline(always)]
+    fn edge(&self, edge: EdgeId) -> u64 {
+        let Self { topology, threshold, .. } = *self;
+        let free = self.capacity.free(edge);
+        let is_open = topology.is_usable(edge) & topology.allows_transit(edge);
+        let (weight, has_room) = match self.scale {
+            Some(scale) => (scale.weight(topology, edge), (free >= threshold) | (threshold == 0)),
+            None => (Bottleneck::weight(free.min(threshold)), true),
+        };
+        let meets = self.affinities.is_none_or(|rules| filter::meets(rules, topology, edge));
+        select_unpredictable(is_open & has_room & meets, weight, INFINITE)
+    }
 }
 
 /// Weights, and what they reflect.
@@ -138,7 +163,7 @@ impl Prices {
         terms: Terms,
     ) -> [u64; 2] {
         let (topology, capacity) = (&**snapshot.topology(), snapshot.capacity());
-        let (graph, edges) = (&**topology.graph(), topology.graph().edge_bound());
+        let edges = topology.graph().edge_bound();
         // Read before the weights, so that a change made meanwhile is replayed the next time.
         let changes = capacity.changes();
         let scale = match terms.measure {
@@ -146,17 +171,8 @@ impl Prices {
             Measure::Widest => None,
         };
         let threshold = terms.threshold.bps() as i64;
-        let least = if scale.is_some() && threshold > 0 { threshold } else { i64::MIN };
-        let refresh = |weights: &mut Weights, edge: EdgeId| {
-            let free = capacity.free(edge);
-            let allowed = topology.is_usable(edge)
-                & topology.allows_transit(edge)
-                & (free >= least)
-                & terms.affinities.is_none_or(|rules| filter::meets(rules, topology, edge));
-            let width = || Bottleneck::weight(free.min(threshold));
-            let weight = scale.map_or_else(width, |scale| scale.weight(topology, edge));
-            weights.set(hierarchy, graph, edge, select_unpredictable(allowed, weight, INFINITE));
-        };
+        let weigh = Weigher { topology, capacity, scale, threshold, affinities: terms.affinities };
+        let refresh = |weights: &mut Weights, edge| weights.set(hierarchy, edge, weigh.edge(edge));
         let is_same_topology = self.version == topology.version();
         // An adjacency meets affinities by its fibres, which can change without it.
         let can_catch_up = self.has_same_basis(snapshot, terms.threshold)
@@ -175,7 +191,11 @@ impl Prices {
         };
         let mut seen = changes.wrapping_sub(self.changes);
         if !(can_catch_up && capacity.replay(self.changes..changes, follow)) {
-            (0..edges).for_each(|edge| refresh(weights, EdgeId::new(edge)));
+            weights.set_all(
+                hierarchy,
+                #[inline(always)]
+                |edge| weigh.edge(edge),
+            );
             seen = edges as u64;
             self.capacity = capacity.clone();
         } else if !is_same_topology {

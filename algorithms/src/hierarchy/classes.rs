@@ -70,20 +70,16 @@ pub(crate) struct Classes {
     requests: u64,
 }
 
-/// Four ranges to each doubling.
+/// Two ranges to each doubling.
 #[inline]
 fn range_of(bandwidth: Bandwidth) -> u16 {
-    ((bandwidth.bps() as i64 as f32).to_bits() >> 21) as u16
+    ((bandwidth.bps() as i64 as f32).to_bits() >> 22) as u16
 }
 
 /// The range and threshold of a request's own class, unless no class can serve it.
 #[inline]
 fn place(filter: &Filter, measure: Measure, asked: Bandwidth) -> Option<(u16, Bandwidth)> {
-    let (snapshot, topology) = (filter.snapshot, filter.topology());
-    // No class leaves an overloaded node.
-    if !topology.allows_transit(topology.graph().neighbors(filter.from).first()?.edge) {
-        return None;
-    }
+    let snapshot = filter.snapshot;
     let Measure::Shortest(metric) = measure else {
         let ceiling = Bandwidth::from_bps(asked.bps().next_power_of_two());
         return (filter.is_plain() && filter.replaces.is_empty()).then_some((0, ceiling));
@@ -192,7 +188,7 @@ impl Classes {
         class.credit -= (seen + repairs) as i64;
         // A class below might do as well by now. This one finds out when it falls into debt.
         if at > 0 && repairs > 0 {
-            class.saving -= class.saving / 4;
+            class.saving /= 2;
         }
     }
 

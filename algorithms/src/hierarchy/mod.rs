@@ -24,7 +24,7 @@ pub(crate) use class::{Measure, Priced};
 pub(crate) use classes::Classes;
 pub(crate) use potentials::Potentials;
 pub(crate) use query::Query;
-use ted::{EdgeId, Graph, NodeId};
+use ted::{EdgeId, Graph, LinkId, NodeId};
 
 use crate::lists::Lists;
 
@@ -66,6 +66,8 @@ pub(crate) struct Hierarchy {
     down: Lists<[u32; 2]>,
     /// The edges that run upwards from each rank, each with the depth of its head.
     edges: Lists<(EdgeId, u32)>,
+    /// The rank of each link's lower end.
+    lowers: Vec<u32>,
     height: usize,
     /// The steps that it takes to price every shortcut.
     work: u64,
@@ -97,7 +99,10 @@ impl Hierarchy {
                 [graph.tail(edge), graph.head(edge)].map(|end| ranks[end.index()] as usize);
             (tail < head).then(|| (tail, (edge, rows[head].depth)))
         });
+        let links = (0..graph.edge_bound() / 2).map(LinkId::new);
+        let lower = |edges: [EdgeId; 2]| edges.map(|it| ranks[graph.head(it).index()]);
         Some(Self {
+            lowers: links.map(|link| lower(link.edges())).map(|[a, b]| a.min(b)).collect(),
             down: Lists::new(count, down),
             edges: Lists::new(count, upwards),
             upper_depths: uppers.iter().map(|&upper| rows[upper as usize].depth).collect(),

@@ -2,7 +2,7 @@
 
 use std::hint::select_unpredictable;
 
-use ted::{EdgeId, Graph};
+use ted::{EdgeId, Graph, LinkId};
 
 use super::{Hierarchy, NONE};
 use crate::weight::{Algebra, INFINITE};
@@ -107,13 +107,31 @@ impl Weights {
 
     /// Changes an edge's weight. Queries see the old one until [`Weights::repair`].
     #[inline]
-    pub(super) fn set(&mut self, hierarchy: &Hierarchy, graph: &Graph, edge: EdgeId, weight: u64) {
+    pub(super) fn set(&mut self, hierarchy: &Hierarchy, edge: EdgeId, weight: u64) {
         let old = std::mem::replace(&mut self.inputs[edge.index()], weight);
         let changed = old != weight;
         self.any_cheaper |= weight < old;
-        let rank = hierarchy.rank(graph.tail(edge)).min(hierarchy.rank(graph.head(edge)));
+        let rank = hierarchy.lowers[edge.link().index()] as usize;
         self.stale[rank / 64] |= u64::from(changed) << (rank % 64);
         self.any_stale |= changed;
+    }
+
+    /// Does [`Weights::set`] for every edge.
+    #[inline]
+    pub(super) fn set_all(&mut self, hierarchy: &Hierarchy, weight: impl Fn(EdgeId) -> u64) {
+        let (mut any_stale, mut any_cheaper) = (false, false);
+        let links = self.inputs.as_chunks_mut::<2>().0.iter_mut().zip(&hierarchy.lowers);
+        for (link, (inputs, &rank)) in links.enumerate() {
+            let [forward, reverse] = LinkId::new(link).edges();
+            let new = [weight(forward), weight(reverse)];
+            let old = std::mem::replace(inputs, new);
+            let changed = (old[0] != new[0]) | (old[1] != new[1]);
+            self.stale[rank as usize / 64] |= u64::from(changed) << (rank % 64);
+            any_stale |= changed;
+            any_cheaper |= (new[0] < old[0]) | (new[1] < old[1]);
+        }
+        self.any_stale |= any_stale;
+        self.any_cheaper |= any_cheaper;
     }
 
     /// Prices again what the changes may have touched, from the bottom up. Returns the steps taken.
@@ -122,40 +140,23 @@ impl Weights {
         if !std::mem::take(&mut self.any_stale) {
             return 0;
         }
-        let (mut work, only_dearer) = (0, !std::mem::take(&mut self.any_cheaper) && A::HAS_PATHS);
+        self.any_cheaper = false;
+        let mut work = 0;
         for word in 0..self.stale.len() {
             while self.stale[word] != 0 {
                 let rank = word * 64 + self.stale[word].trailing_zeros() as usize;
                 self.stale[word] &= self.stale[word] - 1;
-                let own = hierarchy.rows[rank].shortcuts();
-                work += own.len();
-                if !(only_dearer && own.into_iter().all(|shortcut| self.holds::<A>(shortcut))) {
-                    work += self.price::<A>(hierarchy, rank);
-                }
+                work += self.price::<A>(hierarchy, rank);
             }
         }
         work as u64
-    }
-
-    /// Whether a shortcut's parts still weigh what it does.
-    #[inline]
-    fn holds<A: Algebra>(&self, shortcut: usize) -> bool {
-        let pieces = self.shortcuts.as_flattened();
-        self.shortcuts[shortcut].iter().zip(self.parts[shortcut]).all(|(&weight, parts)| {
-            weight == INFINITE
-                || weight
-                    == match parts.split().map(|it| it as usize) {
-                        [edge, second] if second == NONE as usize => self.inputs[edge],
-                        [down, up] => A::combine(pieces[down], pieces[up]),
-                    }
-        })
     }
 
     /// Prices the shortcuts up from one rank.
     #[inline]
     fn price<A: Algebra>(&mut self, hierarchy: &Hierarchy, rank: usize) -> usize {
         let (own, offers) = (hierarchy.rows[rank].shortcuts(), &mut self.offers[..]);
-        let mut work = 0;
+        let mut work = own.len();
         for &(edge, depth) in hierarchy.edges.get(rank) {
             for (direction, edge) in [(UP, edge.index()), (DOWN, edge.opposite().index())] {
                 let parts = Parts::new(edge as u32, NONE);
@@ -166,6 +167,9 @@ impl Weights {
         for &[near, end] in hierarchy.down.get(rank) {
             let (near, others) = (near as usize, near as usize + 1..end as usize);
             let to_us = self.shortcuts[near];
+            if to_us[UP].min(to_us[DOWN]) == INFINITE {
+                continue;
+            }
             work += others.len();
             let weights = &self.shortcuts[others.clone()];
             let depths = &hierarchy.upper_depths[others];
