@@ -51,6 +51,16 @@ fn requests_get_one_answer_a_line_whatever_is_wrong_with_one() {
 }
 
 #[test]
+fn a_file_of_requests_is_answered_as_each_is_alone() {
+    let network = json!({"nodes": [{"name": "a"}, {"name": "lan", "pseudonode": true}, {"name": "b\"é"}],
+        "links": [{"from": "a", "to": "lan"}, {"from": "b\"é", "to": "lan"}]});
+    let files = [("n", &*network.to_string()), ("r", r#"{"from": "a", "to": "b\"é"}"#)];
+    let [many, one] = ["--requests r", "a b\"é"]
+        .map(|ask| parse(&offline(&format!("--json path --topology n {ask}"), &files).1));
+    assert_eq!((&many, &many["paths"][0]["nodes"]), (&one, &json!(["a", "b\"é"])));
+}
+
+#[test]
 fn request_asks_over_pcep() {
     let server = Server::start();
     let ask = |words: &str| server.cli(&format!("request --pce {} {words}", server.pcep));

@@ -3,7 +3,8 @@
 use algorithms::{Answer, Constraints, Lightpath, Path, RequestSet, Sid, Snapshot};
 use schemars::JsonSchema;
 use serde::{Serialize, Serializer, ser::SerializeMap};
-use ted::{Bandwidth, EdgeId, Layer, Metric, Topology};
+use serde_json::value::{RawValue, to_raw_value};
+use ted::{Bandwidth, EdgeId, Layer, LinkId, Metric, NodeId, Topology};
 
 use super::{protection::ProtectionJson, schema, signal::SignalJson};
 
@@ -57,17 +58,62 @@ pub(crate) struct PathJson<'a> {
     pub(crate) minimize: Metric,
 }
 
+/// Every name of a topology, already in JSON. Fetching and escaping them is otherwise a third of
+/// the work of many answers.
+pub(crate) struct Spellings {
+    /// A LAN has none.
+    nodes: Vec<Option<Box<RawValue>>>,
+    links: Vec<Box<RawValue>>,
+}
+
+impl Spellings {
+    pub(crate) fn new(topology: &Topology) -> serde_json::Result<Self> {
+        let nodes = (0..topology.graph().node_bound()).map(|at| topology.node(NodeId::new(at)));
+        let links = (0..topology.graph().edge_bound() / 2).map(|at| topology.link(LinkId::new(at)));
+        let nodes = nodes.map(|it| (!it.pseudonode).then(|| to_raw_value(&it.name)).transpose());
+        Ok(Self {
+            nodes: nodes.collect::<Result<_, _>>()?,
+            links: links.map(|link| to_raw_value(&link.id)).collect::<Result<_, _>>()?,
+        })
+    }
+}
+
+/// A path or an answer, and perhaps the spellings of its topology.
+pub(crate) struct WithSpellings<'a, T>(pub(crate) T, pub(crate) Option<&'a Spellings>);
+
 impl Serialize for PathJson<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.write(serializer, None)
+    }
+}
+
+impl Serialize for WithSpellings<'_, PathJson<'_>> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.0.write(serializer, self.1)
+    }
+}
+
+impl PathJson<'_> {
+    fn write<S: Serializer>(
+        &self,
+        serializer: S,
+        names: Option<&Spellings>,
+    ) -> Result<S::Ok, S::Error> {
         let Self { snapshot, path, beside, minimize } = *self;
         let topology: &Topology = snapshot.topology();
         let link = |edge: &EdgeId| &*topology.link(edge.link()).id;
         let mut map = serializer.serialize_map(None)?;
-        map.serialize_entry(
-            "nodes",
-            &Items(|| path.nodes(topology).map(|id| &*topology.node(id).name)),
-        )?;
-        map.serialize_entry("links", &Items(|| path.edges.iter().map(link)))?;
+        if let Some(Spellings { nodes, links }) = names {
+            let (graph, edges) = (topology.graph(), || path.edges.iter().copied());
+            let ends = || edges().take(1).map(EdgeId::opposite).chain(edges());
+            let node = |edge| nodes[graph.head(edge).index()].as_ref();
+            map.serialize_entry("nodes", &Items(|| ends().filter_map(node)))?;
+            map.serialize_entry("links", &Items(|| edges().map(|it| &links[it.link().index()])))?;
+        } else {
+            let nodes = || path.nodes(topology).map(|id| &*topology.node(id).name);
+            map.serialize_entry("nodes", &Items(nodes))?;
+            map.serialize_entry("links", &Items(|| path.edges.iter().map(link)))?;
+        }
         let loss = || Metric::loss_to_percent(path.metric(Metric::Loss));
         match minimize {
             Metric::Loss => map.serialize_entry("cost", &loss())?,
@@ -136,9 +182,15 @@ pub(crate) struct AnswerJson<'a> {
 
 impl Serialize for AnswerJson<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let Self { snapshot, answer, constraints } = *self;
+        WithSpellings(self, None).serialize(serializer)
+    }
+}
+
+impl Serialize for WithSpellings<'_, &AnswerJson<'_>> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Self(&AnswerJson { snapshot, answer, constraints }, names) = *self;
         let protection = ProtectionJson::of_answer(snapshot, constraints, answer);
-        write_answer(serializer, snapshot, answer, |_| constraints.minimize, protection)
+        write_answer(serializer, snapshot, answer, |_| constraints.minimize, protection, names)
     }
 }
 
@@ -151,7 +203,7 @@ pub(crate) struct SetAnswerJson<'a> {
 impl Serialize for SetAnswerJson<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let minimize = |position: usize| self.set.members[position].request.constraints.minimize;
-        write_answer(serializer, self.snapshot, self.answer, minimize, None)
+        write_answer(serializer, self.snapshot, self.answer, minimize, None, None)
     }
 }
 
@@ -162,10 +214,15 @@ fn write_answer<S: Serializer>(
     answer: &Answer,
     minimize: impl Fn(usize) -> Metric,
     protection: Option<ProtectionJson>,
+    names: Option<&Spellings>,
 ) -> Result<S::Ok, S::Error> {
     let paths = answer.paths().unwrap_or_default();
-    let path =
-        |(position, path)| PathJson { snapshot, path, beside: paths, minimize: minimize(position) };
+    let path = |(position, path)| {
+        WithSpellings(
+            PathJson { snapshot, path, beside: paths, minimize: minimize(position) },
+            names,
+        )
+    };
     let mut map = serializer.serialize_map(None)?;
     map.serialize_entry("paths", &Items(|| paths.iter().enumerate().map(path)))?;
     if let Err(reason) = answer.paths() {

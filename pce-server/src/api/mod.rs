@@ -22,7 +22,7 @@ mod terms;
 
 pub(crate) use self::{
     abroad::VerdictJson,
-    answer::{AnswerJson, SetAnswerJson},
+    answer::{AnswerJson, SetAnswerJson, Spellings, WithSpellings},
     balance::{BalanceJson, ShiftJson, percent, plain_path},
     lsp::{LspJson, PathsJson, end_name},
     measurement::MeasurementSpec,

@@ -12,7 +12,7 @@ use serde_json::json;
 use ted_sync::strict;
 
 use super::{Outcome, output};
-use crate::api::{AnswerJson, SetSpec, Spec};
+use crate::api::{AnswerJson, SetSpec, Spec, Spellings, WithSpellings};
 
 const MAX_LINE: u64 = 1 << 20;
 const BUFFER: usize = 64 << 10;
@@ -40,6 +40,7 @@ pub(super) fn run(snapshot: &Snapshot, file: &Path, as_json: bool) -> Result<Out
     ensure!(!utf16, "{name}: requests must be in UTF-8, and this looks like UTF-16");
     snapshot.prepare();
     let (topology, mut solver) = (&**snapshot.topology(), Solver::default());
+    let names = Spellings::new(topology)?;
     let (mut line, mut out, mut failures) = (Vec::new(), Vec::with_capacity(2 * BUFFER), 0);
     for number in 1.. {
         // An empty buffer may mean a caller that waits for this answer before it asks again.
@@ -69,7 +70,7 @@ pub(super) fn run(snapshot: &Snapshot, file: &Path, as_json: bool) -> Result<Out
                 let answer =
                     AnswerJson { snapshot, answer: &answer, constraints: &request.constraints };
                 match as_json {
-                    true => serde_json::to_writer(&mut out, &answer)?,
+                    true => serde_json::to_writer(&mut out, &WithSpellings(&answer, Some(&names)))?,
                     false => {
                         out.extend(output::describe(&json!(answer)).replace("\n  ", "; ").bytes())
                     }
