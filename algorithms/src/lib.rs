@@ -23,6 +23,7 @@ mod limits;
 mod lists;
 mod optical;
 pub mod p_cycles;
+mod packed;
 mod path;
 mod program;
 pub mod qot;
@@ -51,6 +52,7 @@ pub use optical::{
     Assignment, ChannelRule, Coefficients, Demands, Figure, Lighting, Lightpath, OpticalPolicy,
     Optics, Quality, QualityPolicy, Stretch,
 };
+pub use packed::PackedPath;
 pub use path::{Path, Segment, Sid};
 pub use registry::Algorithm;
 pub use request::{

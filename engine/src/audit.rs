@@ -9,7 +9,7 @@ use algorithms::{
 use serde::Serialize;
 use ted::{Bandwidth, EdgeId, Failure, NodeId};
 
-use crate::{Engine, GroupId, GroupKind, Lsp, LspId, Membership, PeerId, State};
+use crate::{Engine, GroupId, GroupKind, Lsp, LspId, Membership, PeerId, State, table::Marks};
 
 /// What ties some LSPs together as one service.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -67,24 +67,24 @@ pub struct Aftermath<'a> {
 }
 
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-enum Key<'a> {
+enum Key {
     Alone(LspId),
-    Group(&'a GroupId),
+    Group(Box<GroupId>),
     Policy(Option<NodeId>, Option<NodeId>, u32),
     Tunnel(PeerId, Option<NodeId>, u16),
 }
 
-fn key(lsp: &Lsp) -> (Key<'_>, Bond) {
+fn key(lsp: &Lsp) -> (Key, Bond) {
     let [from, to] = lsp.ends.map(|end| end.node);
     let tunnel =
         lsp.peer().zip(lsp.tunnel_id.filter(|&id| id != 0 && lsp.origin == crate::Origin::Router));
     match (lsp.membership().map(|part| &part.group), lsp.color(), tunnel) {
         _ if lsp.cover.is_some() => (Key::Alone(lsp.id), Bond::Recovery),
         (Some(group), ..) if group.kind == GroupKind::Protection => {
-            (Key::Group(group), Bond::Association)
+            (Key::Group(group.clone().into()), Bond::Association)
         }
         (Some(group), ..) if group.kind == GroupKind::Disjoint => {
-            (Key::Group(group), Bond::DisjointGroup)
+            (Key::Group(group.clone().into()), Bond::DisjointGroup)
         }
         (_, Some(color), _) => (Key::Policy(from, to, color), Bond::Policy),
         (.., Some((peer, id))) => (Key::Tunnel(peer, to, id), Bond::Tunnel),
@@ -107,14 +107,16 @@ impl Lsp {
 impl Engine {
     /// Copies out every service. The lightpath of an adjacency is none: its LSPs show its risks.
     pub fn survey(&self) -> Survey {
-        let mut families = BTreeMap::<_, (Bond, Vec<&Lsp>)>::new();
-        let counts = |lsp: &&Lsp| lsp.guard.is_none() && lsp.carries.is_none() && !lsp.doomed;
-        for lsp in self.lsps.values().map(Box::as_ref).filter(counts) {
-            let (key, bond) = key(lsp);
-            families.entry(key).or_insert((bond, Vec::new())).1.push(lsp);
+        let mut families = BTreeMap::<_, (Bond, Vec<LspId>)>::new();
+        let counts = |lsp: &Lsp| lsp.guard.is_none() && lsp.carries.is_none() && !lsp.doomed;
+        for lsp in self.lsps.records(Marks::ANY).filter(|lsp| counts(lsp)) {
+            let (key, bond) = key(&lsp);
+            families.entry(key).or_insert((bond, Vec::new())).1.push(lsp.id);
         }
         let mut services = Vec::new();
-        for (bond, members) in families.into_values() {
+        for (bond, ids) in families.into_values() {
+            let records = Vec::from_iter(ids.into_iter().filter_map(|id| self.lsps.peek(id)));
+            let members = Vec::from_iter(records.iter().map(|lsp| &**lsp));
             let mut working: Vec<_> =
                 members.iter().filter(|lsp| !stands_by(lsp) && lsp.path().is_some()).collect();
             working.sort_by_key(|lsp| {

@@ -8,7 +8,7 @@ use algorithms::{
 };
 use ted::Layer;
 
-use crate::{Engine, Lsp, LspId, Move, Progress, Proposal};
+use crate::{Engine, Lsp, LspId, Move, Progress, Proposal, table::Marks};
 
 /// The search for a plan, to be solved on any thread and then given to [`Engine::propose`].
 #[derive(Clone, Debug)]
@@ -31,7 +31,8 @@ impl Engine {
                 lsp.holdings().all(|(_, amount)| amount == request.constraints.bandwidth);
             is_booked.then(|| (lsp.id, (request, path.clone())))
         };
-        let (clients, movable) = self.lsps(LspId(0)).filter_map(client).unzip();
+        let ids = self.leads_with(Marks::DELEGATED, LspId(0));
+        let (clients, movable) = ids.filter_map(|id| client(&*self.lsps.peek(id)?)).unzip();
         let mut problem = Problem::default();
         (problem.clients, problem.max_moves) = (movable, max_moves);
         // The ledger goes on changing, and the search must see it as its clients were.

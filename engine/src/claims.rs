@@ -6,13 +6,13 @@
 use std::collections::BTreeSet;
 
 use algorithms::{Path, Setup};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 use ted::{Bandwidth, Booking, EdgeId, Layer, Ledger, LinkId, Part, Topology};
 
-use crate::{Lsp, LspId, Origin, State, lsp::Instance};
+use crate::{Lsp, LspId, Origin, State, id_set::IdSet, lsp::Instance};
 
 /// What one LSP holds on one edge.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Claim {
     pub(crate) edge: EdgeId,
     pub(crate) amount: Bandwidth,
@@ -60,8 +60,8 @@ fn wanted_parts(lsp: &Lsp, topology: &Topology) -> Vec<Part> {
     parts
 }
 
-fn wanted(lsp: &Lsp) -> Vec<Claim> {
-    let mut claims = Vec::new();
+pub(crate) fn wanted(lsp: &Lsp) -> Vec<Claim> {
+    let mut claims = Vec::with_capacity(lsp.paths().map(|path| path.edges.len()).sum());
     let rsvp = lsp.origin != Origin::Booking && lsp.intent.constraints.setup == Setup::Rsvp;
     let mut add = |path: &Path, amount, signalled, leaving| {
         let (first, claim) =
@@ -104,7 +104,7 @@ fn wanted(lsp: &Lsp) -> Vec<Claim> {
     if let Some(path) = lsp.pending_path() {
         add(path, lsp.intent.constraints.bandwidth, Bandwidth::ZERO, false);
     }
-    claims.sort_unstable();
+    claims.sort_unstable_by_key(|claim| claim.edge);
     claims.dedup_by(|next, kept| {
         let same = next.edge == kept.edge;
         if same {
@@ -121,7 +121,8 @@ fn wanted(lsp: &Lsp) -> Vec<Claim> {
 #[derive(Debug)]
 pub(crate) struct Claims {
     pub(crate) ledger: Ledger,
-    users: FxHashMap<EdgeId, FxHashSet<LspId>>,
+    /// By edge.
+    users: Vec<IdSet>,
     /// Bits per second on each edge that are leaving it, and that RSVP is reserving.
     in_flux: FxHashMap<EdgeId, [i128; 2]>,
     /// The adjacencies that have just lost their last LSP.
@@ -130,12 +131,7 @@ pub(crate) struct Claims {
 
 impl Claims {
     pub(crate) fn new(ledger: Ledger) -> Self {
-        Self {
-            ledger,
-            users: FxHashMap::default(),
-            in_flux: FxHashMap::default(),
-            vacated: Vec::new(),
-        }
+        Self { ledger, users: Vec::new(), in_flux: FxHashMap::default(), vacated: Vec::new() }
     }
 
     /// A copy with a ledger of its own.
@@ -149,12 +145,16 @@ impl Claims {
 
     /// The LSPs on a link, in either direction.
     pub(crate) fn users(&self, link: LinkId) -> impl Iterator<Item = LspId> + '_ {
-        link.edges().into_iter().filter_map(|edge| self.users.get(&edge)).flatten().copied()
+        link.edges()
+            .into_iter()
+            .filter_map(|edge| self.users.get(edge.index()))
+            .flat_map(IdSet::iter)
     }
 
-    /// The LSPs on each edge that has had any.
-    pub(crate) fn by_edge(&self) -> impl Iterator<Item = (EdgeId, &FxHashSet<LspId>)> {
-        self.users.iter().map(|(edge, users)| (*edge, users))
+    /// The LSPs on each edge that has any.
+    pub(crate) fn by_edge(&self) -> impl Iterator<Item = (EdgeId, &IdSet)> {
+        let all = self.users.iter().enumerate().filter(|(_, users)| !users.is_empty());
+        all.map(|(index, users)| (EdgeId::new(index), users))
     }
 
     /// How much more than now may prove to be free on an edge, once routers have carried out their
@@ -209,6 +209,9 @@ impl Claims {
                 freed = true;
             }
         }
+        if old == lsp.claims {
+            return freed;
+        }
         for &claim in &old {
             let next = on(&lsp.claims, claim.edge);
             if next == Some(claim) {
@@ -217,8 +220,8 @@ impl Claims {
             freed |= next.map_or(Bandwidth::ZERO, |next| next.amount) < claim.amount;
             self.post(claim, true);
             if next.is_none() {
-                let users = self.users.entry(claim.edge).or_default();
-                users.remove(&lsp.id);
+                let users = &mut self.users[claim.edge.index()];
+                users.remove(lsp.id);
                 self.vacated.extend(
                     (users.is_empty() && topology.stage(claim.edge).is_some())
                         .then_some(claim.edge.link()),
@@ -228,7 +231,10 @@ impl Claims {
         for &claim in lsp.claims.iter().filter(|claim| on(&old, claim.edge) != Some(**claim)) {
             self.post(claim, false);
             crowded.extend((self.ledger.capacity().free(claim.edge) < 0).then_some(claim.edge));
-            self.users.entry(claim.edge).or_default().insert(lsp.id);
+            if self.users.len() <= claim.edge.index() {
+                self.users.resize_with(claim.edge.index() + 1, IdSet::default);
+            }
+            self.users[claim.edge.index()].insert(lsp.id);
         }
         freed
     }

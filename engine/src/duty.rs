@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use serde::Serialize;
 
-use crate::{Engine, Error, Lsp, LspId, Operation, Origin, review::BATCH};
+use crate::{Engine, Error, Lsp, LspId, Operation, Origin, review::BATCH, table::Marks};
 
 /// What an engine may do.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
@@ -42,9 +42,7 @@ impl Engine {
         if duty.acts() && !before.acts() {
             self.take_over(now);
         } else if duty == Duty::Standby && before != duty {
-            let delegated =
-                self.lsps.values().filter(|lsp| lsp.plsp_id().is_some() && lsp.is_delegated());
-            delegated.for_each(|lsp| self.agenda.check(lsp.id));
+            self.agenda.urgent.extend(self.lsps.ids(Marks::DELEGATED));
         }
     }
 
@@ -60,10 +58,12 @@ impl Engine {
 
     fn take_over(&mut self, now: Instant) {
         self.because("this PCE took charge");
-        self.agenda.hopeful.clear();
+        self.agenda.give_up_hopes();
         self.restart_state_timers(now);
-        let at_routers = self.lsps.values().filter(|lsp| self.has_synchronised_router(lsp));
-        for id in Vec::from_iter(at_routers.map(|lsp| lsp.id)) {
+        let routers = self.peers.all.values().filter(|peer| peer.synchronised);
+        let mut ids = Vec::from_iter(routers.flat_map(|peer| peer.lsps.iter()));
+        ids.sort_unstable();
+        for id in ids {
             self.edit(id, |engine, lsp| {
                 let returned =
                     lsp.binding.as_mut().is_some_and(|it| std::mem::take(&mut it.returned));
@@ -76,7 +76,7 @@ impl Engine {
                 }
             });
         }
-        self.agenda.shaken.extend(self.lsps.keys());
+        self.agenda.shaken.extend(self.lsps.ids(Marks::ANY));
         self.vnt.touched.extend(Vec::from_iter(self.adjacencies().map(|it| it.link)));
         self.review_deals();
         self.review_planned();
@@ -106,8 +106,12 @@ impl Engine {
     /// The work of an engine that does not act: it keeps its ledger true, and no delegation.
     pub(crate) fn stand_by(&mut self, now: Instant) {
         self.because("this PCE stands by");
-        self.agenda.hopeful.clear();
+        self.agenda.give_up_hopes();
         for _ in 0..BATCH {
+            if self.agenda.doubts.precedes(self.agenda.doubtful.first()) {
+                self.raise_doubts();
+                continue;
+            }
             let agenda = &mut self.agenda;
             if let Some(id) = agenda.shaken.pop_first().or_else(|| agenda.doubtful.pop_first()) {
                 self.edit(id, Self::retrace);

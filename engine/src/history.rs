@@ -6,13 +6,13 @@
 use std::{borrow::Cow, hash::BuildHasher, sync::Arc};
 
 use rustc_hash::FxBuildHasher;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use ted::{Bandwidth, EdgeId};
 
 use crate::{Engine, Lsp, LspId, State};
 
 /// The most important thing that has changed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Change {
@@ -60,7 +60,7 @@ pub struct Event {
 }
 
 /// What was last told of an LSP.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Told {
     path: u32,
     bandwidth: u32,

@@ -309,10 +309,9 @@ impl Engine {
 
     /// Ends the hold that a reported LSP has taken the place of.
     pub(crate) fn confirm_hold(&mut self, peer: PeerId, lsp: &Lsp) {
-        let Some(path) = lsp.path().filter(|_| lsp.is_delegated() || lsp.state() != State::Down)
-        else {
-            return;
-        };
+        let counts = self.holds.by_peer.contains_key(&peer)
+            && (lsp.is_delegated() || lsp.state() != State::Down);
+        let Some(path) = lsp.path().filter(|_| counts) else { return };
         self.confirm_one_way(peer, lsp, path);
         if lsp.runs_both_ways() {
             self.confirm_one_way(peer, lsp, &path.reversed(self.topology()));
@@ -325,9 +324,7 @@ impl Engine {
         let claimed =
             |edge| lsp.claims.iter().any(|claim| claim.edge == edge && claim.amount >= bandwidth);
         let parts = path.parts(self.topology());
-        if self.holds.by_peer.contains_key(&peer)
-            && !(path.footprint().all(claimed) && parts.iter().all(|part| lsp.parts.contains(part)))
-        {
+        if !(path.footprint().all(claimed) && parts.iter().all(|part| lsp.parts.contains(part))) {
             let same = |hold: &Hold| {
                 !hold.awaiting_light
                     && hold.bandwidth.to_wire() == bandwidth.to_wire()

@@ -10,9 +10,12 @@
 //! - with a store, first commit [`Engine::take_unsaved`];
 //! - call [`Engine::advance`] at [`Engine::deadline`].
 //!
+//! After only reading many LSPs, it should call [`Engine::tidy`].
+//!
 //! Paths are computed outside the engine, on a [`Job`]'s snapshot and on any thread. A commit
 //! checks the answer against the present ledger, so nothing is promised twice.
 
+mod annals;
 mod audit;
 mod balance;
 mod claims;
@@ -26,6 +29,7 @@ mod explain;
 mod group;
 mod history;
 mod holds;
+mod id_set;
 mod inquiry;
 mod intent;
 mod job;
@@ -40,15 +44,17 @@ mod preemption;
 mod progress;
 mod rehearsal;
 mod report;
+mod revert;
 mod review;
 mod stored;
 mod sync;
+mod table;
 mod timers;
 mod vnt;
 mod watch;
 
 use std::{
-    collections::{BTreeMap, HashMap},
+    collections::HashMap,
     sync::Arc,
     time::{Duration, Instant},
 };
@@ -56,7 +62,9 @@ use std::{
 use algorithms::{Snapshot, Solver, recovery::RecoveryPolicy};
 use ted::{Ledger, NodeId, Topology};
 
+use crate::table::Marks;
 pub use crate::{
+    annals::Annals,
     audit::{Aftermath, Bond, Insured, Survey},
     balance::Balancing,
     command::{Command, Operation},
@@ -78,6 +86,7 @@ pub use crate::{
     rehearsal::{Fate, Rehearsal},
     report::{Report, ReportError},
     stored::{Clock, LoadError},
+    table::{Listing, Selection, Tally},
     vnt::{
         Adjacency, Chore, Finding, Move, PlannedLink, PlannedState, Progress, Proposal, Regrooming,
         Reoptimize, VntConfig, VntPolicy,
@@ -103,6 +112,9 @@ pub struct Config {
     pub max_lsps_per_peer: usize,
     /// The most LSPs in all.
     pub max_lsps: usize,
+    /// How many of the LSPs that were last used are kept unpacked, at some 3 KiB each. The others
+    /// take a tenth of that, and about a microsecond more to use. It changes no result.
+    pub unpacked_lsps: usize,
     /// A router that nothing else places is at the node that its reports give as their sender.
     pub trust_senders: bool,
     /// The virtual topology.
@@ -127,6 +139,7 @@ impl Default for Config {
             revert_margin: 0.05,
             max_lsps_per_peer: 250_000,
             max_lsps: 4_000_000,
+            unpacked_lsps: 4096,
             trust_senders: true,
             vnt: VntConfig::default(),
             routing: algorithms::RoutingPolicy::default(),
@@ -176,12 +189,10 @@ pub struct Engine {
     /// For following the routes that routers report; never for a search.
     solver: Solver,
     peers: peer::Peers,
-    lsps: BTreeMap<LspId, Box<Lsp>>,
+    lsps: table::Table,
     /// The LSPs that were asked for through the engine, by head end and name.
     names: HashMap<(NodeId, Arc<str>), LspId>,
     groups: group::Groups,
-    /// How many of the LSPs are companions of others.
-    companions: usize,
     holds: holds::Holds,
     offers: inquiry::Offers,
     negotiations: negotiation::Negotiations,
@@ -206,14 +217,13 @@ impl Engine {
         Self {
             snapshot: Arc::new(config.lay_over(Snapshot::new(topology, &ledger))),
             negotiations: negotiation::Negotiations::new(&config.negotiation),
+            lsps: table::Table::new(config.unpacked_lsps),
             config,
             claims: claims::Claims::new(ledger),
             solver: Solver::default(),
             peers: peer::Peers::default(),
-            lsps: BTreeMap::new(),
             names: HashMap::new(),
             groups: group::Groups::default(),
-            companions: 0,
             holds: holds::Holds::default(),
             offers: inquiry::Offers::default(),
             agenda: review::Agenda::default(),
@@ -255,6 +265,7 @@ impl Engine {
         config.vnt.links.clone_from(&self.config.vnt.links);
         let snapshot = self.snapshot.next(self.snapshot.topology().clone(), &self.claims.ledger);
         self.snapshot = Arc::new(config.lay_over(snapshot));
+        self.lsps.most_whole = config.unpacked_lsps;
         self.config = config;
         self.schedule_regrooming(now);
     }
@@ -271,33 +282,57 @@ impl Engine {
 
     /// One LSP.
     pub fn lsp(&self, id: LspId) -> Option<&Lsp> {
-        self.lsps.get(&id).map(Box::as_ref)
+        self.lsps.get(id)
     }
 
     /// The LSPs with IDs from `first` on, in order. Each stands for its [`Engine::companion`] too.
+    /// Those that it yields stay unpacked until [`Engine::tidy`]; [`Engine::listing`] unpacks none.
     pub fn lsps(&self, first: LspId) -> impl Iterator<Item = &Lsp> {
-        self.lsps.range(first..).map(|(_, lsp)| &**lsp).filter(|lsp| !lsp.is_companion())
+        self.lsp_ids(first).filter_map(|id| self.lsp(id))
+    }
+
+    /// Their IDs.
+    pub fn lsp_ids(&self, first: LspId) -> impl Iterator<Item = LspId> {
+        self.leads_with(Marks::ANY, first)
+    }
+
+    /// The LSPs that were asked of this PCE.
+    pub fn requested_lsps(&self) -> impl Iterator<Item = &Lsp> {
+        self.leads_with(Marks::REQUESTED, LspId(0)).filter_map(|id| self.lsp(id))
+    }
+
+    /// The LSPs that have any of some marks, and are no companions.
+    fn leads_with(&self, marks: Marks, first: LspId) -> impl Iterator<Item = LspId> {
+        let all = self.lsps.marked(marks, first);
+        all.filter(|(_, summary)| !summary.marks.has(Marks::COMPANION)).map(|(id, _)| id)
     }
 
     /// The number of LSPs.
     pub fn lsp_count(&self) -> usize {
-        self.lsps.len() - self.companions
+        self.lsps.tally().total()
+    }
+
+    /// Their number by kind.
+    pub fn tally(&self) -> Tally {
+        self.lsps.tally()
+    }
+
+    /// Packs the LSPs that were unpacked to be read. Any change to an LSP does so too.
+    pub fn tidy(&mut self) {
+        self.lsps.tidy();
     }
 
     /// Runs `change` on an LSP with the rest of the engine at hand, then makes its bookings match.
     /// Every change to an LSP goes through here.
     fn edit<T>(&mut self, id: LspId, change: impl FnOnce(&mut Self, &mut Lsp) -> T) -> Option<T> {
-        let mut lsp = self.lsps.remove(&id)?;
+        let mut lsp = self.lsps.take(id)?;
         let result = change(self, &mut lsp);
         lsp.revision += 1;
         if lsp.gone {
-            self.companions -= usize::from(lsp.is_companion());
             let left = self.companion(&lsp).filter(|_| lsp.origin != Origin::Router).map(Lsp::id);
-            if let Some(left) = left.and_then(|id| self.lsps.get_mut(&id)) {
-                left.bereft = true;
-                self.companions -= 1;
-                let left = stored::Key::Lsp(left.id);
-                self.note(left);
+            if let Some(left) = left {
+                self.lsps.amend(left, |left| left.bereft = true);
+                self.note(stored::Key::Lsp(left));
             }
             self.keep_cover(&mut lsp);
             self.leave(&mut lsp);
@@ -317,9 +352,11 @@ impl Engine {
         if self.duty.acts() {
             self.note_lsp(&mut lsp);
         }
-        if !lsp.gone {
-            self.lsps.insert(id, lsp);
+        match lsp.gone {
+            true => self.lsps.remove(id),
+            false => self.lsps.put(lsp),
         }
+        self.lsps.tidy();
         Some(result)
     }
 
@@ -355,7 +392,7 @@ impl Engine {
     fn insert(&mut self, make: impl FnOnce(LspId) -> Lsp) -> LspId {
         self.last_lsp += 1;
         let id = LspId(self.last_lsp);
-        self.lsps.insert(id, Box::new(make(id)));
+        self.lsps.put(Box::new(make(id)));
         id
     }
 }

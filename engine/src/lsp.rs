@@ -372,6 +372,11 @@ impl Lsp {
             && self.binding.as_ref().is_some_and(|binding| !binding.admin)
     }
 
+    /// Whether it has at most one path, and its router has been told nothing else.
+    pub(crate) fn is_at_rest(&self) -> bool {
+        self.pending.is_none() && self.instances.len() <= 1
+    }
+
     /// Whether its router has been told that it has no path.
     pub(crate) fn is_being_cleared(&self) -> bool {
         self.operation() == Some(Operation::Update) && self.pending_path().is_none()

@@ -2,11 +2,10 @@
 
 use std::{sync::Arc, time::Instant};
 
-use algorithms::Setup;
 use rustc_hash::FxHashSet;
-use ted::{Changes, Direction, EdgeId, Metric, Topology, Update, UpdateError};
+use ted::{Changes, Direction, EdgeId, LinkId, Metric, NodeId, Topology, Update, UpdateError};
 
-use crate::{Engine, Lsp, timers::Timer};
+use crate::{Engine, review::Agenda, table::Marks, timers::Timer};
 
 /// Withdrawn nodes and links keep their IDs until they outnumber the rest by this many.
 const WITHDRAWN_SLACK: usize = 1024;
@@ -66,7 +65,7 @@ impl Engine {
         let snapshot = self.snapshot.clone();
         let new = snapshot.topology();
         let mut igp_changed = !changes.nodes.is_empty();
-        let mut more_known = igp_changed;
+        let (mut more_known, mut igp_attracts) = (igp_changed, igp_changed);
         let starting = self.agenda.learning || old.link_count() == 0;
         let mut shaken = Vec::new();
         for &link in &changes.links {
@@ -76,6 +75,7 @@ impl Engine {
             };
             let material = differs(&|old, edge| !same_but_for_load(old, new, edge));
             igp_changed |= differs(&|old, edge| igp_view(old, edge) != igp_view(new, edge));
+            igp_attracts |= differs(&|old, edge| attracts(old, new, edge));
             more_known |= material;
             self.agenda.crowded.extend(
                 link.edges().into_iter().filter(|&edge| snapshot.capacity().free(edge) < 0),
@@ -102,31 +102,47 @@ impl Engine {
         if !more_known {
             return;
         }
-        for peer in Vec::from_iter(self.peers.all.keys().copied()) {
-            self.peers.locate(peer, new);
-        }
-        self.find_heads();
-        // What was withdrawn under an LSP may have come back with another ID.
         let grown = !(changes.nodes.is_empty() && Arc::ptr_eq(old.graph(), new.graph()));
-        let is_adrift = |lsp: &Lsp| {
-            lsp.ends.iter().any(|end| end.node.is_none_or(|node| !new.has_node(node)))
-                || lsp.holdings().any(|(edge, _)| !new.works(edge))
-        };
-        let in_doubt = |lsp: &&Lsp| {
-            lsp.path().is_none()
-                || grown && is_adrift(lsp)
-                || igp_changed && lsp.intent.constraints.setup != Setup::Rsvp
-        };
-        self.agenda
-            .doubtful
-            .extend(self.lsps.values().map(Box::as_ref).filter(in_doubt).map(Lsp::id));
+        if grown || shaken.iter().any(|&link| !same_addresses(old, new, link)) {
+            for peer in Vec::from_iter(self.peers.all.keys().copied()) {
+                self.peers.locate(peer, new);
+            }
+            self.find_heads();
+        }
+        self.agenda.doubts.start(Marks::PATHLESS);
+        if igp_attracts {
+            self.agenda.doubts.start(Marks::SEGMENTED);
+        }
+        // What was withdrawn under an LSP may have come back with another ID.
+        if grown {
+            self.agenda.doubts.start(Marks::ANY);
+            let failed = self.claims.by_edge().filter(|(edge, _)| !new.works(*edge));
+            self.agenda.doubtful.extend(failed.flat_map(|(_, users)| users.iter()));
+        }
+    }
+
+    /// Finds some more of the LSPs that a change elsewhere may affect: those with a mark that is
+    /// looked for, and those with an end that is not in the topology.
+    pub(crate) fn raise_doubts(&mut self) {
+        let (topology, Agenda { doubts, doubtful, .. }) =
+            (self.snapshot.topology(), &mut self.agenda);
+        doubts.step(&self.lsps, |id, summary, wanted| {
+            let has = |mark| wanted.has(mark) && summary.marks.has(mark);
+            let is_missing = |end: Option<NodeId>| end.is_none_or(|node| !topology.has_node(node));
+            if has(Marks::PATHLESS)
+                || has(Marks::SEGMENTED)
+                || summary.ends().into_iter().any(is_missing)
+            {
+                doubtful.insert(id);
+            }
+        });
     }
 
     /// Frees the IDs that nothing refers to.
     fn forget_withdrawn(&self, topology: &Topology, changes: &Changes) -> Topology {
         let mut nodes: FxHashSet<_> = changes.nodes.iter().copied().collect();
         let mut links: FxHashSet<_> = changes.links.iter().copied().collect();
-        for lsp in self.lsps.values() {
+        for lsp in self.lsps.records(Marks::ANY) {
             let constraints = &lsp.intent.constraints;
             nodes.extend(lsp.ends.iter().filter_map(|end| end.node));
             links.extend(lsp.claims.iter().map(|claim| claim.edge.link()));
@@ -157,6 +173,21 @@ impl Engine {
 /// What decides where node SIDs lead.
 fn igp_view(topology: &Topology, edge: EdgeId) -> (bool, bool, u32) {
     (topology.in_igp(edge), topology.allows_transit(edge), topology.metric(edge, Metric::Igp))
+}
+
+/// Whether shortest paths may have moved onto an edge. One that only gets worse changes none but
+/// those that were over it.
+fn attracts(old: &Topology, new: &Topology, edge: EdgeId) -> bool {
+    let [(was_in, transited, before), (is_in, transits, after)] =
+        [old, new].map(|it| igp_view(it, edge));
+    is_in && (!was_in || transits && !transited || after < before)
+}
+
+fn same_addresses(old: &Topology, new: &Topology, link: LinkId) -> bool {
+    link.edges().into_iter().all(|edge| {
+        let [old, new] = [old, new].map(|it| it.edge(edge));
+        (&old.local_ips, &old.remote_ips) == (&new.local_ips, &new.remote_ips)
+    })
 }
 
 /// Whether an edge is the same but for the load on it, which the IGP floods all the time.

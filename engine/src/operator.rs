@@ -293,8 +293,9 @@ impl Engine {
         {
             return Err(Error::Incapable("several candidate paths in one SR policy"));
         }
-        let others = peer.lsps.iter().filter(|id| leads.iter().all(|lead| lead.id != **id));
-        for other in others.take_while(|_| named).filter_map(|&id| self.lsp(id)) {
+        let others = peer.lsps.iter().filter(|id| leads.iter().all(|lead| lead.id != *id));
+        for other in others.take_while(|_| named).filter_map(|id| self.lsps.peek(id)) {
+            let other = &*other;
             if same_policy(other) && rank(other) == rank(lsp) {
                 return Err(Error::ColorTaken(other.id));
             } else if !same_policy(other)
@@ -372,7 +373,6 @@ impl Engine {
                 engine.forgive(lsp);
                 if let (true, Some(head)) = (is_new, lsp.ends[0].node) {
                     engine.names.insert((head, lsp.name.clone()), id);
-                    engine.companions += usize::from(lsp.is_companion());
                 }
                 if let Some(mut part) = lsp.membership.take_if(|_| is_new) {
                     if leads.len() > 1 {

@@ -10,7 +10,7 @@ use std::{
 use serde::{Deserialize, Serialize};
 use ted::{NodeId, Topology};
 
-use crate::{Engine, Lsp, LspId, Origin, sync::Kept, timers::Timer};
+use crate::{Engine, Lsp, LspId, Origin, id_set::IdSet, sync::Kept, table::Marks, timers::Timer};
 
 /// A router's number. It lasts across sessions, until the state timeout.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
@@ -90,7 +90,7 @@ pub struct Peer {
     /// When its state will be dropped; `None` while it has a session.
     expires: Option<Instant>,
     pub(crate) kept: Option<Kept>,
-    pub(crate) lsps: BTreeSet<LspId>,
+    pub(crate) lsps: IdSet,
     pub(crate) by_plsp_id: HashMap<u32, LspId>,
     pub(crate) by_name: HashMap<Arc<str>, LspId>,
     pub(crate) by_srp_id: HashMap<u32, LspId>,
@@ -263,7 +263,7 @@ impl Engine {
                     sets_admin: false,
                     expires: None,
                     kept: None,
-                    lsps: BTreeSet::new(),
+                    lsps: IdSet::default(),
                     by_plsp_id: HashMap::new(),
                     by_name: HashMap::new(),
                     by_srp_id: HashMap::new(),
@@ -301,12 +301,19 @@ impl Engine {
         };
         peer.synchronised = true;
         let (initiates, lights) = (peer.abilities.initiate, peer.abilities.initiates_light());
-        for lsp in peer.lsps.clone() {
-            self.edit(lsp, Self::reconcile);
+        let node = peer.node;
+        for lsp in Vec::from_iter(peer.lsps.iter()) {
+            match self.lsps.summary(lsp).map(|it| it.marks) {
+                // A router's own LSP that it has just reported is as the router says.
+                Some(marks) if marks.has(Marks::AS_REPORTED) => {
+                    self.agenda.urgent.extend(marks.has(Marks::DELEGATED).then_some(lsp));
+                }
+                _ => _ = self.edit(lsp, Self::reconcile),
+            }
         }
         self.agenda.freed |= initiates;
         if lights {
-            self.find_heads();
+            self.find_head(node);
             self.review_planned();
         }
     }
@@ -314,11 +321,10 @@ impl Engine {
     /// A router's session is lost. Its LSPs stay booked until the state timeout.
     pub fn disconnect(&mut self, id: PeerId, now: Instant) {
         self.because("its session was lost");
-        let lights = self.peer(id).is_some_and(|peer| peer.abilities.initiates_light());
+        let lighter = self.peer(id).filter(|peer| peer.abilities.initiates_light());
+        let node = lighter.and_then(Peer::node);
         self.lose_session(id, now);
-        if lights {
-            self.find_heads();
-        }
+        self.find_head(node);
     }
 
     fn lose_session(&mut self, id: PeerId, now: Instant) {
@@ -332,7 +338,7 @@ impl Engine {
             peer.kept = None;
         }
         peer.by_plsp_id.clear();
-        for lsp in peer.lsps.clone() {
+        for lsp in Vec::from_iter(peer.lsps.iter()) {
             self.edit(lsp, |engine, lsp| {
                 // The router may have carried out what it was last told, so that stays booked too.
                 let pending = engine.finish_operation(lsp);
@@ -374,7 +380,7 @@ impl Engine {
 
     pub(crate) fn forget_peer(&mut self, id: PeerId) {
         self.because("its router did not come back in time");
-        for lsp in self.peer(id).map(|peer| peer.lsps.clone()).unwrap_or_default() {
+        for lsp in self.peer(id).map(|peer| Vec::from_iter(peer.lsps.iter())).unwrap_or_default() {
             self.edit(lsp, Self::drop_router_state);
         }
         if self.peer(id).is_some_and(|peer| !peer.lsps.is_empty()) {
@@ -405,7 +411,7 @@ impl Engine {
         self.forgive(lsp);
         let Some(binding) = lsp.binding.take() else { return };
         let Some(peer) = self.peers.all.get_mut(&binding.peer) else { return };
-        peer.lsps.remove(&lsp.id);
+        peer.lsps.remove(lsp.id);
         if peer.by_name.get(&binding.name) == Some(&lsp.id) {
             peer.by_name.remove(&binding.name);
         }

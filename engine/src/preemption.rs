@@ -12,7 +12,11 @@ use std::{
 use algorithms::{Answer, Constraints, Path, Request, Snapshot, Solver};
 use ted::{Bandwidth, EdgeId, Layer};
 
-use crate::{Engine, Lsp, LspId};
+use crate::{
+    Engine, Lsp, LspId,
+    id_set::IdSet,
+    table::{Marks, Summary},
+};
 
 /// The most paths that are tried, and the most steps in choosing whom to displace from one.
 const MAX_PATHS: usize = 64;
@@ -55,7 +59,7 @@ impl Engine {
             return None;
         }
         let own: BTreeMap<_, _> = request.replaces.iter().copied().collect();
-        let crowd = |(edge, users): (EdgeId, &rustc_hash::FxHashSet<LspId>)| {
+        let crowd = |(edge, users): (EdgeId, &IdSet)| {
             let available = self.snapshot.capacity().free(edge)
                 + own.get(&edge).map_or(0, |own| own.bps() as i64);
             let missing = Some(wanted - available).filter(|&missing| missing > 0)?;
@@ -67,16 +71,17 @@ impl Engine {
                     amount: amount.bps() as i64,
                 };
                 // An LSP in the middle of an operation has two paths, and may keep either.
-                let yields = lsp.is_delegated()
-                    && lsp.pending.is_none()
+                let yields = lsp.pending.is_none()
                     && lsp.intent.unsupported.is_none()
                     && lsp.layer() == Layer::Psc
                     && lsp.guard.is_none()
                     && lsp.cover.is_none();
-                (yields && holder.priority > setup_priority && holder.amount > 0).then_some(holder)
+                (yields && holder.amount > 0).then_some(holder)
             };
-            let mut holders: Vec<_> =
-                users.iter().filter_map(|&id| holder(self.lsp(id)?)).collect();
+            let is_weaker =
+                |it: &Summary| it.marks.has(Marks::DELEGATED) && it.hold_priority > setup_priority;
+            let weaker = users.iter().filter(|&id| self.lsps.summary(id).is_some_and(is_weaker));
+            let mut holders = Vec::from_iter(weaker.filter_map(|id| holder(&*self.lsps.peek(id)?)));
             holders.sort_by_key(|holder| Reverse((holder.amount, holder.priority, holder.id)));
             (!holders.is_empty()).then_some((edge, Crowd { missing, holders }))
         };

@@ -54,7 +54,6 @@ impl Engine {
             lsps: self.lsps.clone(),
             names: self.names.clone(),
             groups: self.groups.clone(),
-            companions: self.companions,
             holds: self.holds.clone(),
             offers: Default::default(),
             negotiations: Negotiations::new(&self.config.negotiation),
@@ -288,7 +287,8 @@ impl Rehearsal {
                 .any(|it| engine.topology().link(it.link()).drained)
         };
         let fate = |before: &Lsp| {
-            let after = new.lsp(before.id).filter(|it| before.carries.is_none() && !it.doomed)?;
+            let after = new.lsps.peek(before.id);
+            let after = after.as_deref().filter(|it| before.carries.is_none() && !it.doomed)?;
             let is_same = after.revision == before.revision
                 && after.membership.is_none()
                 && after.cover.is_none();
@@ -303,7 +303,7 @@ impl Rehearsal {
             };
             Some((before.id, fate))
         };
-        old.lsps(LspId(0)).filter_map(fate).collect()
+        old.lsp_ids(LspId(0)).filter_map(|id| fate(&*old.lsps.peek(id)?)).collect()
     }
 }
 

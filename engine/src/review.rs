@@ -10,7 +10,11 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use ted::{Bandwidth, EdgeId, LinkId};
 
 use crate::{
-    Engine, Error, Job, Lsp, LspId, Operation, Origin, State, job::Purpose, timers::Timer,
+    Engine, Error, Job, Lsp, LspId, Operation, Origin, State,
+    job::Purpose,
+    revert::Reversion,
+    table::{Marks, Sweep},
+    timers::Timer,
 };
 
 /// The least time between two rounds of retrying the LSPs that have no path.
@@ -29,8 +33,12 @@ pub(crate) struct Agenda {
     pub(crate) urgent: BTreeSet<LspId>,
     /// Those whose SIDs may mean something else, though nothing on their route has changed.
     pub(crate) doubtful: BTreeSet<LspId>,
+    /// The search for more of those.
+    pub(crate) doubts: Sweep,
     /// Those that may have a better path.
     pub(crate) hopeful: BTreeSet<LspId>,
+    /// The search for more of those.
+    pub(crate) reversion: Reversion,
     /// The edges that may be overbooked, and the LSPs on those that are, the next to move last.
     pub(crate) crowded: BTreeSet<EdgeId>,
     surplus: Vec<LspId>,
@@ -61,6 +69,14 @@ impl Agenda {
         self.waiting.remove(&id);
     }
 
+    pub(crate) fn has_hopes(&self) -> bool {
+        !self.hopeful.is_empty() || self.reversion.sweep.is_running()
+    }
+
+    pub(crate) fn give_up_hopes(&mut self) {
+        (self.hopeful, self.reversion) = Default::default();
+    }
+
     fn should_wake(&self) -> bool {
         !self.resting && (self.freed && !self.waiting.is_empty() || !self.crowded.is_empty())
     }
@@ -70,7 +86,7 @@ impl Engine {
     /// Whether [`Engine::next_job`] has anything to look at.
     pub fn has_work(&self) -> bool {
         let agenda = &self.agenda;
-        !agenda.learning && (self.has_urgent_work() || !agenda.hopeful.is_empty())
+        !agenda.learning && (self.has_urgent_work() || agenda.has_hopes())
     }
 
     /// Whether some LSP may be on a path that is wrong, rather than only not the best.
@@ -85,7 +101,9 @@ impl Engine {
                 || !agenda.ranked.is_empty()
         };
         !agenda.learning
-            && (lists.iter().any(|list| !list.is_empty()) || self.duty.acts() && has_more())
+            && (lists.iter().any(|list| !list.is_empty())
+                || agenda.doubts.is_running()
+                || self.duty.acts() && has_more())
     }
 
     /// Looks at some LSPs, and returns the computation that the first in need of one calls for.
@@ -113,11 +131,18 @@ impl Engine {
         for _ in 0..BATCH {
             self.because("it was checked against the network and its router");
             let agenda = &mut self.agenda;
-            let doubtful = (agenda.urgent.is_empty() && agenda.ranked.is_empty())
-                .then_some(&mut agenda.doubtful);
+            let is_calm = agenda.urgent.is_empty() && agenda.ranked.is_empty();
+            if is_calm
+                && agenda.shaken.is_empty()
+                && agenda.doubts.precedes(agenda.doubtful.first())
+            {
+                self.raise_doubts();
+                continue;
+            }
+            let doubtful = is_calm.then_some(&mut agenda.doubtful);
             if let Some(id) = agenda.shaken.pop_first().or_else(|| doubtful?.pop_first()) {
                 self.edit(id, Self::retrace);
-                self.agenda.ranked.extend(self.lsps.get(&id).map(|lsp| (Some(lsp.rank()), id)));
+                self.agenda.ranked.extend(self.lsps.get(id).map(|lsp| (Some(lsp.rank()), id)));
                 continue;
             }
             let hit = agenda.ranked.pop_first().map(|(_, id)| id);
@@ -125,6 +150,10 @@ impl Engine {
                 .or_else(|| agenda.surplus.pop())
                 .or_else(|| agenda.urgent.pop_first())
                 .map(|id| (id, false));
+            if urgent.is_none() && agenda.reversion.sweep.precedes(agenda.hopeful.first()) {
+                self.raise_hopes();
+                continue;
+            }
             let (id, improve) = urgent.or_else(|| Some((agenda.hopeful.pop_first()?, true)))?;
             if self.edit(id, |engine, lsp| engine.review(lsp, improve, now)) == Some(true) {
                 return self.plan(Purpose::Reroute { id, improve }, &[self.lsp(id)?]).ok();
@@ -142,8 +171,9 @@ impl Engine {
         };
         let users =
             crowded.into_iter().filter(over).flat_map(|edge| self.claims.users(edge.link()));
-        let movable = users.filter_map(|id| self.lsp(id)).filter(|lsp| lsp.is_delegated());
-        let ranked: BTreeSet<_> = movable.map(|lsp| (lsp.hold_priority(), lsp.id)).collect();
+        let users = users.filter_map(|id| Some((self.lsps.summary(id)?, id)));
+        let movable = users.filter(|(it, _)| it.marks.has(Marks::DELEGATED));
+        let ranked: BTreeSet<_> = movable.map(|(it, id)| (it.hold_priority, id)).collect();
         ranked.into_iter().map(|(_, id)| id).collect()
     }
 
@@ -258,23 +288,5 @@ impl Engine {
             self.agenda.hopeful.insert(lsp.id);
         }
         fine == improve
-    }
-
-    /// Has every LSP look for a better path, for the sake of the links that have become stable.
-    pub(crate) fn revert(&mut self, now: Instant) {
-        let agenda = &mut self.agenda;
-        if agenda.hopeful.is_empty() {
-            agenda.stable.clear();
-        }
-        agenda
-            .stable
-            .extend(agenda.unstable.extract_if(|_, (at, _)| *at <= now).map(|(link, _)| link));
-        if !agenda.stable.is_empty() {
-            let movable = self.lsps.values().filter(|lsp| lsp.is_delegated() || lsp.is_stale());
-            agenda.hopeful.extend(movable.map(|lsp| lsp.id));
-        }
-        if let Some(&(next, _)) = agenda.unstable.values().min() {
-            self.timers.start(next.max(now + self.config.revert_after / 2), Timer::Revert);
-        }
     }
 }

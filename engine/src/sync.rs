@@ -31,7 +31,8 @@ impl Engine {
             return;
         };
         let lsps = peer.by_plsp_id.iter().filter_map(|(&plsp_id, &id)| {
-            let binding = self.lsps.get(&id)?.binding.as_ref()?;
+            let lsp = self.lsps.peek(id)?;
+            let binding = lsp.binding.as_ref()?;
             Some(KeptLsp { id, plsp_id, delegated: binding.delegated, returned: binding.returned })
         });
         let mut lsps: Vec<_> = lsps.collect();
@@ -55,7 +56,7 @@ impl Engine {
             return false;
         };
         kept.resumed = true;
-        kept.lsps.retain(|lsp| peer.lsps.contains(&lsp.id));
+        kept.lsps.retain(|lsp| peer.lsps.contains(lsp.id));
         // A report of a change or a removal need not repeat the name.
         peer.by_plsp_id.extend(kept.lsps.iter().map(|lsp| (lsp.plsp_id, lsp.id)));
         true
@@ -92,8 +93,9 @@ impl Engine {
     pub fn reported_instances(&self, id: PeerId) -> impl Iterator<Item = (u32, u16)> {
         let all = self.peer(id).into_iter().flat_map(|peer| &peer.by_plsp_id);
         all.flat_map(|(&plsp_id, &lsp)| {
-            let instances = self.lsp(lsp).into_iter().flat_map(|lsp| &lsp.instances);
-            instances.map(move |instance| (plsp_id, instance.number))
+            let lsp = self.lsps.peek(lsp);
+            let instances = lsp.iter().flat_map(|lsp| &lsp.instances);
+            Vec::from_iter(instances.map(|instance| (plsp_id, instance.number)))
         })
     }
 

@@ -13,7 +13,7 @@ use std::{
 use algorithms::{Limit, Path, Quality};
 use ted::{Changes, Layer, LinkId, Part, Topology};
 
-use crate::{Engine, Lsp, LspId, Origin};
+use crate::{Engine, Lsp, LspId, Origin, table::Marks};
 
 /// How many alarms wait to be taken before the oldest is dropped.
 const MAX_ALARMS: usize = 4096;
@@ -143,8 +143,8 @@ impl Engine {
         }
         self.watch.fibres.extend(&changes.links);
         if old.equipment() != self.topology().equipment() {
-            let lightpaths = self.lsps.values().filter(|lsp| lsp.layer() == Layer::Lsc);
-            for id in Vec::from_iter(lightpaths.map(|lsp| lsp.id)) {
+            let all = self.lsps.marked(Marks::ANY, LspId(0));
+            for id in Vec::from_iter(all.filter(|(_, it)| it.layer == Layer::Lsc).map(|it| it.0)) {
                 self.edit(id, Self::retrace);
                 self.agenda.check(id);
             }

@@ -1,41 +1,29 @@
 //! Seeded runs of requests, fibre cuts, releases and unreliable routers over two layers.
 #![allow(clippy::unwrap_used)]
 
-mod router;
 mod stored;
+mod world;
 
-use std::{
-    collections::BTreeMap,
-    time::{Duration, Instant},
-};
+use std::{collections::BTreeMap, time::Duration};
 
 use algorithms::{
-    Algorithm, Assignment, Constraints, Disjoint, Path, Request, Solver, Waypoint,
+    Algorithm, Assignment, Constraints, Disjoint, Path, Request, Waypoint,
     recovery::{Model, Recovery},
 };
 use engine::*;
 use fastrand::Rng;
-use router::Router;
 use ted::{Bandwidth, EdgeId, Layer, Link, Network, Node, NodeId, Part, Stage, Update};
+use world::Mood;
 
 const NODES: usize = 6;
 const RATE: u64 = 10;
 
-struct World {
-    rng: Rng,
-    now: Instant,
-    engine: Engine,
-    solver: Solver,
-    routers: Vec<Router>,
-    racing: Vec<(Job, Solution)>,
-    fibres: Vec<Link>,
-    created: u32,
-}
+/// It has its fibres as they were at first.
+type World = world::World<Vec<Link>>;
 
 impl World {
     fn new(seed: u64) -> Self {
-        let (mut rng, now, mut network) =
-            (Rng::with_seed(seed), Instant::now(), Network::default());
+        let (mut rng, mut network) = (Rng::with_seed(seed), Network::default());
         for index in 0..NODES {
             let mut node = Node::new(format!("n{index}"));
             (node.router_id, node.layers) =
@@ -75,30 +63,8 @@ impl World {
         if vnt.policy != VntPolicy::Dynamic {
             vnt.links = vec![PlannedLink::new("n0", "n2"), PlannedLink::new("n4", "n1")];
         }
-        let (mut engine, fibres) = (Engine::new(config), network.links.clone());
-        engine.update(engine.topology().updates_to(network), now).unwrap();
-        let routers = (0..NODES).map(|_| Router::default()).collect();
-        Self {
-            rng,
-            now,
-            engine,
-            solver: Solver::default(),
-            routers,
-            racing: Vec::new(),
-            fibres,
-            created: 0,
-        }
-    }
-
-    fn compute(&mut self, job: Option<Job>) {
-        self.racing.extend(job.map(|job| (job.clone(), job.solve(&mut self.solver))));
-    }
-
-    fn commit(&mut self, at: usize) {
-        let (job, solution) = self.racing.swap_remove(at);
-        if let Ok(Outcome::Again(job)) = self.engine.commit(job, solution, self.now) {
-            self.compute(Some(*job));
-        }
+        let fibres = network.links.clone();
+        Self::on(network, config, rng, fibres)
     }
 
     fn connect(&mut self, index: usize) {
@@ -129,33 +95,19 @@ impl World {
     }
 
     fn obey(&mut self, index: usize, reliable: bool) {
-        let router = &mut self.routers[index];
-        let (Some(peer), Some(command)) = (router.peer, router.inbox.pop_front()) else { return };
-        let is_taken = |report: &Report| {
-            command.operation == Operation::Initiate && report.name.as_ref() == Some(&command.name)
+        let mood = |rng: &mut Rng| match if reliable { 2 } else { rng.u8(..14) } {
+            0 => Mood::Loses,
+            1 => Mood::Refuses,
+            _ => Mood::Obeys,
         };
-        match if reliable { 2 } else { self.rng.u8(..14) } {
-            0 => return,
-            fault if fault == 1 || router.lsps.values().any(is_taken) => {
-                self.engine.refused(peer, command.srp_id, ("no", false), self.now);
-                return;
-            }
-            _ => {}
-        }
-        let mut plsp_id = command.plsp_id;
-        if command.operation == Operation::Initiate {
-            plsp_id = router.initiate();
-        }
-        let Some(report) = router.lsps.get_mut(&plsp_id) else { return };
-        (report.plsp_id, report.name, report.ends) = (plsp_id, Some(command.name), command.ends);
-        (report.delegated, report.created, report.state) = (true, true, State::Up);
+        let Some((peer, command, report)) = self.accept(index, mood) else { return };
         if matches!(command.operation, Operation::Initiate | Operation::Update) {
             (report.hops, report.bandwidth) =
                 (command.hops, Some(command.intent.constraints.bandwidth));
         }
         let mut report = report.clone();
         (report.srp_id, report.removed) = (command.srp_id, command.operation == Operation::Remove);
-        router.lsps.retain(|&id, _| id != plsp_id || !report.removed);
+        self.routers[index].lsps.retain(|&id, _| id != report.plsp_id || !report.removed);
         self.engine.report(peer, report, self.now).unwrap();
     }
 
@@ -203,7 +155,7 @@ impl World {
                 self.compute(self.engine.plan_change(id, constraints, Settings::default()).ok());
             }
             12 => {
-                let mut fibre = self.rng.choice(&self.fibres).unwrap().clone();
+                let mut fibre = self.rng.choice(&self.own).unwrap().clone();
                 (fibre.up, fibre.drained) = (self.rng.u8(..3) > 0, self.rng.u8(..6) == 0);
                 let update = if self.rng.u8(..8) == 0 {
                     Update::RemoveLink(fibre.id)
@@ -235,8 +187,7 @@ impl World {
                 }
             }
             17..22 => {
-                let job = self.engine.next_job(self.now);
-                self.compute(job);
+                self.next_job();
                 if let Some(chore) = self.engine.next_chore(self.now) {
                     self.engine.finish(chore.run(&mut self.solver), self.now);
                 }
@@ -349,7 +300,7 @@ impl World {
 
     /// Repairs everything and deletes everything. Only the standing adjacencies may be left.
     fn wind_down(&mut self, routers: bool) {
-        let repairs = self.fibres.iter().map(|fibre| Update::Link(fibre.clone().into())).collect();
+        let repairs = self.own.iter().map(|fibre| Update::Link(fibre.clone().into())).collect();
         self.engine.update(repairs, self.now).unwrap();
         (0..NODES).filter(|_| routers).for_each(|index| self.connect(index));
         self.settle();

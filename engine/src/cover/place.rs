@@ -247,7 +247,6 @@ impl Engine {
             ..draft
         });
         self.names.extend(name.zip(Some(id)));
-        self.companions += 1;
         id
     }
 }

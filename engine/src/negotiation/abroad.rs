@@ -19,7 +19,7 @@ use super::{
 };
 use crate::{
     Engine, Error, GroupKind, Lsp, LspId, NewLsp, Origin, Settings, State, job::Purpose,
-    lsp::Instance, operator::Change, timers::Timer,
+    lsp::Instance, operator::Change, table::Marks, timers::Timer,
 };
 
 /// Nothing tells of what is freed in other domains, so an LSP with no path asks again: after a
@@ -114,7 +114,7 @@ impl Engine {
     }
 
     fn abroad_mut(&mut self, id: LspId) -> Option<&mut Abroad> {
-        self.lsps.get_mut(&id)?.abroad.as_deref_mut()
+        self.lsps.abroad_mut(id)
     }
 
     fn is_moving(&self, id: DealId) -> bool {
@@ -368,10 +368,9 @@ impl Engine {
 
     /// Has the LSPs that found no path try again now.
     pub(super) fn doubt_stranded(&mut self) {
-        let waits = |lsp: &&Lsp| lsp.abroad.as_ref().is_some_and(|abroad| abroad.retry.is_some());
-        self.negotiations
-            .doubtful
-            .extend(self.lsps.values().map(Box::as_ref).filter(waits).map(Lsp::id));
+        let waits = |lsp: &Lsp| lsp.abroad.as_ref().is_some_and(|abroad| abroad.retry.is_some());
+        let waiting = self.lsps.records(Marks::ABROAD).filter(|lsp| waits(lsp));
+        self.negotiations.doubtful.extend(waiting.map(|lsp| lsp.id));
     }
 
     /// Tells other domains what has become of LSPs, and negotiates for those that need a path.

@@ -140,7 +140,7 @@ impl Engine {
     }
 
     pub(super) fn stored_lsp(&self, id: LspId) -> Option<StoredLsp> {
-        let lsp = self.lsp(id).filter(|lsp| lsp.stored)?;
+        let lsp = self.lsps.peek(id).filter(|lsp| lsp.stored)?;
         // The router may carry out what it has been told, so that is booked after a restart too.
         let told = lsp.pending.as_deref().cloned().into_iter().flat_map(|it| it.into_instances());
         Some(StoredLsp {
@@ -155,7 +155,7 @@ impl Engine {
             router: lsp.peer().and_then(|peer| Some(self.peer(peer)?.identity.clone())),
             known_as: lsp.binding.as_ref().map(|it| it.name.clone()).filter(|it| *it != lsp.name),
             instances: told.chain(lsp.instances.iter().cloned()).collect(),
-            adjacency: self.stored_adjacency(lsp).map(Box::new),
+            adjacency: self.stored_adjacency(&lsp).map(Box::new),
             carries: lsp.carries,
             tunnel_id: lsp.tunnel_id,
             cover: lsp.cover.clone(),
@@ -255,9 +255,9 @@ impl Engine {
 
     /// Takes an LSP out of the database and the ledger, and tells nobody.
     fn evict(&mut self, id: LspId) -> Option<Box<Lsp>> {
-        let mut lsp = self.lsps.remove(&id)?;
+        let mut lsp = self.lsps.take(id)?;
+        self.lsps.remove(id);
         let kept = (lsp.binding.clone(), lsp.membership.clone());
-        self.companions -= usize::from(lsp.is_companion());
         if let Some(head) = lsp.ends[0].node.filter(|_| lsp.origin != Origin::Router) {
             self.names.remove(&(head, lsp.name.clone()));
         }
@@ -274,7 +274,6 @@ impl Engine {
     /// Undoes that.
     fn admit(&mut self, mut lsp: Box<Lsp>) {
         let id = lsp.id;
-        self.companions += usize::from(lsp.is_companion());
         if let Some(head) = lsp.ends[0].node.filter(|_| lsp.origin != Origin::Router) {
             self.names.insert((head, lsp.name.clone()), id);
         }
@@ -297,6 +296,7 @@ impl Engine {
         }
         self.agenda.shaken.insert(id);
         self.agenda.urgent.extend(lsp.plsp_id().map(|_| id));
-        self.lsps.insert(id, lsp);
+        self.lsps.put(lsp);
+        self.lsps.tidy();
     }
 }

@@ -21,7 +21,7 @@ use std::{
 use serde::{Deserialize, Serialize};
 
 pub use self::load::LoadError;
-use crate::{Engine, LspId, negotiation::DealId};
+use crate::{Engine, LspId, negotiation::DealId, table::Marks};
 
 /// Numbers are stored this far ahead, so that none is used twice though few are written.
 const AHEAD: u64 = 1023;
@@ -137,7 +137,7 @@ impl Engine {
     }
 
     fn stored_keys(&self) -> Vec<Key> {
-        let lsps = self.lsps.values().filter(|lsp| lsp.stored).map(|lsp| Key::Lsp(lsp.id));
+        let lsps = self.lsps.ids(Marks::STORED).map(Key::Lsp);
         let holds = self.holds().filter(|hold| !hold.awaiting_light).map(|hold| Key::Hold(hold.id));
         let deals = self.deals().filter(|deal| deal.is_stored()).map(|deal| Key::Deal(deal.id()));
         lsps.chain(holds).chain(deals).chain(self.path_keys().map(Key::Segment)).collect()

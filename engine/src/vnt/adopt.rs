@@ -4,7 +4,7 @@ use algorithms::Path;
 use ted::{Bandwidth, Carrier, Layer, Stage, Update};
 
 use super::{Adjacency, light::link_over};
-use crate::{Engine, Lsp, Origin, State};
+use crate::{Engine, Lsp, Origin, State, table::Marks};
 
 impl Engine {
     /// Takes back a reported lightpath that a PCE created under the name of an adjacency. It is kept
@@ -38,8 +38,7 @@ impl Engine {
         self.vnt
             .adjacencies
             .insert(link, Adjacency { unclaimed: true, ..Adjacency::new(link, lsp.id, now) });
-        let adrift =
-            self.lsps.values().filter(|other| other.path().is_none() && !other.hops().is_empty());
+        let adrift = self.lsps.records(Marks::PATHLESS).filter(|other| !other.hops().is_empty());
         self.agenda.shaken.extend(adrift.map(|other| other.id));
         tracing::info!(link = ?id, lightpath = lsp.id.0, "adjacency adopted");
     }

@@ -30,7 +30,7 @@ pub use self::{
     regroom::{Move, Progress, Proposal, Regrooming},
 };
 pub(crate) use self::{light::Client, stored::StoredAdjacency};
-use crate::{Engine, LspId, PeerId};
+use crate::{Engine, LspId, Peer, PeerId};
 
 /// A forwarding adjacency.
 #[derive(Clone, Debug)]
@@ -114,6 +114,19 @@ impl Engine {
             .filter(|peer| peer.synchronised && peer.abilities.initiates_light());
         let heads: BTreeSet<_> = able.filter_map(|peer| peer.node).collect();
         self.vnt.heads = heads.into_iter().collect();
+    }
+
+    /// The same for one node, whose router has come or gone.
+    pub(crate) fn find_head(&mut self, node: Option<NodeId>) {
+        let Some(node) = node else { return };
+        let is_able = |(_, peer): (_, &Peer)| peer.synchronised && peer.abilities.initiates_light();
+        let heads = &self.vnt.heads;
+        self.vnt.heads =
+            match (heads.binary_search(&node), self.peers.lighter_at(node).is_some_and(is_able)) {
+                (Ok(at), false) => [&heads[..at], &heads[at + 1..]].concat().into(),
+                (Err(at), true) => [&heads[..at], &[node], &heads[at..]].concat().into(),
+                _ => return,
+            };
     }
 
     pub(crate) fn has_vnt_work(&self) -> bool {

@@ -147,13 +147,6 @@ impl Regroomer {
     }
 }
 
-impl Lsp {
-    /// Whether it has one path, and its router has been told nothing else.
-    fn is_at_rest(&self) -> bool {
-        self.pending.is_none() && self.instances.len() <= 1
-    }
-}
-
 impl Engine {
     pub(crate) fn is_movable(&self, lsp: &Lsp) -> bool {
         lsp.is_at_rest()
@@ -268,7 +261,7 @@ impl Engine {
         let patient = regroomer.patience.is_some_and(|until| now < until);
         regroomer
             .moving
-            .retain(|id| patient && self.lsps.get(id).is_some_and(|lsp| !lsp.is_at_rest()));
+            .retain(|id| patient && self.lsps.get(*id).is_some_and(|lsp| !lsp.is_at_rest()));
         self.because(format!("plan {} of reoptimisation moved it", plan.id));
         while let Some(step) = plan.moves.get_mut(plan.done) {
             match self.make_move(step, &plan.topology, now) {

@@ -29,8 +29,8 @@ impl Engine {
 
     /// Takes down the adjacencies over fibres that have failed, before any path can use them.
     pub(crate) fn follow_fibres(&mut self, changes: &Changes, now: Instant) {
-        for &link in &changes.links {
-            let lightpaths = self.claims.users(link).filter_map(|id| self.lsps.get(&id)?.carries);
+        for &link in changes.links.iter().take_while(|_| !self.vnt.adjacencies.is_empty()) {
+            let lightpaths = self.claims.users(link).filter_map(|id| self.lsps.peek(id)?.carries);
             self.vnt
                 .touched
                 .extend(lightpaths.chain(self.vnt.adjacencies.contains_key(&link).then_some(link)));
@@ -147,7 +147,7 @@ impl Engine {
         self.agenda.shaken.extend(self.claims.users(link));
         self.vnt
             .touched
-            .extend(self.claims.users(link).filter_map(|id| self.lsps.get(&id)?.carries));
+            .extend(self.claims.users(link).filter_map(|id| self.lsps.peek(id)?.carries));
         self.agenda.crowded.insert(link.edges()[0]);
         self.note(Key::Lsp(adjacency.lightpath));
         if arrives {

@@ -2,87 +2,51 @@
 #![allow(clippy::unwrap_used)]
 
 mod crashes;
-#[path = "../router/mod.rs"]
-mod router;
+mod many;
 #[path = "../stored/mod.rs"]
 mod stored;
+#[path = "../world/mod.rs"]
+mod world;
 
 use std::{
-    collections::BTreeMap,
+    collections::{BTreeMap, BTreeSet},
     time::{Duration, Instant},
 };
 
 use algorithms::{Constraints, Disjoint, Request, Setup, Solver};
 use engine::*;
 use fastrand::Rng;
-use router::Router;
-use ted::{Bandwidth, EdgeId, Link, Network, Node, NodeId, Update};
+use ted::{Bandwidth, EdgeId, Link, LinkId, Network, Node, NodeId, Update};
+use world::Mood;
 
 const NODES: usize = 6;
 const CAPACITY: u64 = 10;
 
-struct World {
-    rng: Rng,
-    now: Instant,
-    engine: Engine,
-    solver: Solver,
-    routers: Vec<Router>,
-    /// Jobs that have been computed and not yet committed, as by other threads.
-    racing: Vec<(Job, Solution)>,
-    setup: Setup,
-    created: usize,
-}
+/// Its LSPs have one setup type.
+type World = world::World<Setup>;
 
 impl World {
     fn new(seed: u64, setup: Setup) -> Self {
-        let (mut rng, now, mut network) =
-            (Rng::with_seed(seed), Instant::now(), Network::default());
-        for index in 0..NODES {
+        Self::with(seed, setup, NODES, Some(Bandwidth::from_bps(CAPACITY)))
+    }
+
+    fn with(seed: u64, setup: Setup, nodes: usize, capacity: Option<Bandwidth>) -> Self {
+        let (mut rng, mut network) = (Rng::with_seed(seed), Network::default());
+        for index in 0..nodes {
             let mut node = Node::new(format!("n{index}"));
             (node.router_id, node.sid) = (Some([10, 0, 0, index as u8].into()), Some(index as u32));
             network.nodes.push(node);
             for step in [1, 2] {
-                let to = (index + step) % NODES;
+                let to = (index + step) % nodes;
                 let mut link =
                     Link::new(format!("l{index}{to}"), format!("n{index}"), format!("n{to}"));
-                link.forward.bandwidth = Some(Bandwidth::from_bps(CAPACITY));
+                link.forward.bandwidth = capacity;
                 link.forward.igp_metric = rng.u32(1..9);
                 link.mirror();
                 network.links.push(link);
             }
         }
-        let mut engine = Engine::new(Config::default());
-        engine.update(engine.topology().updates_to(network), now).unwrap();
-        let routers = (0..NODES).map(|_| Router::default()).collect();
-        Self {
-            rng,
-            now,
-            engine,
-            solver: Solver::default(),
-            routers,
-            racing: Vec::new(),
-            setup,
-            created: 0,
-        }
-    }
-
-    fn compute(&mut self, job: Option<Job>) {
-        if let Some(job) = job {
-            let answer = job.solve(&mut self.solver);
-            self.racing.push((job, answer));
-        }
-    }
-
-    fn commit(&mut self, at: usize) {
-        let (job, solution) = self.racing.swap_remove(at);
-        if let Ok(Outcome::Again(job)) = self.engine.commit(job, solution, self.now) {
-            self.compute(Some(*job));
-        }
-    }
-
-    fn next_job(&mut self) {
-        let job = self.engine.next_job(self.now);
-        self.compute(job);
+        Self::on(network, Config::default(), rng, setup)
     }
 
     fn connect(&mut self, index: usize) {
@@ -94,30 +58,16 @@ impl World {
 
     /// A router takes its next command. An unreliable one may refuse it or lose it.
     fn obey(&mut self, index: usize, reliable: bool) {
-        let router = &mut self.routers[index];
-        let (Some(peer), Some(command)) = (router.peer, router.inbox.pop_front()) else { return };
-        match self.rng.u8(..12) {
-            0 if !reliable => return,
-            1 if !reliable => {
-                self.engine.refused(peer, command.srp_id, ("no", false), self.now);
-                return;
-            }
-            _ => {}
-        }
-        let mut plsp_id = command.plsp_id;
-        if command.operation == Operation::Initiate {
-            if router.lsps.values().any(|report| report.name.as_ref() == Some(&command.name)) {
-                self.engine.refused(peer, command.srp_id, ("name in use", false), self.now);
-                return;
-            }
-            plsp_id = router.initiate();
-        }
-        let Some(report) = router.lsps.get_mut(&plsp_id) else { return };
+        let mood = |rng: &mut Rng| match rng.u8(..12) {
+            0 if !reliable => Mood::Loses,
+            1 if !reliable => Mood::Refuses,
+            _ => Mood::Obeys,
+        };
+        let setup = self.own;
+        let Some((peer, command, report)) = self.accept(index, mood) else { return };
         let mut old = report.clone();
-        (report.plsp_id, report.name, report.ends) = (plsp_id, Some(command.name), command.ends);
-        (report.delegated, report.created, report.state) = (true, true, State::Up);
         (report.setup, report.bandwidth) =
-            (Some(self.setup), Some(command.intent.constraints.bandwidth));
+            (Some(setup), Some(command.intent.constraints.bandwidth));
         report.intent = Some(command.intent);
         report.removed = command.operation == Operation::Remove;
         if !report.removed {
@@ -125,7 +75,7 @@ impl World {
         }
         let mut answer = report.clone();
         answer.srp_id = command.srp_id;
-        router.lsps.retain(|_, report| !report.removed);
+        self.routers[index].lsps.retain(|_, report| !report.removed);
         self.engine.report(peer, answer, self.now).unwrap();
         if command.operation == Operation::Update {
             old.removed = true;
@@ -143,7 +93,7 @@ impl World {
         let ids: Vec<_> = self.engine.lsps(LspId(0)).map(Lsp::id).collect();
         let mut constraints = Constraints::default();
         (constraints.setup, constraints.bandwidth) =
-            (self.setup, Bandwidth::from_bps(self.rng.u64(1..6)));
+            (self.own, Bandwidth::from_bps(self.rng.u64(1..6)));
         match (self.rng.u8(..40), self.rng.choice(ids)) {
             (0..=3, _) => {
                 let to = (index + self.rng.usize(1..NODES)) % NODES;
@@ -185,11 +135,8 @@ impl World {
             }
             (5, Some(id)) => drop(self.engine.delete(id, true)),
             (6, _) => {
-                let mut link = self
-                    .engine
-                    .topology()
-                    .link(ted::LinkId::new(self.rng.usize(..2 * NODES)))
-                    .clone();
+                let mut link =
+                    self.engine.topology().link(LinkId::new(self.rng.usize(..2 * NODES))).clone();
                 link.up = self.rng.u8(..3) > 0;
                 self.engine.update(vec![Update::Link(link.into())], self.now).unwrap();
             }
@@ -283,12 +230,33 @@ fn racing_jobs_never_overbook_a_link() {
 }
 
 #[test]
+fn an_lsp_that_was_packed_is_exactly_as_one_that_was_not() {
+    for (seed, setup) in [(1, Setup::Rsvp), (2, Setup::Sr)] {
+        let [mut packed, mut whole] = [seed; 2].map(|seed| World::new(seed, setup));
+        whole.now = packed.now;
+        whole.engine.reconfigure(Config::default(), whole.now);
+        [&mut packed, &mut whole].into_iter().for_each(|world| world.engine.keep_history());
+        for _ in 0..60 {
+            let [packed, whole] = [&mut packed, &mut whole].map(|world| {
+                (0..25).for_each(|_| world.step(true));
+                format!("{:?}", Vec::from_iter(world.lsps()))
+            });
+            assert_eq!(packed, whole);
+        }
+    }
+}
+
+#[test]
 fn after_any_trouble_the_routers_agree_with_the_engine_and_nothing_leaks() {
     for seed in 0..30 {
         let mut world = World::new(seed, [Setup::Rsvp, Setup::Sr][seed as usize % 2]);
+        let mut filters = Rng::with_seed(seed);
         for _ in 0..1500 {
             world.step(true);
             world.check_ledger();
+            if filters.u8(..8) == 0 {
+                many::check_listing(&world.engine, &mut filters);
+            }
         }
         world.settle();
         let (engine, topology) = (&world.engine, world.engine.topology());

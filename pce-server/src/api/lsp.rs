@@ -1,6 +1,6 @@
 //! An LSP as JSON.
 
-use std::{net::IpAddr, sync::Arc};
+use std::{net::IpAddr, sync::Arc, time::SystemTime};
 
 use algorithms::{Disjoint, Path, Setup, Snapshot, Waypoint};
 use engine::{BindingSid, End, Engine, GroupKind, Lsp, LspId, Operation, Origin, Policy, State};
@@ -161,8 +161,20 @@ pub(crate) struct LspJson {
     pub(crate) optimal: Option<bool>,
 }
 
+/// A change to an LSP.
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Entry")]
+pub(crate) struct HistoryEntry {
+    #[serde(with = "humantime_serde")]
+    #[schemars(with = "String")]
+    pub(crate) time: SystemTime,
+    #[serde(flatten)]
+    #[schemars(with = "schema::Object")]
+    pub(crate) event: engine::Event,
+}
+
 /// The name of an end's node or, if the TED has none, its address.
-pub(crate) fn end_name(topology: &Topology, end: End) -> Option<String> {
+fn end_name(topology: &Topology, end: End) -> Option<String> {
     let name = end.node.map(|node| topology.node(node).name.to_string());
     name.or_else(|| Some(end.address?.to_string()))
 }

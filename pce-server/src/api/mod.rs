@@ -24,7 +24,7 @@ pub(crate) use self::{
     abroad::VerdictJson,
     answer::{AnswerJson, SetAnswerJson, Spellings, WithSpellings},
     balance::{BalanceJson, ShiftJson, percent, plain_path},
-    lsp::{LspJson, PathsJson, end_name},
+    lsp::{HistoryEntry, LspJson, PathsJson},
     measurement::MeasurementSpec,
     p_cycles::CycleSpec,
     protection::{FailureJson, microseconds},

@@ -9,7 +9,7 @@ use std::{
 };
 
 use anyhow::{Context, Result};
-use engine::{LspId, State};
+use engine::State;
 use pcep_codec::SetupType;
 use serde_json::json;
 use ted::{Bandwidth, Layer};
@@ -67,11 +67,8 @@ pub(crate) async fn run(mut config: Config, still: bool, json: bool) -> Result<(
         }
         routers.spawn(router.run());
     }
-    let count = |server: &Server| {
-        server
-            .shared
-            .read(|core| core.engine.lsps(LspId(0)).filter(|lsp| lsp.state() == State::Up).count())
-    };
+    let count =
+        |server: &Server| server.shared.read(|core| core.engine.tally().in_state(State::Up));
     let expected = ready.into_iter().filter(|&up| up).count();
     let reported = async {
         while count(&server) < expected {

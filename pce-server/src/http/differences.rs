@@ -124,10 +124,8 @@ fn compare(
     wanted: &[(Spec, NewLsp)],
     keep: bool,
 ) -> Differences {
-    let is_ours = |lsp: &&Lsp| {
-        lsp.origin() != Origin::Router && lsp.carries().is_none() && !sold.contains(&lsp.id())
-    };
-    let ours = engine.lsps(LspId(0)).filter(is_ours);
+    let is_ours = |lsp: &&Lsp| lsp.carries().is_none() && !sold.contains(&lsp.id());
+    let ours = engine.requested_lsps().filter(is_ours);
     let mut left: HashMap<_, _> = ours.map(|lsp| ((lsp.ends()[0].node, lsp.name()), lsp)).collect();
     let mut found = Differences::default();
     for (spec, new) in wanted {

@@ -11,7 +11,7 @@ use super::{
     lsps::parse_id,
     page::{Page, Paging},
 };
-use crate::{api::plain_path, server::HistoryEntry};
+use crate::api::{HistoryEntry, plain_path};
 
 pub(super) async fn history(
     State(shared): App,
@@ -19,13 +19,14 @@ pub(super) async fn history(
     Params(paging): Params<Paging>,
 ) -> Result<Json<Page<HistoryEntry>>> {
     let (id, mut page) = (parse_id(id)?, Page::new(paging)?);
-    shared.read(|core| {
-        let entries = core.histories.of(id).or(core.engine.lsp(id).map(|_| &[][..]));
-        (0..)
-            .zip(entries.ok_or(Error::UnknownLsp)?)
-            .for_each(|(at, it)| page.offer(at, || it.clone()));
-        Ok(Json(page))
-    })
+    let (entries, exists) = shared.read(|core| (core.annals.of(id), core.engine.lsp(id).is_some()));
+    if entries.is_empty() && !exists {
+        return Err(Error::UnknownLsp.into());
+    }
+    (0..)
+        .zip(entries)
+        .for_each(|(at, (time, event))| page.offer(at, || HistoryEntry { time, event }));
+    Ok(Json(page))
 }
 
 pub(super) async fn explain(State(shared): App, id: Id) -> Result<Json<Value>> {

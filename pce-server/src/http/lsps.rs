@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use algorithms::{Constraints, Path, Request, Setup};
+use algorithms::{Constraints, Request, Setup};
 use axum::{
     Json,
     extract::State,
@@ -10,11 +10,12 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use engine::{
-    End, Engine, Error, Job, Lsp, LspId, NewLsp, Origin, Settings,
+    Engine, Error, Job, Lsp, LspId, NewLsp, Origin, Selection, Settings,
     negotiation::{Award, DealId, Verdict},
 };
 use schemars::JsonSchema;
 use serde::Deserialize;
+use ted::Topology;
 use ted_sync::strict;
 
 use super::{
@@ -23,7 +24,7 @@ use super::{
     page::{Page, Paging},
 };
 use crate::{
-    api::{GroupSpec, LspJson, Spec, end_name, schema},
+    api::{GroupSpec, LspJson, Spec, schema},
     server::{Core, Shared},
 };
 
@@ -32,7 +33,7 @@ const MAX_NAME: usize = 255;
 /// With it, a creation that is repeated gets the LSP, and no conflict.
 pub(super) const IDEMPOTENCY_KEY: HeaderName = HeaderName::from_static("idempotency-key");
 
-#[derive(Default, PartialEq, Deserialize, JsonSchema)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Filter {
     limit: Option<usize>,
@@ -56,73 +57,52 @@ pub(super) struct Filter {
     group: Option<u16>,
 }
 
-pub(super) async fn list(
-    State(shared): App,
-    Params(mut filter): Params<Filter>,
-) -> Result<Response> {
-    let mut page = Page::new(Paging { limit: filter.limit.take(), cursor: filter.cursor.take() })?;
+impl Filter {
+    fn into_selection(self, topology: &Topology) -> Result<Selection> {
+        let mut selection = Selection::default();
+        let link = self.link.map(|id| topology.find_link(&id)).transpose();
+        selection.link = link.map_err(|error| strict::Error::new("link", error))?;
+        for (end, (key, name)) in [("from", self.from), ("to", self.to)].into_iter().enumerate() {
+            let Some(name) = name else { continue };
+            match (topology.find_node(&name), name.parse()) {
+                (Ok(node), _) => selection.nodes[end] = Some(node),
+                // An LSP may have an address at its end that the TED has no node for.
+                (_, Ok(address)) => selection.addresses[end] = Some(address),
+                (Err(error), _) => return Err(strict::Error::new(key, error).into()),
+            }
+        }
+        (selection.name, selection.search) = (self.name, self.search);
+        (selection.state, selection.delegated) = (self.state, self.delegated);
+        (selection.origin, selection.setup, selection.layer) =
+            (self.origin, self.setup, self.layer);
+        (selection.color, selection.group) = (self.color, self.group);
+        Ok(selection)
+    }
+}
+
+pub(super) async fn list(State(shared): App, Params(filter): Params<Filter>) -> Result<Response> {
+    /// How many LSPs are described with the engine kept waiting.
+    const BATCH: usize = 128;
+    let mut ids = Page::new(Paging { limit: filter.limit, cursor: filter.cursor })?;
     blocking(move || {
-        if filter == Filter::default() {
+        let selection = filter.into_selection(shared.snapshot().topology())?;
+        if selection == Selection::default() {
             shared.read(|core| {
-                for lsp in core.engine.lsps(LspId(page.cursor)).take(page.limit + 1) {
-                    page.offer(lsp.id().0, || LspJson::new(&core.engine, lsp));
-                }
-                page.total = core.engine.lsp_count();
+                let page = core.engine.lsp_ids(LspId(ids.cursor)).take(ids.limit + 1);
+                page.for_each(|id| ids.offer(id.0, || id));
+                ids.total = core.engine.lsp_count();
             });
-            return Ok(Json(page).into_response());
+        } else {
+            shared.select_lsps(selection, |id| ids.offer(id.0, || id));
         }
-        let snapshot = shared.snapshot();
-        let topology = snapshot.topology();
-        let link = filter.link.as_ref().map(|id| topology.find_link(id)).transpose();
-        let link = link.map_err(|error| strict::Error::new("link", error))?;
-        for (key, name) in [("from", &filter.from), ("to", &filter.to)] {
-            // An LSP may have an address at its end that the TED has no node for.
-            if let Some(name) =
-                name.as_ref().filter(|name| name.parse::<std::net::IpAddr>().is_err())
-            {
-                topology.find_node(name).map_err(|error| strict::Error::new(key, error))?;
+        let page = ids.map(|ids| {
+            let mut items = Vec::with_capacity(ids.len());
+            for batch in ids.chunks(BATCH) {
+                shared.read(|core| {
+                    items.extend(batch.iter().filter_map(|&id| view(&core.engine, id).ok()))
+                });
             }
-        }
-        let ends = [&filter.from, &filter.to]
-            .map(|name| name.as_ref().map(|name| (name, topology.find_node(name).ok())));
-        let search = filter.search.as_deref().map(str::to_lowercase);
-        shared.scan_lsps(LspId(0), |engine, lsp| {
-            let is_end = |(wanted, end): (&Option<(&String, _)>, End)| match wanted {
-                None => true,
-                Some((_, Some(node))) => end.node == Some(*node),
-                Some((name, None)) => end_name(engine.topology(), end).as_ref() == Some(name),
-            };
-            if filter.name.as_ref().is_none_or(|name| name == lsp.name())
-                && search.as_ref().is_none_or(|text| lsp.name().to_lowercase().contains(text))
-                && filter.state.is_none_or(|state| state == lsp.state())
-                && filter.delegated.is_none_or(|delegated| delegated == lsp.is_delegated())
-                && filter.origin.is_none_or(|origin| origin == lsp.origin())
-                && filter.setup.is_none_or(|setup| setup == lsp.intent().constraints.setup)
-                && filter.layer.is_none_or(|layer| layer == lsp.layer())
-                && filter.color.is_none_or(|color| lsp.color() == Some(color))
-                && filter
-                    .group
-                    .is_none_or(|id| lsp.membership().is_some_and(|part| part.group.id == id))
-                && ends.iter().zip(lsp.ends()).all(is_end)
-                && link.is_none_or(|link| {
-                    [lsp]
-                        .into_iter()
-                        .chain(engine.companion(lsp))
-                        .chain(engine.guards(lsp))
-                        .filter_map(Lsp::path)
-                        .flat_map(Path::footprint)
-                        .any(|edge| {
-                            edge.link() == link
-                                || engine
-                                    .topology()
-                                    .under(edge)
-                                    .iter()
-                                    .any(|fibre| fibre.link() == link)
-                        })
-                })
-            {
-                page.offer(lsp.id().0, || LspJson::new(engine, lsp));
-            }
+            items
         });
         Ok(Json(page).into_response())
     })
@@ -219,7 +199,7 @@ pub(super) fn draft(spec: &Spec, request: Request) -> std::result::Result<NewLsp
 /// The same, for a destination in this domain or in another.
 pub(super) fn read(
     shared: &Shared,
-    topology: &ted::Topology,
+    topology: &Topology,
     spec: &Spec,
 ) -> std::result::Result<NewLsp, strict::Error> {
     let (request, destination) = match spec.to_abroad(topology, &shared.config().negotiation)? {

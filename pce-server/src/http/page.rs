@@ -40,7 +40,14 @@ impl<T> Page<T> {
         Ok(Self { items: Vec::new(), total: 0, next: None, limit, cursor: cursor.unwrap_or(0) })
     }
 
+    /// The same page with other items.
+    pub(super) fn map<U>(self, change: impl FnOnce(Vec<T>) -> Vec<U>) -> Page<U> {
+        let Self { items, total, next, limit, cursor } = self;
+        Page { items: change(items), total, next, limit, cursor }
+    }
+
     /// Counts an item, and makes it if it is on this page. IDs must ascend.
+    #[inline]
     pub(super) fn offer(&mut self, id: u64, item: impl FnOnce() -> T) {
         self.total += 1;
         if id >= self.cursor && self.items.len() < self.limit {

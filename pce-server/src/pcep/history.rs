@@ -1,7 +1,11 @@
 //! The last messages of a session, kept as the bytes that crossed the wire and decoded only when
 //! somebody asks.
 
-use std::{collections::VecDeque, time::SystemTime};
+use std::{
+    collections::VecDeque,
+    sync::atomic::{AtomicUsize, Ordering::Relaxed},
+    time::SystemTime,
+};
 
 use parking_lot::Mutex;
 use pcep_codec::{Message, MessageType};
@@ -11,6 +15,10 @@ use super::readable::Readable;
 const MAX_MESSAGES: usize = 100;
 /// The newest message is kept even if it is longer than this.
 const MAX_BYTES: usize = 16 << 10;
+/// Every session may keep this much, and this many sessions may keep the most.
+const LEAST_BYTES: usize = 2 << 10;
+const MAX_LARGE: usize = 512;
+static LARGE: AtomicUsize = AtomicUsize::new(0);
 const KEEPALIVE: [u8; 4] = [0x20, MessageType::KEEPALIVE.0, 0, 4];
 
 /// Cuts a stream into messages.
@@ -36,6 +44,7 @@ impl Splitter {
             self.partial.extend_from_slice(bytes);
             let used = self.partial.len() - split(&self.partial);
             self.partial.drain(..used);
+            self.partial.shrink_to(2 * self.partial.len());
         }
     }
 }
@@ -54,9 +63,26 @@ struct Ring {
     bytes: VecDeque<u8>,
     /// How many of the newest entries are Keepalives.
     idle: usize,
+    /// It is one of the [`LARGE`].
+    is_large: bool,
+}
+
+impl Drop for Ring {
+    fn drop(&mut self) {
+        LARGE.fetch_sub(self.is_large.into(), Relaxed);
+    }
 }
 
 impl Ring {
+    /// The most bytes that it may keep, if it would keep some.
+    fn room(&mut self, wanted: usize) -> usize {
+        if wanted > LEAST_BYTES && !self.is_large {
+            let one_more = |count| (count < MAX_LARGE).then_some(count + 1);
+            self.is_large = LARGE.fetch_update(Relaxed, Relaxed, one_more).is_ok();
+        }
+        if self.is_large { MAX_BYTES } else { LEAST_BYTES }
+    }
+
     fn push(&mut self, entry: Entry, message: &[u8]) {
         if message != KEEPALIVE {
             self.idle = 0;
@@ -69,12 +95,19 @@ impl Ring {
             }
             self.idle += 1;
         }
-        while self.entries.len() >= MAX_MESSAGES || self.bytes.len() + message.len() > MAX_BYTES {
+        let room = self.room(self.bytes.len() + message.len());
+        while self.entries.len() >= MAX_MESSAGES || self.bytes.len() + message.len() > room {
             let Some(oldest) = self.entries.pop_front() else { break };
             self.bytes.drain(..oldest.length);
         }
         self.entries.push_back(entry);
+        let needed = self.bytes.len() + message.len();
+        if needed > self.bytes.capacity() {
+            let size = needed.next_power_of_two().min(room).max(needed);
+            self.bytes.reserve_exact(size - self.bytes.len());
+        }
         self.bytes.extend(message);
+        self.bytes.shrink_to(room);
     }
 }
 

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use algorithms::{Answer, NoPath};
-use engine::{LspId, State};
+use engine::State;
 use pcep_codec::MessageType;
 use prometheus::{
     Histogram, HistogramOpts, IntCounter, IntCounterVec, IntGaugeVec, Opts, Registry, Result,
@@ -140,7 +140,7 @@ impl Metrics {
 }
 
 impl Shared {
-    /// The Prometheus text. It walks the TED and the LSPs, so it blocks.
+    /// The Prometheus text. It walks the TED, so it blocks.
     pub(crate) fn render_metrics(&self) -> Result<String> {
         let now = Registry::new();
         let gauges = |name, help, labels: &[&str]| {
@@ -221,18 +221,13 @@ impl Shared {
             (State::Up, "up"),
             (State::Active, "active"),
         ];
-        let (mut by_state, mut delegated, mut troubled) = ([0; 5], 0, 0);
-        self.scan_lsps(LspId(0), |_, lsp| {
-            by_state[states.iter().position(|(state, _)| *state == lsp.state()).unwrap_or(0)] += 1;
-            delegated += usize::from(lsp.is_delegated());
-            troubled += usize::from(lsp.reason().is_some());
-        });
+        let tally = self.read(|core| core.engine.tally());
         let lsps = gauges("pce_lsps", "LSPs, by state.", &["state"])?;
-        for ((_, name), count) in states.iter().zip(by_state) {
-            lsps.with_label_values(&[name]).set(count);
+        for (state, name) in states {
+            lsps.with_label_values(&[name]).set(tally.in_state(state) as i64);
         }
-        gauge("pce_lsps_delegated", "LSPs that this PCE controls.", delegated)?;
-        gauge("pce_lsps_troubled", "LSPs that have a reason to be looked at.", troubled)?;
+        gauge("pce_lsps_delegated", "LSPs that this PCE controls.", tally.delegated)?;
+        gauge("pce_lsps_troubled", "LSPs that have a reason to be looked at.", tally.troubled)?;
         let (sessions, holds, adjacencies, counts) = self.read(|core| {
             let up = core.sessions.values().filter(|session| session.since.is_some());
             (

@@ -10,7 +10,6 @@ mod files;
 #[cfg(fuzzing)]
 mod fuzzing;
 mod given;
-mod history;
 mod keeper;
 mod logging;
 mod metrics;
@@ -33,7 +32,6 @@ pub(crate) use self::{
     compute::{Problem, Unsearched, with_solver},
     deals::Waiter,
     files::Files,
-    history::Entry as HistoryEntry,
     keeper::Health,
     logging::start_logging,
     metrics::Via,

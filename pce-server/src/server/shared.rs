@@ -4,13 +4,13 @@ use std::{
     collections::{BTreeMap, VecDeque},
     net::SocketAddr,
     sync::{Arc, OnceLock, atomic::AtomicU64},
-    time::{Duration, Instant},
+    time::{Duration, Instant, SystemTime},
 };
 
 use algorithms::Snapshot;
 use arc_swap::{ArcSwap, Guard};
 use engine::{
-    Command, Engine, Lsp, LspId, PeerId, Provision,
+    Annals, Command, Engine, LspId, PeerId, Provision, Selection,
     negotiation::{DealId, Letter, NeighborId},
 };
 use parking_lot::{Condvar, Mutex, MutexGuard};
@@ -29,7 +29,7 @@ use super::{
     monitors::Monitors,
     sources::Sources,
 };
-use crate::{config::Grid, pcep};
+use crate::{api::HistoryEntry, config::Grid, pcep};
 
 /// The longest that a request waits for the rerouting that it has caused.
 const SETTLE_TIME: Duration = Duration::from_secs(2);
@@ -92,7 +92,7 @@ pub(crate) struct Core {
     /// The session with each other PCE.
     pub(crate) links: BTreeMap<NeighborId, pcep::Link>,
     pub(super) waiters: BTreeMap<DealId, Waiter>,
-    pub(crate) histories: super::history::Histories,
+    pub(crate) annals: Annals,
     pub(super) unsaved: Unsaved,
     /// When the worker will wake by itself.
     pub(super) alarm: Option<Instant>,
@@ -169,7 +169,7 @@ impl Shared {
                 links: BTreeMap::new(),
                 waiters: BTreeMap::new(),
                 unsaved: Unsaved::default(),
-                histories: Default::default(),
+                annals: Annals::default(),
                 alarm: None,
             }),
             wake_worker: Condvar::new(),
@@ -195,18 +195,20 @@ impl Shared {
     }
 
     pub(crate) fn read<T>(&self, read: impl FnOnce(&Core) -> T) -> T {
-        read(&self.core.lock())
+        let mut core = self.core.lock();
+        let result = read(&core);
+        core.engine.tidy();
+        result
     }
 
-    /// Visits the LSPs from `first` on, letting go of the lock now and then.
-    pub(crate) fn scan_lsps(&self, mut first: LspId, mut visit: impl FnMut(&Engine, &Lsp)) {
+    /// Visits the LSPs that match, letting go of the lock now and then.
+    pub(crate) fn select_lsps(&self, selection: Selection, mut visit: impl FnMut(LspId)) {
         let mut core = self.core.lock();
-        loop {
-            let chunk = core.engine.lsps(first).take(4096).inspect(|lsp| visit(&core.engine, lsp));
-            let Some(last) = chunk.last().map(Lsp::id) else { return };
-            first = LspId(last.0 + 1);
+        let mut listing = core.engine.listing(selection);
+        while listing.step(&core.engine, &mut visit) {
             MutexGuard::bump(&mut core);
         }
+        core.engine.tidy();
     }
 
     /// Changes the engine, and sees to everything that follows from that.
@@ -226,10 +228,12 @@ impl Shared {
             core.tell(provision.peer, Order::Provide(provision.into()));
         }
         self.wake_keeper(core);
-        let Core { engine, alarm, histories, .. } = core;
+        let Core { engine, alarm, annals, .. } = core;
+        let lsps = engine.lsp_count();
         for event in engine.take_events() {
-            histories
-                .add(event, |entry| self.events.publish_with("lsp", || serde_json::json!(entry)));
+            let time = SystemTime::now();
+            annals.add(time, &event, lsps);
+            self.events.publish_with("lsp", || serde_json::json!(HistoryEntry { time, event }));
         }
         if engine.has_errands() {
             self.wake_negotiator.notify_one();
