@@ -2,10 +2,11 @@
 
 use std::{net::IpAddr, sync::Arc, time::SystemTime};
 
-use algorithms::{Disjoint, Path, Setup, Snapshot, Waypoint};
+use algorithms::{Constraints, Disjoint, Path, Setup, Snapshot, Waypoint};
 use engine::{BindingSid, End, Engine, GroupKind, Lsp, LspId, Operation, Origin, Policy, State};
 use schemars::JsonSchema;
 use serde::{Serialize, Serializer};
+use serde_json::Value;
 use ted::{Bandwidth, Layer, Metric, Topology};
 
 use super::{Spec, answer::PathJson, protection::ProtectionJson, schema, signal};
@@ -117,7 +118,7 @@ pub(crate) struct LspJson {
     setup: Setup,
     #[schemars(with = "schema::Word<Origin>")]
     origin: Origin,
-    constraints: serde_json::Value,
+    constraints: Arc<Value>,
     #[serde(skip_serializing_if = "Option::is_none")]
     color: Option<u32>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -136,7 +137,7 @@ pub(crate) struct LspJson {
     #[serde(skip_serializing_if = "Option::is_none")]
     protection: Option<ProtectionJson>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    degradation: Option<serde_json::Value>,
+    degradation: Option<Value>,
     setup_priority: u8,
     hold_priority: u8,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -179,8 +180,35 @@ fn end_name(topology: &Topology, end: End) -> Option<String> {
     name.or_else(|| Some(end.address?.to_string()))
 }
 
+/// Constraints as JSON. That takes long to make, and many LSPs have the same but for their bandwidth.
+#[derive(Default)]
+struct Descriptions(Vec<(Constraints, Arc<Value>)>);
+
+impl Descriptions {
+    fn of(&mut self, constraints: &Constraints, topology: &Topology) -> Arc<Value> {
+        let mut rest = constraints.clone();
+        rest.bandwidth = Bandwidth::ZERO;
+        if let Some((_, known)) = self.0.iter().find(|(known, _)| *known == rest) {
+            return known.clone();
+        }
+        let new = Arc::new(Spec::describe(&rest, topology));
+        self.0.push((rest, new.clone()));
+        new
+    }
+}
+
 impl LspJson {
     pub(crate) fn new(engine: &Engine, lsp: &Lsp) -> Self {
+        Self::with(engine, lsp, &mut Descriptions::default())
+    }
+
+    /// Those of some LSPs that still exist.
+    pub(crate) fn of_all(engine: &Engine, ids: &[LspId]) -> impl Iterator<Item = Self> {
+        let mut known = Descriptions::default();
+        ids.iter().filter_map(move |&id| Some(Self::with(engine, engine.lsp(id)?, &mut known)))
+    }
+
+    fn with(engine: &Engine, lsp: &Lsp, known: &mut Descriptions) -> Self {
         let topology = engine.topology();
         let constraints = lsp.intent().resolve(topology);
         let paths = |path: Option<&Path>| PathsJson::new(engine, path, constraints.minimize);
@@ -214,7 +242,7 @@ impl LspJson {
             paths: own,
             setup: constraints.setup,
             origin: lsp.origin(),
-            constraints: Spec::describe(&constraints, topology),
+            constraints: known.of(&constraints, topology),
             color: lsp.color(),
             preference: lsp.policy().map(Policy::rank),
             policy_name: lsp.policy().and_then(|policy| policy.name.clone()),

@@ -98,9 +98,7 @@ pub(super) async fn list(State(shared): App, Params(filter): Params<Filter>) -> 
         let page = ids.map(|ids| {
             let mut items = Vec::with_capacity(ids.len());
             for batch in ids.chunks(BATCH) {
-                shared.read(|core| {
-                    items.extend(batch.iter().filter_map(|&id| view(&core.engine, id).ok()))
-                });
+                shared.read(|core| items.extend(LspJson::of_all(&core.engine, batch)));
             }
             items
         });

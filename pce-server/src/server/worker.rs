@@ -1,12 +1,19 @@
 //! The background threads: for the engine's timers and reroutes, the index, and negotiations.
 
-use std::{sync::Arc, thread, time::Instant};
+use std::{
+    sync::Arc,
+    thread,
+    time::{Duration, Instant},
+};
 
 use algorithms::Solver;
 use engine::Outcome;
 use parking_lot::MutexGuard;
 
 use super::{Shared, Via};
+
+/// While more LSPs wait for a path, commands gather this long, so that a router gets several in one write.
+const GATHER: Duration = Duration::from_millis(2);
 
 /// The threads last as long as the process.
 pub(super) fn start(shared: &Arc<Shared>) -> std::io::Result<()> {
@@ -24,12 +31,17 @@ pub(super) fn start(shared: &Arc<Shared>) -> std::io::Result<()> {
 fn reroute(shared: &Shared) {
     let mut solver = Solver::default();
     let mut core = shared.core.lock();
+    let mut delivered = Instant::now();
     loop {
         let now = Instant::now();
         core.engine.advance(now);
         let mut next = core.engine.next_job(now);
         while let Some(job) = next.take() {
-            let solution = MutexGuard::unlocked(&mut core, || job.solve(&mut solver));
+            let quick = MutexGuard::unlocked(&mut core, || job.solve_quickly(&mut solver));
+            let solution = quick.unwrap_or_else(|| {
+                shared.follow_up(&mut core);
+                MutexGuard::unlocked(&mut core, || job.solve(&mut solver))
+            });
             shared.metrics.count(Via::Reroute, solution.is_found(), now.elapsed());
             shared.metrics.block(Via::Reroute, solution.reason());
             // The engine itself logs a reroute that fails, and tries it again.
@@ -42,8 +54,12 @@ fn reroute(shared: &Shared) {
             let finding = MutexGuard::unlocked(&mut core, || chore.run(&mut solver));
             core.engine.finish(finding, Instant::now());
         }
-        shared.follow_up(&mut core);
-        if !core.engine.has_urgent_work() {
+        let is_settled = !core.engine.has_urgent_work();
+        if is_settled || now >= delivered + GATHER {
+            shared.follow_up(&mut core);
+            delivered = now;
+        }
+        if is_settled {
             shared.settled.send_if_modified(|settled| !std::mem::replace(settled, true));
         }
         core.alarm = core.engine.deadline();
