@@ -135,6 +135,20 @@ fn a_fibre_cut_is_predicted_through_the_layers() {
 }
 
 #[test]
+fn the_lightpath_of_a_backup_is_not_offered_the_working_fibres() {
+    let server = Server::with(Some(&ring()), "");
+    book(&server, "pair", "4G", json!({"protection": {"disjoint": "link"}}));
+    let id = server.get("lsps?layer=lsc&link=ac")["items"][0]["id"].take();
+    let answer = server.get(&format!("lsps/{id}/explanation"));
+    assert_eq!(
+        (&answer["shortest"]["links"], &answer["better"]),
+        (&json!(["ab", "bd"]), &json!(null))
+    );
+    let cause = answer["reasons"][0]["cause"].as_str().unwrap();
+    assert!(cause.contains(r#""ab" shares a risk with "pair""#), "{cause}");
+}
+
+#[test]
 fn a_drain_makes_before_it_breaks_and_is_undone() {
     let server = Server::start();
     let mut router = Router::at(&server, "a");

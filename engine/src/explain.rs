@@ -1,9 +1,9 @@
 //! Why an LSP is not on the shortest path.
 
-use std::sync::Arc;
+use std::{collections::BTreeMap, sync::Arc};
 
 use algorithms::{
-    Constraints, Disjoint, NoPath, Objective, Path, Request, Setup, Snapshot, Solver,
+    Constraints, Disjoint, Exclusions, NoPath, Objective, Path, Request, Setup, Snapshot, Solver,
 };
 use ted::{Bandwidth, EdgeId, Layer, Ledger, LinkId, Topology, Update};
 
@@ -17,6 +17,8 @@ pub struct Question {
     path: Option<Path>,
     /// What its group asks, and the name and path of each of the others.
     group: (Disjoint, Vec<(Arc<str>, Path)>),
+    /// For a lightpath: the LSPs that those on its adjacency keep apart from, and what is under each.
+    rivals: Vec<(Arc<str>, Exclusions)>,
     /// What is wrong with the path that it has.
     faults: Vec<Obstacle>,
     is_tied: bool,
@@ -65,6 +67,7 @@ impl Engine {
             request
         });
         (request.constraints.protection, request.constraints.recovery) = (None, None);
+        let rivals = self.rivals(lsp);
         let named = |other: &Lsp| Some((other.name.clone(), self.working_path(other)?.clone()));
         let rule = lsp.membership().map(|part| part.disjoint).unwrap_or_default();
         Ok(Question {
@@ -72,11 +75,40 @@ impl Engine {
             request,
             path: self.working_path(lsp).cloned(),
             group: (rule, self.partners(lsp).filter_map(named).collect()),
+            rivals,
             faults: self.faults(lsp),
             is_tied: lsp.membership.is_some() || lsp.cover.is_some(),
             delegated: lsp.is_delegated() || lsp.origin == Origin::Booking,
             margin: self.config.revert_margin,
         })
+    }
+
+    fn rivals(&self, lightpath: &Lsp) -> Vec<(Arc<str>, Exclusions)> {
+        let (topology, mut rivals) = (self.topology(), BTreeMap::<_, Exclusions>::new());
+        let users = lightpath.carries().into_iter().flat_map(|link| self.users(link));
+        for user in users.filter_map(|id| self.lsp(id)) {
+            let ward = user.guard.as_ref().and_then(|guard| self.lsp(guard.ward));
+            let against = ward.unwrap_or(user).cover().map(|cover| cover.against);
+            let rule = against.or(user.membership().map(|part| part.disjoint)).unwrap_or_default();
+            let others = self.partners(user).chain(self.guards(user)).chain(ward);
+            for other in others.filter(|_| !rule.is_empty()) {
+                let edges = self.working_path(other).into_iter().flat_map(|path| &path.edges);
+                let risks = rivals.entry(other.name.clone()).or_default();
+                for &fibre in edges.flat_map(|&edge| topology.under(edge)) {
+                    risks.links.push(fibre.link());
+                    risks.srlgs.extend(topology.edge(fibre).srlgs.iter().filter(|_| rule.srlg));
+                }
+            }
+        }
+        // A fibre that it has already is evidently allowed, as under a backup of only one stretch.
+        let own = Vec::from_iter(lightpath.path().into_iter().flat_map(Path::footprint));
+        for risks in rivals.values_mut() {
+            risks.links.retain(|&link| own.iter().all(|edge| edge.link() != link));
+            risks
+                .srlgs
+                .retain(|group| own.iter().all(|&it| !topology.edge(it).srlgs.contains(group)));
+        }
+        rivals.into_iter().collect()
     }
 
     fn faults(&self, lsp: &Lsp) -> Vec<Obstacle> {
@@ -133,7 +165,9 @@ impl Question {
         let (mut obstacles, mut better) = (self.faults.clone(), None);
         obstacles.extend(self.beneath(solver, ideal));
         if !is_shortest {
-            let best = solver.compute(&snapshot, &self.request).into_path();
+            let mut request = self.request.clone();
+            self.rivals.iter().for_each(|(_, risks)| request.constraints.exclude.extend(risks));
+            let best = solver.compute(&snapshot, &request).into_path();
             if let Some(shortest) = &shortest {
                 obstacles.extend(shortest.edges.iter().flat_map(|&edge| self.on_link(ideal, edge)));
                 let whole = self.on_path(ideal, shortest).into_iter();
@@ -210,11 +244,18 @@ impl Question {
             (bars(|some, all| some.affinities = all.affinities), "does not meet the affinities"),
             (is_busy, "is busier than the LSP's limit"),
         ];
-        let obstacle = |(_, what)| Obstacle {
+        let obstacle = |what: &str| Obstacle {
             link: Some(edge.link()),
             cause: format!("the link {:?} {what}", link.id),
         };
-        causes.into_iter().filter(|(holds, _)| *holds).map(obstacle).collect()
+        let shared = self.rivals.iter().filter(|(_, risks)| names(risks)).map(|(name, _)| {
+            format!(
+                "shares a risk with {name:?}, which an LSP over this lightpath keeps apart from"
+            )
+        });
+        let shared = Vec::from_iter(shared);
+        let causes = causes.into_iter().filter(|(holds, _)| *holds).map(|(_, what)| what);
+        causes.chain(shared.iter().map(String::as_str)).map(obstacle).collect()
     }
 
     fn on_path(&self, ideal: &Snapshot, path: &Path) -> Vec<String> {

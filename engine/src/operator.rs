@@ -402,9 +402,11 @@ impl Engine {
         } else if !force {
             self.check_unused(lsp)?;
         }
+        let carries = lsp.carries;
         for id in self.companion(lsp).map(Lsp::id).into_iter().chain([id]) {
             self.edit(id, Self::doom);
         }
+        carries.into_iter().for_each(|link| self.retire_if_lost(link));
         Ok(())
     }
 

@@ -350,9 +350,8 @@ fn run(seed: u64, routers: bool) -> Counters {
         world.step(routers);
         world.deliver();
         world.audit();
-        // An adjacency whose lightpath has just been deleted is not stored, and goes at the next step.
-        let is_whole = |it: &engine::Adjacency| world.engine.lsp(it.lightpath).is_some();
-        if step % 25 == 0 && world.engine.adjacencies().all(is_whole) {
+        assert!(world.engine.adjacencies().all(|it| world.engine.lsp(it.lightpath).is_some()));
+        if step % 25 == 0 {
             stored::check_reload(&world.engine, world.now, routers);
         }
     }

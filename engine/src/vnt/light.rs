@@ -198,28 +198,39 @@ impl Engine {
             link_over(self.topology(), id.clone(), Carrier::new(path.edges.clone(), stage), rate);
         self.reshape(vec![Update::Link(record.into())]);
         let link = self.topology().link_by_id(&id)?;
+        planned.into_iter().for_each(|index| self.vnt.planned.fill(index, link));
+        let adjacency = Adjacency {
+            planned,
+            permanent: planned.is_some() && self.config.vnt.policy == VntPolicy::SemiDynamic,
+            ..Adjacency::new(link, LspId::default(), now)
+        };
+        self.serve(adjacency, ("fa", ends, path, rate), client)
+    }
 
+    /// Sets up the LSP under a new adjacency, given the stem of its name, its ends, path and size.
+    pub(super) fn serve(
+        &mut self,
+        adjacency: Adjacency,
+        (stem, ends, path, size): (&str, [End; 2], Path, Option<Bandwidth>),
+        client: Client,
+    ) -> Option<LinkId> {
+        let (link, made, head) = (adjacency.link, adjacency.made, ends[0].node?);
         let mut constraints = Constraints::default();
-        (constraints.optics.layer, constraints.bandwidth) = (Layer::Lsc, rate.unwrap_or_default());
-        let (head, origin) =
-            (ends[0].node?, if client.install { Origin::Pce } else { Origin::Booking });
-        let name = self.free_name(head, "fa");
+        (constraints.optics.layer, constraints.bandwidth) = (path.layer, size.unwrap_or_default());
+        let origin = if client.install { Origin::Pce } else { Origin::Booking };
+        let name = self.free_name(head, stem);
         let lightpath =
             self.insert(|id| Lsp::new(id, name.clone(), origin, Intent::new(constraints)));
         self.names.insert((head, name), lightpath);
-        let adjacency = Adjacency {
-            made_for: client.lsp,
-            planned,
-            permanent: planned.is_some() && self.config.vnt.policy == VntPolicy::SemiDynamic,
-            ..Adjacency::new(link, lightpath, now)
-        };
-        planned.into_iter().for_each(|index| self.vnt.planned.fill(index, link));
-        self.vnt.adjacencies.insert(link, adjacency);
+        self.vnt
+            .adjacencies
+            .insert(link, Adjacency { lightpath, made_for: client.lsp, ..adjacency });
         self.counters.adjacencies += 1;
-        tracing::info!(link = ?id, lightpath = lightpath.0, "adjacency made");
+        let id = &self.topology().link(link).id;
+        tracing::info!(link = ?id, lightpath = lightpath.0, layer = %path.layer, "adjacency made");
         self.edit(lightpath, |engine, lsp| {
             (lsp.ends, lsp.carries) = (ends, Some(link));
-            engine.install(lsp, path, now);
+            engine.install(lsp, path, made);
         });
         Some(link)
     }

@@ -5,14 +5,14 @@
 
 use std::time::Instant;
 
-use algorithms::{Constraints, Nested, Path, Request};
+use algorithms::{Nested, Path, Request};
 use ted::{Carrier, Layer, LinkId, Stage, Update};
 
 use super::{
     Adjacency,
     light::{Client, link_over},
 };
-use crate::{Engine, Error, Intent, Lsp, Origin};
+use crate::{Engine, Error, Lsp, LspId, Origin};
 
 impl Engine {
     /// Whether the nested LSPs of a confirmed path can be made.
@@ -44,30 +44,12 @@ impl Engine {
         carrier.turns = turns;
         self.reshape(vec![Update::Link(link_over(topology, id.clone(), carrier, size).into())]);
         let link = self.topology().link_by_id(&id)?;
-
-        let mut constraints = Constraints::default();
-        (constraints.optics.layer, constraints.bandwidth) = (path.layer, size.unwrap_or_default());
-        let origin = if client.install { Origin::Pce } else { Origin::Booking };
         // After a restart, that name is taken to mean a lightpath that carries packets.
         let is_plain = nested.whole && nested.gates[0].from == Layer::Psc;
-        let (head, stem) = (ends[0].node?, if is_plain { "fa" } else { "nested" });
-        let name = self.free_name(head, stem);
-        let server = self.insert(|id| Lsp::new(id, name.clone(), origin, Intent::new(constraints)));
-        self.names.insert((head, name), server);
         // One that is made to measure has no room for another LSP, so it is not worth keeping.
-        let adjacency = Adjacency {
-            made_for: client.lsp,
-            unwanted: !nested.whole,
-            ..Adjacency::new(link, server, now)
-        };
-        self.vnt.adjacencies.insert(link, adjacency);
-        self.counters.adjacencies += 1;
-        tracing::info!(link = ?id, lsp = server.0, layer = %path.layer, "adjacency made");
-        self.edit(server, |engine, lsp| {
-            (lsp.ends, lsp.carries) = (ends, Some(link));
-            engine.install(lsp, path, now);
-        });
-        Some(link)
+        let adjacency =
+            Adjacency { unwanted: !nested.whole, ..Adjacency::new(link, LspId::default(), now) };
+        self.serve(adjacency, (if is_plain { "fa" } else { "nested" }, ends, path, size), client)
     }
 
     /// Lets a booking's new path have what the LSPs that were made to its measure have, in place

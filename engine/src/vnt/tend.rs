@@ -57,6 +57,15 @@ impl Engine {
         }
     }
 
+    /// Takes an adjacency down at once if its lightpath was deleted, so that no path is booked on it.
+    pub(crate) fn retire_if_lost(&mut self, link: LinkId) {
+        let Some(adjacency) = self.adjacency(link) else { return };
+        // No router is to blame, so the time decides nothing.
+        if let (Some(loss), time) = (self.loss(adjacency), adjacency.made) {
+            self.retire(link, Some(loss), time);
+        }
+    }
+
     fn loss(&self, adjacency: &Adjacency) -> Option<Loss> {
         let topology = self.topology();
         let edge = adjacency.link.edges()[0];
