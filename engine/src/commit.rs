@@ -1,9 +1,8 @@
 //! Booking a job's paths, all or none, if they still fit.
 
-use std::{collections::BTreeMap, sync::Arc, time::Instant};
+use std::{sync::Arc, time::Instant};
 
-use algorithms::{NoPath, Path, Request, Snapshot, Waypoint, recovery::Service};
-use ted::{EdgeId, Topology};
+use algorithms::{NoPath, Path, Request, Waypoint, recovery::Service};
 
 use crate::{
     Engine, Error, GroupKind, Job, Lsp, LspId, Operation, Origin, Solution, State,
@@ -158,7 +157,7 @@ impl Engine {
                 let same = |old: &Path| old.is_same_route(&path);
                 if ordered || !engine.working_path(lsp).is_some_and(same) {
                     let path = engine.light(path, Client::of(lsp), now);
-engine.install(lsp, path, now);
+                    engine.install(lsp, path, now);
                     engine.counters.reroutes += u64::from(!ordered);
                     tracing::info!(lsp = lsp.id.0, name = ?lsp.name, better = improve, "LSP given a path");
                 }
@@ -217,73 +216,6 @@ engine.install(lsp, path, now);
                 self.agenda.waiting.insert(id);
             }
         }
-    }
-
-    pub(crate) fn conflict(&mut self) -> Error {
-        self.counters.conflicts += 1;
-        Error::Conflict
-    }
-
-    /// Checks paths one by one and together, as they would be with the victims gone.
-    fn confirm_all(
-        &mut self,
-        job: &Job,
-        paths: &mut [(usize, Path)],
-        (victims, priority): (&[LspId], u8),
-    ) -> Result<(), Error> {
-        // Only a single path can be checked against a later topology.
-        if job.basis.len() > 1 && job.snapshot.topology().version() != self.topology().version() {
-            return Err(self.conflict());
-        }
-        let mut freed = BTreeMap::<EdgeId, i128>::new();
-        for &victim in victims {
-            let yields = |lsp: &&Lsp| {
-                lsp.is_delegated() && lsp.pending.is_none() && lsp.hold_priority() > priority
-            };
-            let Some(lsp) = self.lsp(victim).filter(yields) else { return Err(self.conflict()) };
-            lsp.holdings().for_each(|(edge, amount)| {
-                *freed.entry(edge).or_default() += i128::from(amount.bps())
-            });
-        }
-        let requests = paths.iter().map(|(at, path)| (&job.subjects[*at].1, path));
-        if !self.have_pools(requests.clone()) || paths.len() > 1 && !self.have_parts(requests) {
-            return Err(self.conflict());
-        }
-        for (at, path) in paths {
-            let mut request = job.subjects[*at].1.clone();
-            let own: BTreeMap<_, _> = request.replaces.iter().copied().collect();
-            let own = |edge| own.get(&edge).map_or(0, |amount| i128::from(amount.bps()));
-            let bandwidth = std::mem::take(&mut request.constraints.bandwidth);
-            *path = self.confirm(&job.snapshot, &request, std::mem::take(path))?;
-            for (edge, load) in path.loads(bandwidth).filter(|(_, load)| load.bps() > 0) {
-                let wanted = i128::from(load.bps());
-                let spare = freed.entry(edge).or_default();
-                if i128::from(self.snapshot.capacity().free(edge)) + *spare + own(edge) < wanted {
-                    return Err(self.conflict());
-                }
-                *spare -= (wanted - own(edge)).max(0);
-            }
-        }
-        Ok(())
-    }
-
-    /// Checks a path that was computed on `basis` against the present network and ledger.
-    pub(crate) fn confirm(
-        &mut self,
-        basis: &Snapshot,
-        request: &Request,
-        path: Path,
-    ) -> Result<Path, Error> {
-        let (then, topology) = (basis.topology(), self.snapshot.topology());
-        let path = match Arc::ptr_eq(then.graph(), topology.graph()) {
-            _ if then.version() == topology.version() => Some(path),
-            true => self.solver.revisit(topology, &path),
-            false if path.segments.is_empty() && keeps_ends(then, topology, &path) => {
-                self.solver.revisit(topology, &path)
-            }
-            false => None,
-        };
-        path.filter(|path| request.admits(&self.snapshot, path)).ok_or_else(|| self.conflict())
     }
 
     /// An LSP needs a path and there is none.
@@ -413,11 +345,4 @@ engine.install(lsp, path, now);
         (lsp.broken, lsp.reason) = (false, None);
         self.agenda.forget(lsp.id);
     }
-}
-
-/// Whether a path's edges still join the same nodes. An ID that is freed can go to another link.
-pub(crate) fn keeps_ends(then: &Topology, now: &Topology, path: &Path) -> bool {
-    let ends =
-        |topology: &Topology, edge| [topology.graph().tail(edge), topology.graph().head(edge)];
-    path.edges.iter().all(|&edge| ends(then, edge) == ends(now, edge))
 }

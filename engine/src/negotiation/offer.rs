@@ -62,7 +62,7 @@ impl Engine {
     fn revisit_legs(&mut self, deal: &Deal, basis: &algorithms::Snapshot) -> bool {
         let (then, topology) = (basis.topology(), self.snapshot.topology());
         deal.legs().all(|leg| {
-            crate::commit::keeps_ends(then, topology, leg)
+            crate::confirm::keeps_ends(then, topology, leg)
                 && self.solver.revisit(topology, leg).as_ref() == Some(leg)
         })
     }
