@@ -204,11 +204,11 @@ impl Engine {
             permanent: planned.is_some() && self.config.vnt.policy == VntPolicy::SemiDynamic,
             ..Adjacency::new(link, LspId::default(), now)
         };
-        self.serve(adjacency, ("fa", ends, path, rate), client)
+        self.set_up_under(adjacency, ("fa", ends, path, rate), client)
     }
 
     /// Sets up the LSP under a new adjacency, given the stem of its name, its ends, path and size.
-    pub(super) fn serve(
+    pub(super) fn set_up_under(
         &mut self,
         adjacency: Adjacency,
         (stem, ends, path, size): (&str, [End; 2], Path, Option<Bandwidth>),

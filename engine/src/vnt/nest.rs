@@ -49,7 +49,11 @@ impl Engine {
         // One that is made to measure has no room for another LSP, so it is not worth keeping.
         let adjacency =
             Adjacency { unwanted: !nested.whole, ..Adjacency::new(link, LspId::default(), now) };
-        self.serve(adjacency, (if is_plain { "fa" } else { "nested" }, ends, path, size), client)
+        self.set_up_under(
+            adjacency,
+            (if is_plain { "fa" } else { "nested" }, ends, path, size),
+            client,
+        )
     }
 
     /// Lets a booking's new path have what the LSPs that were made to its measure have, in place
