@@ -45,7 +45,7 @@ impl Connection {
                 self.shared.metrics.message(false, message.kind);
                 match message.kind {
                     _ if self.take_letters(&message) => {}
-                    MessageType::REQUEST => self.enqueue(&message),
+                    MessageType::REQUEST => self.enqueue(message),
                     MessageType::REPORT => self.take_reports(peer, &message),
                     MessageType::ERROR => self.take_errors(peer, &message),
                     MessageType::NOTIFICATION => {
@@ -86,8 +86,8 @@ impl Connection {
         self.send(&message);
     }
 
-    fn enqueue(&mut self, message: &Message) {
-        let stray = self.open_sets(message);
+    fn enqueue(&mut self, message: Message) {
+        let (stray, mut is_whole) = (self.open_sets(&message), false);
         for request in message.requests() {
             let (objects, refusal) = match request {
                 Ok(request) if self.gmpls.is_none() && request.objects.need_gmpls() => {
@@ -99,6 +99,7 @@ impl Connection {
             match (refusal, objects.first::<Rp>()) {
                 _ if self.expand_key(objects) => continue,
                 (None, _) if self.join_set(objects, false) => continue,
+                (None, _) if objects.0.len() == message.objects.len() => is_whole = true,
                 (None, _) => self.queue.push_back(objects.0.to_vec()),
                 (Some(ErrorCode::UNKNOWN_REQUEST), Some(rp)) => {
                     self.session.unknown_request(rp, self.now)
@@ -108,6 +109,10 @@ impl Connection {
             if refusal.is_some() {
                 self.join_set(objects, true);
             }
+        }
+        // Most messages are one request, which need not be copied.
+        if is_whole {
+            self.queue.push_back(message.objects);
         }
         self.expire_sets();
     }

@@ -128,7 +128,7 @@ impl Connection {
             return self.search_slowly(snapshot, choice, Subject::One(asked, request.into()));
         }
         match self.shared.compute_quickly(Via::Pcep, &snapshot, &request) {
-            Some(answer) => self.finish_or_displace(snapshot, asked, request, &answer),
+            Some(answer) => self.finish_or_displace(&snapshot, asked, &request, &answer),
             None => {
                 self.search_slowly(snapshot, request.clone(), Subject::One(asked, request.into()))
             }
@@ -138,9 +138,9 @@ impl Connection {
     /// Answers, unless there is no path and the request's priority may open one.
     fn finish_or_displace(
         &mut self,
-        snapshot: Arc<Snapshot>,
+        snapshot: &Snapshot,
         asked: Asked,
-        request: Request,
+        request: &Request,
         answer: &Answer,
     ) {
         let lspa = Objects(&asked.objects).first::<Lspa>().filter(|_| answer.paths().is_err());
@@ -151,10 +151,12 @@ impl Connection {
             self.shared.with_priority(&request, lspa.setup_priority)
         });
         match inquiry {
-            Some((snapshot, inquiry)) => {
-                self.search_slowly(snapshot, inquiry, Subject::Displacing(asked, request.into()))
-            }
-            None => self.finish_one(&snapshot, asked, (&request, true), answer.paths()),
+            Some((snapshot, inquiry)) => self.search_slowly(
+                snapshot,
+                inquiry,
+                Subject::Displacing(asked, request.clone().into()),
+            ),
+            None => self.finish_one(snapshot, asked, (request, true), answer.paths()),
         }
     }
 
@@ -235,7 +237,7 @@ impl Connection {
     pub(super) fn finish(&mut self, Query { snapshot, subject }: Query, answer: Answer) {
         match subject {
             Subject::One(asked, request) => {
-                self.finish_or_displace(snapshot, asked, *request, &answer)
+                self.finish_or_displace(&snapshot, asked, &request, &answer)
             }
             Subject::Displacing(asked, request) => {
                 self.finish_one(&snapshot, asked, (&request, false), answer.paths())

@@ -131,10 +131,11 @@ impl Asked {
         let tlvs =
             self.rp.tlvs.iter().filter(|tlv| matches!(tlv, Tlv::SetupType(_))).cloned().collect();
         let flags = flags | self.rp.flags & (Rp::REOPTIMISE | Rp::BIDIRECTIONAL | Rp::SUPPLY_OF);
-        let mut objects =
-            vec![Object::mandatory(Rp { flags, request_id: self.rp.request_id, tlvs })];
+        let rest = rest.into_iter();
+        let mut objects = Vec::with_capacity(2 + rest.size_hint().0);
+        objects.push(Object::mandatory(Rp { flags, request_id: self.rp.request_id, tlvs }));
         objects.extend(Objects(&self.objects).first::<Lsp>().cloned().map(Object::optional));
-        objects.extend(rest.into_iter().map(Object::optional));
+        objects.extend(rest.map(Object::optional));
         objects.extend(self.ignored.iter().cloned());
         Message { kind: MessageType::REPLY, objects }
     }
