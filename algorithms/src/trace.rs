@@ -317,6 +317,16 @@ impl Solver {
                         .stage(edge)
                         .is_none_or(|stage| stage >= Stage::GoingUp && !edge.is_reverse())
             };
+            // Most hops name the link itself, and a core router has many to choose from.
+            let is_direct = |&edge: &EdgeId| {
+                [graph.tail(edge), graph.head(edge)] == [at, node]
+                    && !topology.node(node).pseudonode
+                    && is_known(edge)
+            };
+            if let Some(edge) = arrival.filter(is_direct) {
+                edges.push(edge);
+                return Some(());
+            }
             let ways = sr::adjacencies(topology, at)
                 .filter(|&[first, last]| graph.head(last) == node && is_known(first));
             let way = ways.min_by_key(|&[first, last]| {

@@ -64,7 +64,7 @@ impl World {
             vnt.links = vec![PlannedLink::new("n0", "n2"), PlannedLink::new("n4", "n1")];
         }
         let fibres = network.links.clone();
-        Self::on(network, config, rng, fibres)
+        Self::on(network, config, (seed, rng), fibres)
     }
 
     fn connect(&mut self, index: usize) {

@@ -46,7 +46,7 @@ impl World {
                 network.links.push(link);
             }
         }
-        Self::on(network, Config::default(), rng, setup)
+        Self::on(network, Config::default(), (seed, rng), setup)
     }
 
     fn connect(&mut self, index: usize) {

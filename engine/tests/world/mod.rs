@@ -34,9 +34,16 @@ pub(crate) enum Mood {
 }
 
 impl<T> World<T> {
-    /// Nearly every LSP that can be packed is, so that the runs cover that too.
-    pub(crate) fn on(network: Network, mut config: Config, rng: Rng, own: T) -> Self {
-        config.unpacked_lsps = 2;
+    /// With the seeds 1 to 3 of every 16, nearly every LSP that can be packed is. That is slower.
+    pub(crate) fn on(
+        network: Network,
+        mut config: Config,
+        (seed, rng): (u64, Rng),
+        own: T,
+    ) -> Self {
+        if (1..=3).contains(&(seed % 16)) {
+            config.unpacked_lsps = 2;
+        }
         let (mut engine, now) = (Engine::new(config), Instant::now());
         let routers = network.nodes.iter().map(|_| Router::default()).collect();
         engine.update(engine.topology().updates_to(network), now).unwrap();

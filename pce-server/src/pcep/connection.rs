@@ -63,6 +63,8 @@ pub(super) struct Connection {
     pub(super) gmpls: Option<u32>,
     pub(super) dialect: Dialect,
     pub(super) sync: Synchronisation,
+    /// The reports that have been read and not yet applied, each with the flags of its LSP object.
+    pub(super) reports: Vec<(engine::Report, u16)>,
     pub(super) stats: Arc<SessionStats>,
     pub(super) orders: Option<mpsc::Receiver<Order>>,
     /// The objects of each request, or whole set, that waits for its answer.
@@ -135,6 +137,7 @@ impl Connection {
             gmpls: None,
             dialect: Dialect::default(),
             sync: Synchronisation::default(),
+            reports: Vec::new(),
             stats,
             orders: None,
             queue: VecDeque::new(),
@@ -169,10 +172,14 @@ impl Connection {
             }
             while let Some(event) = self.session.poll(self.now) {
                 match event {
-                    Event::Closed(cause) => return Ok(cause),
+                    Event::Closed(cause) => {
+                        self.apply_reports();
+                        return Ok(cause);
+                    }
                     event => self.handle(event),
                 }
             }
+            self.apply_reports();
             self.expire_sets();
             let up = self.session.state() == session::State::Up;
             // FRR does not ask again after a NO-PATH, so early requests wait for the TED. So do

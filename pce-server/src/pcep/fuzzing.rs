@@ -39,6 +39,7 @@ fn settle(connection: &mut Connection) {
             connection.handle(event);
         }
     }
+    connection.apply_reports();
     if connection.session.state() != State::Up {
         return;
     }

@@ -12,8 +12,18 @@ use pcep_codec::{
 
 use super::{connection::Connection, gmpls::Reader, notify::notification, report};
 
+/// The most reports that are applied with the engine kept waiting.
+const MAX_REPORTS: usize = 64;
+
 impl Connection {
+    /// After the last of some events, call [`Connection::apply_reports`].
     pub(super) fn handle(&mut self, event: Event) {
+        if !matches!(&event, Event::Message(message) if message.kind == MessageType::REPORT) {
+            self.apply_reports();
+        }
+        if self.sync.is_cut_short() {
+            return;
+        }
         match (event, self.peer) {
             (Event::Opening(capabilities), _) => self.admit(&capabilities),
             (Event::Up, Some(peer)) => {
@@ -70,6 +80,8 @@ impl Connection {
 
     /// Sends a PCErr about a request, a report or an LSP.
     pub(super) fn complain(&mut self, code: ErrorCode, about: Option<Body>) {
+        // What is wrong with earlier reports is said first.
+        self.apply_reports();
         let (subject, message) = match about {
             Some(Body::Rp(rp)) => {
                 (format!(" for request {}", rp.request_id), Message::error(code, Some(rp.into())))
@@ -145,6 +157,7 @@ impl Connection {
                 continue;
             }
             if let Err(code) = self.sync.check(report.lsp) {
+                self.apply_reports();
                 return self.session.refuse(code, self.now);
             }
             if report.lsp.plsp_id == 0 {
@@ -157,20 +170,45 @@ impl Connection {
             if let Some(code) = fault {
                 self.complain(code, Some(report.lsp.clone().into()));
             }
-            let code = match self.shared.write(|core, now| core.engine.report(peer, converted, now))
-            {
-                Ok(()) => continue,
-                Err(ReportError::NotUpdatable) => ErrorCode::NOT_DELEGATED,
-                Err(ReportError::Irrevocable) => ErrorCode::IRREVOCABLE,
-                Err(ReportError::Group(kind, error)) => super::groups::error_code(kind, error),
-                Err(error) => {
+            self.reports.push((converted, report.lsp.flags));
+            if self.reports.len() == MAX_REPORTS {
+                self.apply_reports();
+            }
+        }
+    }
+
+    /// Gives the engine the reports that have been read. Taking its lock for each would cost more
+    /// than the report itself, when many routers report at once.
+    pub(super) fn apply_reports(&mut self) {
+        let Some(peer) = self.peer.filter(|_| !self.reports.is_empty()) else { return };
+        let (reports, mut faults) = (std::mem::take(&mut self.reports), Vec::new());
+        // After a limit has ended the session, nothing more is taken from it.
+        if self.sync.is_cut_short() {
+            return;
+        }
+        self.shared.write(|core, now| {
+            for (report, flags) in reports {
+                let lsp = Lsp { plsp_id: report.plsp_id, flags, tlvs: Vec::new() };
+                let Err(error) = core.engine.report(peer, report, now) else { continue };
+                faults.push((error, lsp));
+                if error == ReportError::TooMany {
+                    break;
+                }
+            }
+        });
+        for (error, lsp) in faults {
+            let code = match error {
+                ReportError::NotUpdatable => ErrorCode::NOT_DELEGATED,
+                ReportError::Irrevocable => ErrorCode::IRREVOCABLE,
+                ReportError::Group(kind, error) => super::groups::error_code(kind, error),
+                error => {
                     self.note_error(format!("{error}: pcep.max_lsps_per_peer is reached"));
-                    self.sync.miss(None);
+                    self.sync.cut_short();
                     self.send(&notification(Notification::RESOURCE_LIMIT, &[]));
                     return self.session.close(CloseReason::UNEXPLAINED, self.now);
                 }
             };
-            self.complain(code, Some(report.lsp.clone().into()));
+            self.complain(code, Some(lsp.into()));
         }
     }
 

@@ -30,6 +30,8 @@ pub(super) struct Synchronisation {
     version: Option<u64>,
     /// A report could not be taken, so they are at no version.
     flawed: bool,
+    /// A limit was reached, so no later report is taken.
+    cut_short: bool,
     /// During a resynchronisation, the PLSP-IDs and instances that have yet to be reported.
     stale: Option<BTreeSet<(u32, u16)>>,
 }
@@ -101,6 +103,14 @@ impl Synchronisation {
         }
     }
 
+    pub(super) fn cut_short(&mut self) {
+        (self.flawed, self.cut_short) = (true, true);
+    }
+
+    pub(super) fn is_cut_short(&self) -> bool {
+        self.cut_short
+    }
+
     /// The router cannot resynchronise, so its LSPs stay as they are.
     pub(super) fn abandon(&mut self) {
         self.stale = None;
@@ -149,6 +159,10 @@ impl Connection {
 
     /// Takes the marker that ends a synchronisation.
     pub(super) fn end_sync(&mut self, peer: PeerId) {
+        self.apply_reports();
+        if self.sync.cut_short {
+            return;
+        }
         self.sync.phase = Phase::Done;
         let stale = self.sync.stale.take().unwrap_or_default();
         let lsps = self.shared.write(|core, _| {

@@ -152,11 +152,16 @@ impl Shared {
         };
         let (snapshot, status) = (self.snapshot(), self.source_status());
         let topology = snapshot.topology();
-        let links = |test: &dyn Fn(ted::LinkId, &ted::Link) -> bool| {
-            topology.links().filter(|(id, link)| test(*id, link)).count()
-        };
-        let overbooked =
-            |id: ted::LinkId| id.edges().iter().any(|&edge| snapshot.capacity().free(edge) < 0);
+        let ([mut down, mut drained, mut stale, mut overbooked], mut lit) = ([0; 4], 0);
+        for (id, link) in topology.links() {
+            down += usize::from(!link.up);
+            drained += usize::from(link.drained);
+            stale += usize::from(link.provenance.stale);
+            let (edges, capacity) = (id.edges(), snapshot.capacity());
+            overbooked += usize::from(edges.iter().any(|&edge| capacity.free(edge) < 0));
+            let fibres = edges.into_iter().filter(|&edge| topology.is_fibre(edge));
+            lit += fibres.map(|edge| capacity.lit(edge).len()).sum::<usize>();
+        }
         let health = self.keeper.health.borrow().clone();
         let leads = health.duty.acts() && self.is_in_charge();
         gauge("pce_leader", "Whether this server is the one that acts.", leads.into())?;
@@ -177,18 +182,10 @@ impl Shared {
         }
         gauge("pce_ted_nodes", "Nodes in the TED.", topology.node_count())?;
         gauge("pce_ted_links", "Links in the TED.", topology.link_count())?;
-        gauge("pce_ted_links_down", "Links that are down.", links(&|_, link| !link.up))?;
-        gauge("pce_ted_links_drained", "Links that are drained.", links(&|_, link| link.drained))?;
-        gauge(
-            "pce_ted_links_stale",
-            "Links from a lost feed.",
-            links(&|_, link| link.provenance.stale),
-        )?;
-        gauge(
-            "pce_ted_links_overbooked",
-            "Links with more booked than they have.",
-            links(&|id, _| overbooked(id)),
-        )?;
+        gauge("pce_ted_links_down", "Links that are down.", down)?;
+        gauge("pce_ted_links_drained", "Links that are drained.", drained)?;
+        gauge("pce_ted_links_stale", "Links from a lost feed.", stale)?;
+        gauge("pce_ted_links_overbooked", "Links with more booked than they have.", overbooked)?;
         let help = "The highest share of a packet link that is booked.";
         register(&now, prometheus::Gauge::new("pce_link_utilization_max_ratio", help)?)?
             .set(algorithms::balance::fullest(&snapshot).map_or(0.0, |(_, share)| share));
@@ -242,11 +239,10 @@ impl Shared {
         gauge("pce_adjacencies", "Forwarding adjacencies.", adjacencies)?;
         let degraded = self.read(|core| core.engine.degraded().len());
         gauge("pce_lightpaths_degraded", "Lightpaths that are below their margins.", degraded)?;
-        let edges = topology.links().flat_map(|(id, _)| id.edges());
         gauge(
             "pce_channels_lit",
             "Channels that lightpaths have, counted in each direction of each fibre.",
-            edges.map(|edge| snapshot.capacity().lit(edge).len()).sum(),
+            lit,
         )?;
         for (name, help, count) in [
             (

@@ -36,6 +36,7 @@ fn reroute(shared: &Shared) {
         let now = Instant::now();
         core.engine.advance(now);
         let mut next = core.engine.next_job(now);
+        let lets_go = next.is_some();
         while let Some(job) = next.take() {
             let quick = MutexGuard::unlocked(&mut core, || job.solve_quickly(&mut solver));
             let solution = quick.unwrap_or_else(|| {
@@ -64,6 +65,8 @@ fn reroute(shared: &Shared) {
         }
         core.alarm = core.engine.deadline();
         match core.alarm {
+            // Handing the lock over after every search as well would only switch threads.
+            _ if core.engine.has_work() && lets_go && now != delivered => {}
             _ if core.engine.has_work() => MutexGuard::bump(&mut core),
             Some(alarm) => drop(shared.wake_worker.wait_until(&mut core, alarm)),
             None => shared.wake_worker.wait(&mut core),
