@@ -248,7 +248,8 @@ impl Connection {
                 () = tokio::task::yield_now(), if more => {}
                 _ = loaded.changed(), if held_until.is_some() => {}
                 _ = overloaded.changed(), if self.backlog.is_concerned() => {}
-                () = &mut timer, if deadline.is_some() => {}
+                // A server that is behind must not take what it has yet to read for silence.
+                () = &mut timer, if deadline.is_some() => if reading { self.read(transport)? },
                 () = &mut stopped => {
                     self.cancel_requests();
                     self.session.close(CloseReason::UNEXPLAINED, self.now);
