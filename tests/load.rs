@@ -154,6 +154,12 @@ fn what_cannot_be_run_is_refused_with_its_cause() {
         let (status, _, errors) = run(&mut command(server.pcep, network.path(), flags));
         assert!(status == 2 && errors.contains(cause), "{flags}: {errors}");
     }
+    // A port that is ours, and on which nothing listens.
+    let deaf = socket2::Socket::new(socket2::Domain::IPV4, socket2::Type::STREAM, None).unwrap();
+    deaf.bind(&SocketAddr::from(([127, 0, 0, 1], 0)).into()).unwrap();
+    let address = deaf.local_addr().unwrap().as_socket().unwrap();
+    let (status, _, errors) = run(&mut command(address, network.path(), "--rate 1"));
+    assert!(status == 2 && errors.contains("refused"), "{errors}");
 }
 
 #[test]

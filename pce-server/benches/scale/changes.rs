@@ -11,10 +11,11 @@ use std::{
     time::{Duration, Instant},
 };
 
+use serde_json::Value;
 use ted::{Metric, Topology};
 
 use crate::{
-    lab::{Lab, Load, median, table, target},
+    lab::{Lab, Load, median, table, target, until_idle},
     rig::{Server, free_port, pce},
 };
 
@@ -40,12 +41,14 @@ struct Feed {
     links: Vec<Link>,
     next: usize,
     down: Vec<Link>,
+    /// The size of the last marker, in hundreds of Gbit/s.
+    marker: f32,
     rng: fastrand::Rng,
 }
 
-/// One direction of a link of 100 Gbit/s, with the share of that which RSVP has left.
-fn half((a, b, net, metric): Link, left: f32) -> Vec<u8> {
-    let (rate, metric) = (12.5e9f32, metric.to_be_bytes());
+/// One direction of a link of some hundreds of Gbit/s, with the share of that which RSVP has left.
+fn half((a, b, net, metric): Link, hundreds: f32, left: f32) -> Vec<u8> {
+    let (rate, metric) = (12.5e9 * hundreds, metric.to_be_bytes());
     let tlvs = [
         wire::tlv(1090, &rate.to_be_bytes()),
         wire::tlv(1091, &(rate * left).to_be_bytes().repeat(8)),
@@ -56,7 +59,7 @@ fn half((a, b, net, metric): Link, left: f32) -> Vec<u8> {
 }
 
 fn both(link @ (a, b, net, metric): Link) -> Vec<u8> {
-    [half(link, 1.0), half((b, a, net, metric), 1.0)].concat()
+    [half(link, 1.0, 1.0), half((b, a, net, metric), 1.0, 1.0)].concat()
 }
 
 impl Feed {
@@ -64,7 +67,7 @@ impl Feed {
         self.next = (self.next + 1) % self.links.len();
         let link @ (a, b, net, metric) = self.links[self.next];
         let bytes = match change {
-            Change::Unreserved => half(link, 0.1 + self.rng.f32() * 0.8),
+            Change::Unreserved => half(link, 1.0, 0.1 + self.rng.f32() * 0.8),
             Change::Metric => both((a, b, net, self.rng.u32(metric.div_ceil(2)..=metric * 2 + 1))),
             Change::State if self.down.len() == DOWN => both(self.down.remove(0)),
             Change::State => {
@@ -85,13 +88,25 @@ impl Feed {
         }
     }
 
-    /// Brings back what is down, and returns the milliseconds until the server shows that.
+    /// Brings back what is down, and then gives one link a new size as a marker. Returns the
+    /// milliseconds until the server shows the marker, and so has taken in all that came before.
     fn mend(&mut self, server: &Server) -> f64 {
         let start = Instant::now();
         let bytes = Vec::from_iter(self.down.drain(..).flat_map(both));
-        self.stream.write_all(&bytes).unwrap();
+        self.marker += 1.0;
+        let link = self.links[0];
+        self.stream.write_all(&[bytes, half(link, self.marker, 1.0)].concat()).unwrap();
+        let is_marked = |link: &Value| {
+            ["forward", "reverse"].iter().any(|way| {
+                link[way]["bandwidth"].as_f64() > Some(f64::from(self.marker - 0.5) * 1e11)
+            })
+        };
+        server.wait_for(&format!("links?node=r{}", link.0), |page| {
+            page["items"].as_array().is_some_and(|links| links.iter().any(is_marked))
+        });
+        let lag = start.elapsed().as_secs_f64() * 1e3;
         server.wait_for("links?limit=1&up=true", |page| page["total"] == self.links.len());
-        start.elapsed().as_secs_f64() * 1e3
+        lag
     }
 }
 
@@ -117,7 +132,7 @@ fn start(lab: &Lab, file: &Path) -> (Server, Feed) {
     let mut stream = TcpStream::connect(bgp).unwrap();
     stream.set_nodelay(true).unwrap();
     stream.write_all(&bytes.concat()).unwrap();
-    let mut feed = Feed { stream, links, next: 0, down: Vec::new(), rng };
+    let mut feed = Feed { stream, links, next: 0, down: Vec::new(), marker: 1.0, rng };
     feed.mend(&server);
     let shown = pce().args(["topology", "show", "--server", &server.http.to_string()]).output();
     std::fs::write(file, shown.unwrap().stdout).unwrap();
@@ -139,6 +154,7 @@ pub(crate) fn run(lab: &Lab) {
     let mut runs = cases.map(|_| [Vec::new(), Vec::new(), Vec::new()]);
     for _ in 0..3 {
         for ((_, kinds), [rates, refusals, lags]) in cases.iter().zip(&mut runs) {
+            until_idle(&server);
             let load = Load::start(server.pcep, &file, &flags);
             feed.play(kinds);
             lags.push(feed.mend(&server));
@@ -148,13 +164,12 @@ pub(crate) fn run(lab: &Lab) {
         }
     }
     let headings =
-        "Changes | Answers a second | Of that with none | No path, % | Last repair shown after, ms";
+        "Changes | Answers a second | Of that with none | No path, % | Last change shown after, ms";
     table("10,000 nodes, and 1,000 changes a second over BGP-LS", headings);
     let runs = runs.map(|figures| figures.map(median));
     let still = runs[0][0];
     for ((name, kinds), [rate, refusals, lag]) in cases.iter().zip(runs) {
-        let has_repairs = kinds.iter().any(|kind| matches!(kind, State));
-        let lag = if has_repairs { format!("{lag:.0}") } else { String::new() };
+        let lag = if kinds.is_empty() { String::new() } else { format!("{lag:.0}") };
         println!("| {name} | {rate:.0} | {:.2} | {refusals:.2} | {lag} |", rate / still);
     }
     println!();

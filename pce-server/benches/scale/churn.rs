@@ -30,7 +30,7 @@ pub(crate) fn run(lab: &Lab) {
     let lsps = server.get("lsps?limit=1")["total"].as_f64().unwrap();
     let report = load.stop();
     assert!(lsps > 45_000.0, "only {lsps} LSPs are left");
-    assert_eq!(report.get("/sessions_lost"), 0.0);
+    assert_eq!(["/sessions_lost", "/errors"].map(|key| report.get(key)), [0.0; 2]);
     let title = format!("`{FLAGS}`, and a link fails and returns each second");
     table(&title, "Minutes | Median memory, MiB | Most");
     let quarters = samples.chunks(samples.len() / 4).zip(1..).map(|(quarter, number)| {

@@ -41,7 +41,7 @@ fn once(lab: &Lab, network: &Path, link: &str, setup: &str) -> f64 {
     server.wait_for(&on_link, |page| page["total"] == 0);
     server.wait_for("lsps?limit=1&state=up", |page| page["total"] == LSPS);
     let report = load.stop().sound();
-    assert_eq!((report.get("/updates"), report.get("/sessions_lost")), (LSPS as f64, 0.0));
+    assert_eq!(report.get("/updates"), LSPS as f64);
     (report.get("/last_update_unix_s") - start) * 1e3
 }
 

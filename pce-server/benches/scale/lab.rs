@@ -7,6 +7,7 @@ use std::{
     net::SocketAddr,
     path::{Path, PathBuf},
     process::{Child, Command, Stdio},
+    time::Duration,
 };
 
 use serde_json::Value;
@@ -38,11 +39,27 @@ impl Lab {
         file
     }
 
-    /// A server with the default settings, once it listens.
+    /// A server with the default settings, once it has built its index.
     pub(crate) fn serve(&self, network: &Path) -> Server {
-        let server = Server::start(self.folder(), &format!("topology = {network:?}"));
+        self.serve_with(network, "")
+    }
+
+    pub(crate) fn serve_with(&self, network: &Path, config: &str) -> Server {
+        let server = Server::start(self.folder(), &format!("topology = {network:?}\n{config}"));
         server.wait_for("status", |_| true);
+        until_idle(&server);
         server
+    }
+}
+
+/// Waits until a server uses next to no CPU.
+pub(crate) fn until_idle(server: &Server) {
+    loop {
+        let before = server.cpu();
+        std::thread::sleep(Duration::from_millis(200));
+        if server.cpu() - before < 0.01 {
+            return;
+        }
     }
 }
 
@@ -92,10 +109,11 @@ impl Load {
 pub(crate) struct Report(Value);
 
 impl Report {
-    /// Fails if a request was left unanswered, or anything met an error.
+    /// Fails if a request was left unanswered, a session was lost, or anything met an error.
     pub(crate) fn sound(self) -> Self {
-        let faults = ["/unanswered", "/refused", "/errors"].map(|key| self.get(key));
-        assert_eq!(faults, [0.0; 3], "{}", self.0);
+        let faults =
+            ["/unanswered", "/refused", "/errors", "/sessions_lost"].map(|key| self.get(key));
+        assert_eq!(faults, [0.0; 4], "{}", self.0);
         self
     }
 

@@ -33,12 +33,13 @@ fn real(lab: &Lab) -> Option<PathBuf> {
     Some(file)
 }
 
-/// The run with the middle value of a figure, of three.
-fn middle(pcep: SocketAddr, network: &Path, flags: &str, figure: &str) -> Report {
+/// Of three runs, the one with the middle value of a figure; and the highest value.
+fn middle(pcep: SocketAddr, network: &Path, flags: &str, figure: &str) -> (Report, f64) {
     let flags = format!("--routers 500 --duration 3s {flags}");
     let mut reports = Vec::from_iter((0..3).map(|_| Load::start(pcep, network, &flags).finish()));
     reports.sort_by(|a, b| a.get(figure).total_cmp(&b.get(figure)));
-    reports.swap_remove(1)
+    let highest = reports[2].get(figure);
+    (reports.swap_remove(1), highest)
 }
 
 pub(crate) fn run(lab: &Lab) {
@@ -54,24 +55,35 @@ pub(crate) fn run(lab: &Lab) {
         let server = lab.serve(&network);
         for (flags, figure) in loads {
             let before = server.cpu();
-            let ours = middle(server.pcep, &network, flags, figure);
+            let (ours, highest) = middle(server.pcep, &network, flags, figure);
             let cpu = (server.cpu() - before) * 1e6 / (3.0 * ours.get("/requests"));
             assert_eq!(ours.get("/paths"), ours.get("/requests"), "a request had no path");
             let floor = Floor::start(ours.get("/bytes_received") / ours.get("/requests"));
-            let floor = middle(floor.pcep, &network, flags, figure);
+            let (floor, _) = middle(floor.pcep, &network, flags, figure);
             let [left, right] = [&ours, &floor].map(|report| {
                 let [rate, p50, p99] = [RATE, "/latency_us/p50", P99].map(|key| report.get(key));
                 format!("{rate:.0} | {p50:.0} | {p99:.0}")
             });
             println!("| {name} | `{flags}` | {left} | {cpu:.1} | {right} |");
-            rows.push([ours.get(figure), floor.get(figure)]);
+            rows.push([ours.get(figure), floor.get(figure), highest]);
         }
     }
     println!();
-    let ([p99, floor_p99], [most, floor_most]) = (rows[0], rows[2]);
-    let (work, echo) = ("PCReq to PCRep over TCP, 500 nodes", "A bare TCP answer");
+    // Each target is judged on the network that does worse.
+    let of_load = |at| rows.iter().skip(at).step_by(loads.len());
+    let [p99, floor_p99, worst] = *of_load(0).max_by(|a, b| a[0].total_cmp(&b[0])).unwrap();
+    let [most, floor_most, _] = *of_load(2).min_by(|a, b| a[0].total_cmp(&b[0])).unwrap();
+    let (work, echo) =
+        ("PCReq to PCRep over TCP, 500 nodes, 16 waiting at each router", "A bare TCP answer");
     let floor = format!("{echo}: {floor_most:.0}");
     target(work, "200,000 a second", format!("{most:.0}"), floor, most >= 200_000.0);
-    let (work, floor) = ("The same at 20,000 a second", format!("{echo}: {floor_p99:.0} µs"));
-    target(work, "99% within 1 ms", format!("{p99:.0} µs"), floor, p99 < 1000.0);
+    let (work, floor) =
+        ("The same at a fixed 20,000 a second", format!("{echo}: {floor_p99:.0} µs"));
+    target(
+        work,
+        "99% within 1 ms",
+        format!("{p99:.0} µs; {worst:.0} in the worst of three runs"),
+        floor,
+        p99 < 1000.0,
+    );
 }

@@ -1,6 +1,6 @@
 //! How time and memory grow with LSPs, sessions and links, and how long a page of a list takes.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use serde_json::json;
 
@@ -65,11 +65,10 @@ pub(crate) fn sync(lab: &Lab) {
     let flags = |(routers, lsps)| format!("--routers {routers} --lsps {lsps} --rate 0 -b 10k");
     let (mut rows, mut slowest) = (Vec::new(), (0.0, String::new()));
     for case in cases {
-        let server = lab.serve(&network);
-        // The index is built meanwhile.
-        std::thread::sleep(Duration::from_secs(1));
+        let server = lab.serve_with(&network, "pcep.state_timeout = \"1h\"");
         let (idle, is_largest) = (server.memory(), case == cases[3]);
         for is_again in [false, true].into_iter().take(1 + usize::from(is_largest)) {
+            assert_eq!(server.get("lsps?limit=1")["total"], if is_again { case.1 } else { 0 });
             let load =
                 Load::start(server.pcep, &network, &format!("{} --duration 1h", flags(case)));
             let memory = server.memory() - idle;
@@ -78,7 +77,8 @@ pub(crate) fn sync(lab: &Lab) {
             if is_again {
                 slowest = pages(&server, &lsp_routes(&server));
             }
-            let report = load.stop().sound();
+            let report = load.stop();
+            assert_eq!(report.get("/errors"), 0.0);
             let [time, lost] = ["/synchronised_s", "/sessions_lost"].map(|key| report.get(key));
             rows.push((case, is_again, [time, memory], lost));
             server.wait_for("sessions?limit=1", |page| page["total"] == 0);
@@ -112,7 +112,8 @@ pub(crate) fn sync(lab: &Lab) {
         each < 1024.0,
     );
     growth("Ten times the sessions", [rows[0].2, rows[1].2]);
-    growth("Ten times the LSPs", [rows[2].2, rows[3].2]);
+    let beyond_sessions = |row: usize| [0, 1].map(|at| rows[row].2[at] - rows[1].2[at]);
+    growth("Ten times the LSPs, less what the sessions take", [2, 3].map(beyond_sessions));
     let (time, route) = slowest;
     target(
         "The slowest page at 1,000,000 LSPs",
@@ -123,14 +124,13 @@ pub(crate) fn sync(lab: &Lab) {
     );
 }
 
-/// From the start of a server to its first path.
+/// From the start of a server until it has built its index and is idle.
 pub(crate) fn links(lab: &Lab) {
     let mut slowest = (0.0, String::new());
     let rows = [10_000, 100_000].map(|nodes| {
         let (network, mut times, mut last) = (lab.network(nodes, 10), Vec::new(), None);
         for _ in 0..3 {
             drop(last.take());
-            let start = Instant::now();
             let server = last.insert(lab.serve(&network));
             let [first, other] = ["", "&cursor=20000"].map(|cursor| {
                 server.get(&format!("links?limit=1{cursor}"))["items"][0]["from"].take()
@@ -138,15 +138,10 @@ pub(crate) fn links(lab: &Lab) {
             let answer =
                 server.call("POST", "paths", &json!({"from": first, "to": other}).to_string());
             assert!(answer.unwrap()["paths"][0]["cost"].is_u64());
-            times.push(start.elapsed().as_secs_f64());
+            times.push(server.cpu());
         }
         let server = last.unwrap();
-        // Until the index is built.
-        while {
-            let before = server.cpu();
-            std::thread::sleep(Duration::from_secs(1));
-            server.cpu() - before > 0.05
-        } {}
+
         let memory = server.memory();
         if nodes == 100_000 {
             let node = server.get("links?limit=1")["items"][0]["from"].take();
@@ -158,7 +153,7 @@ pub(crate) fn links(lab: &Lab) {
     });
     table(
         "A server that starts on a file",
-        "Nodes | Directed links | First path after, s | Memory, MiB",
+        "Nodes | Directed links | CPU to load, index and answer once, s | Memory, MiB",
     );
     for (nodes, [time, memory]) in [10_000, 100_000].into_iter().zip(rows) {
         println!("| {nodes} | {} | {time:.2} | {:.0} |", nodes * 10, memory / MIB);

@@ -107,7 +107,7 @@ impl<'a> Fleet<'a> {
             next_tick: Instant::now() + TICK,
             next_timers: 0,
             rng: Rng::with_seed(!plan.seed),
-            tally: Tally::new()?,
+            tally: Tally::new(plan.timeout)?,
         })
     }
 
@@ -147,11 +147,12 @@ impl<'a> Fleet<'a> {
             requests.take(now).for_each(|due| self.arrive(Purpose::Arrival, due, now));
             set_ups.take(now).for_each(|due| self.arrive(Purpose::SetUp, due, now));
             for _ in departures.take(now) {
-                self.pick().into_iter().for_each(|at| self.rest(at));
+                let leaver =
+                    self.pick(|router| !router.is_waiting()).or_else(|| self.pick(|_| true));
+                leaver.into_iter().for_each(|at| self.rest(at));
             }
             if now >= end {
-                self.tally.unsent +=
-                    schedules[..2].iter().map(|it| it.total - it.taken).sum::<u64>();
+                self.tally.skip(schedules[..2].iter().map(|it| it.total - it.taken).sum());
             }
             if now >= end || self.is_stopped() {
                 break now;
@@ -159,8 +160,8 @@ impl<'a> Fleet<'a> {
             self.turn(schedules.iter().filter_map(Schedule::next).chain([end]).min())?;
         };
         self.is_working = false;
-        let patience = if self.is_stopped() { TICK } else { self.plan.timeout };
-        while self.routers.iter().any(Router::is_waiting) && now.elapsed() < patience {
+        let patience = |this: &Self| if this.is_stopped() { TICK } else { this.plan.timeout };
+        while self.tally.waiting() > 0 && now.elapsed() < patience(&self) {
             self.turn(None)?;
         }
         let time = self.tally.last_answer.unwrap_or(now).max(now) - start;
@@ -172,20 +173,22 @@ impl<'a> Fleet<'a> {
         self.stop.load(Ordering::Relaxed)
     }
 
-    /// A random router that is synchronised.
-    fn pick(&mut self) -> Option<usize> {
+    /// A random router that is synchronised, and will do.
+    fn pick(&mut self, will_do: impl Fn(&Router) -> bool) -> Option<usize> {
         let count = self.routers.len();
         let first = (self.ready > 0).then(|| self.rng.usize(..count))?;
-        (first..count).chain(0..first).find(|&at| self.routers[at].is_ready)
+        (first..count)
+            .chain(0..first)
+            .find(|&at| self.routers[at].is_ready && will_do(&self.routers[at]))
     }
 
     fn arrive(&mut self, purpose: Purpose, due: Instant, now: Instant) {
-        match self.pick().filter(|_| self.tally.waiting() < MAX_WAITING) {
+        match self.pick(|_| true).filter(|_| self.tally.waiting() < MAX_WAITING) {
             Some(at) => {
                 self.tally.lateness.saturating_record((now - due).as_nanos() as u64);
                 self.ask(at, purpose, due);
             }
-            None => self.tally.unsent += 1,
+            None => self.tally.skip(1),
         }
     }
 
@@ -228,11 +231,11 @@ impl<'a> Fleet<'a> {
             let (Token(at), has_ended) =
                 (event.token(), event.is_read_closed() || event.is_error());
             let (router, mut read) = (&mut self.routers[at], Ok(()));
-            if event.is_writable() {
-                router.mark_writable();
-            }
             if event.is_readable() || has_ended {
                 read = router.read(&mut self.buffer, has_ended, &mut self.tally);
+            }
+            if event.is_writable() && read.is_ok() {
+                router.mark_writable();
             }
             // The PCE's last words say more than the end of its stream does.
             let attended = self.attend(at).and(read);

@@ -287,7 +287,7 @@ impl Router {
     ) -> Option<Pending> {
         let pending = self.pending.remove(&rp.request_id)?;
         match pending.purpose {
-            Purpose::Probe => self.is_ready = true,
+            Purpose::Probe => self.is_ready = !matches!(ending, Ending::Refused),
             _ => tally.end(ending, pending.due, now),
         }
         self.owed += usize::from(matches!(pending.purpose, Purpose::Window));

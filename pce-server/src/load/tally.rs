@@ -20,7 +20,9 @@ pub(super) enum Ending {
 pub(super) struct Tally {
     pub(super) sent: u64,
     /// Requests that were due when no router could send them.
-    pub(super) unsent: u64,
+    unsent: u64,
+    /// The least latency of a request with no answer.
+    timeout: Duration,
     /// By [`Ending`].
     endings: [u64; 4],
     /// In nanoseconds from when a request was due: until it ended, and until it was sent.
@@ -80,12 +82,13 @@ impl Percentiles {
 }
 
 impl Tally {
-    pub(super) fn new() -> Result<Self> {
+    pub(super) fn new(timeout: Duration) -> Result<Self> {
         // Three digits, of times up to a day.
         let times = || Histogram::new_with_max(86_400 * 1_000_000_000, 3);
         Ok(Self {
             sent: 0,
             unsent: 0,
+            timeout,
             endings: [0; 4],
             latency: times()?,
             lateness: times()?,
@@ -104,12 +107,21 @@ impl Tally {
         self.sent - self.endings.iter().sum::<u64>()
     }
 
-    /// A request that was never answered counts with the time that it had waited.
     pub(super) fn end(&mut self, ending: Ending, due: Instant, now: Instant) {
         self.endings[ending as usize] += 1;
-        self.latency.saturating_record((now - due).as_nanos() as u64);
-        if !matches!(ending, Ending::Unanswered) {
-            self.last_answer = Some(now);
+        let mut latency = now - due;
+        match ending {
+            Ending::Unanswered => latency = latency.max(self.timeout),
+            _ => self.last_answer = Some(now),
+        }
+        self.latency.saturating_record(latency.as_nanos() as u64);
+    }
+
+    /// Counts requests that were due and not sent. An outage must show in the percentiles too.
+    pub(super) fn skip(&mut self, count: u64) {
+        self.unsent += count;
+        if count > 0 {
+            self.latency.saturating_record_n(self.timeout.as_nanos() as u64, count);
         }
     }
 
