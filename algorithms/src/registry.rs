@@ -48,7 +48,8 @@ macro_rules! register {
     };
 }
 
-register! {    /// The least metric within one layer. It makes no lightpath for a packet path.
+register! {
+    /// The least metric within one layer. It makes no lightpath for a packet path.
     Cspf => TwoLayers(&tariffs::CSPF),
     /// The fewest packet hops, and then the most free bandwidth. See `docs/routing.md`.
     Wsp => Packet(routing::wsp::choose),

@@ -98,6 +98,7 @@ impl Engine {
         {
             router.sender = report.ends[0];
             self.peers.locate(peer, self.snapshot.topology());
+            self.find_head(self.peer(peer).and_then(crate::Peer::node));
         }
         let Some(id) = self.identify(peer, &report, now)? else { return Ok(()) };
         self.edit(id, |engine, lsp| engine.absorb(peer, lsp, report, now)).unwrap_or(Ok(()))

@@ -177,7 +177,7 @@ impl Prices {
         // An adjacency meets affinities by its fibres, which can change without it.
         let can_catch_up = self.has_same_basis(snapshot, terms.threshold)
             && self.scale == scale
-            && (is_same_topology || terms.affinities.is_none() || !topology.has_fibres())
+            && (is_same_topology || terms.affinities.is_none() || !topology.has_lower_layers())
             && changes - self.changes <= edges as u64 / 2;
         let weights = &mut self.weights;
         // Most bookings leave an edge far from full, and then its weight as it is.

@@ -144,6 +144,8 @@ impl Shared {
     /// What has changed here and is not stored yet is undone.
     pub(super) fn adopt(&self, image: &Image, keys: Option<Vec<String>>, duty: Duty) -> Result<()> {
         self.adopt_sources(image, |core, now| {
+            // Commands that the reroute thread has gathered must be withheld like the others.
+            self.follow_up(core);
             let undoes = core.engine.duty().acts();
             let unsaved = if undoes { core.take_unsaved() } else { Changes::new() };
             if undoes {

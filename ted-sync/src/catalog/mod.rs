@@ -1,6 +1,6 @@
 //! The catalogue: it holds what every source says, and yields the updates for one merged network.
 //!
-//! It does no IO and reads no clock. Give it input, then call [`Catalog::flush`], and call that
+//! It does no IO, and only [`replay`] reads a clock. Give it input, call [`Catalog::flush`], and call that
 //! again at [`Catalog::next_deadline`]. The updates of all flushes, applied in order to an empty
 //! [`ted::Topology`], are never refused.
 //!
