@@ -62,7 +62,9 @@ fn growth(work: &str, [small, large]: [[f64; 2]; 2]) {
 pub(crate) fn sync(lab: &Lab) {
     let network = lab.network(12_000, 4);
     let cases = [(1_200, 0), (12_000, 0), (12_000, 100_000), (12_000, 1_000_000)];
-    let flags = |(routers, lsps)| format!("--routers {routers} --lsps {lsps} --rate 0 -b 10k");
+    let flags = |(routers, lsps)| {
+        format!("--routers {routers} --lsps {lsps} --rate 0 -b 10k --timeout 10min")
+    };
     let (mut rows, mut slowest) = (Vec::new(), (0.0, String::new()));
     for case in cases {
         let server = lab.serve_with(&network, "pcep.state_timeout = \"1h\"");
