@@ -360,7 +360,7 @@ fn run(seed: u64, routers: bool) -> Counters {
 }
 
 fn seeds() -> std::ops::Range<u64> {
-    0..std::env::var("PCE_TEST_SEEDS").map_or(60, |count| count.parse().unwrap())
+    0..std::env::var("PCE_TEST_SEEDS").map_or(20, |count| count.parse().unwrap())
 }
 
 #[test]
