@@ -13,6 +13,9 @@ use crate::{
     weight::Scale,
 };
 
+/// Where the hierarchy of a graph is put once it is built, if it gets one.
+pub(crate) type Index = Arc<OnceLock<Option<Arc<Hierarchy>>>>;
+
 /// A topology, the live view of its free bandwidth, and what has been derived from them.
 #[derive(Debug)]
 pub struct Snapshot {
@@ -20,7 +23,7 @@ pub struct Snapshot {
     capacity: Arc<Capacity>,
     routing: RoutingPolicy,
     scales: [Scale; Metric::COUNT],
-    hierarchy: Arc<OnceLock<Option<Arc<Hierarchy>>>>,
+    hierarchy: Index,
     layers: OnceLock<Layers>,
     quality: Arc<Cache>,
     switches: OnceLock<Switches>,
@@ -130,6 +133,11 @@ impl Snapshot {
     #[inline]
     pub(crate) fn switches(&self) -> &Switches {
         self.switches.get_or_init(|| Switches::new(&self.topology, false))
+    }
+
+    #[inline]
+    pub(crate) fn index(&self) -> &Index {
+        &self.hierarchy
     }
 
     #[inline]

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use ted::{EdgeId, Layer, Metric, NodeId, Stage, Topology};
 
 use crate::{
-    Path, Segment, Sid, Solver,
+    Path, Segment, Sid, Snapshot, Solver,
     sr::{self, Plane},
 };
 
@@ -219,6 +219,13 @@ fn segment(topology: &Topology, at: NodeId, waypoint: Waypoint) -> Option<Segmen
 }
 
 impl Solver {
+    /// Lets [`Solver::trace`] and [`Solver::revisit`] use a snapshot's index, once that is built,
+    /// for topologies with the same links. It changes no result.
+    #[inline]
+    pub fn use_index_of(&mut self, snapshot: &Snapshot) {
+        self.trees.use_index_of(snapshot);
+    }
+
     /// What a path has become in a later topology: the same edges with their present metrics or,
     /// for a SID list, wherever its labels now lead. `None` if they lead nowhere, or elsewhere.
     pub fn revisit(&mut self, topology: &Topology, path: &Path) -> Option<Path> {
@@ -305,8 +312,7 @@ impl Solver {
             }
         } else if loose {
             let tree = self.trees.get(&mut self.dijkstra, topology, at);
-            let (_, branch) =
-                sr::worst_branch(topology, &tree.edges_to(topology, node), Metric::Te);
+            let (_, branch) = sr::worst_branch(topology, &tree.edges_to(node), Metric::Te);
             branch.first()?;
             edges.extend(branch);
         } else {

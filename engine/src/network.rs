@@ -48,6 +48,7 @@ impl Engine {
     pub(crate) fn replace_topology(&mut self, new: Arc<Topology>, changes: &Changes) {
         self.claims.ledger.follow(&new, changes.links.iter().copied());
         self.snapshot = Arc::new(self.snapshot.next(new, &self.claims.ledger));
+        self.solver.use_index_of(&self.snapshot);
     }
 
     /// Whether the TED is still being learnt.

@@ -70,6 +70,7 @@ impl Engine {
             last_srp: self.last_srp,
         };
         engine.set_learning(false);
+        engine.solver.use_index_of(&engine.snapshot);
         Rehearsal { engine, solver: Solver::default(), now }
     }
 

@@ -33,7 +33,13 @@ pub(crate) struct Priced<'a> {
     is_exact: bool,
 }
 
-impl Priced<'_> {
+impl<'a> Priced<'a> {
+    /// Weights that do not depend on bandwidth.
+    #[inline]
+    pub(super) fn fixed(hierarchy: &'a Hierarchy, weights: &'a Weights) -> Self {
+        Self { hierarchy, weights, table: None, threshold: Bandwidth::ZERO, is_exact: true }
+    }
+
     /// Whether every edge of its paths has a bandwidth free.
     #[inline]
     pub(crate) fn vouches_for(self, bandwidth: Bandwidth) -> bool {

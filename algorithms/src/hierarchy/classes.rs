@@ -27,7 +27,7 @@ const MAX_FAMILIES: usize = 64;
 const MAX_BYTES: usize = 128 << 20;
 const PRICED: [usize; 2] = [4, 64];
 /// Scanning an edge in a plain search takes about as long as this many steps of pricing.
-const STEPS_PER_SCAN: i64 = 6;
+pub(super) const STEPS_PER_SCAN: i64 = 6;
 
 #[derive(Debug)]
 struct Class {

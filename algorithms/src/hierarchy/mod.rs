@@ -6,12 +6,14 @@
 //! links fill, fail or change. A [`query`] walks up the elimination tree from both ends, with no
 //! heap. Where its path will not do, the prices still give [`potentials`] that guide a search.
 //! A small network that holds still gets a [`table`] of all its paths.
-//! [`classes`] decides which classes are worth their upkeep.
+//! [`classes`] decides which classes are worth their upkeep. The IGP's own [`distances`] say what
+//! a node SID means.
 
 mod class;
 mod classes;
 mod cut;
 mod dissection;
+mod distances;
 mod order;
 mod potentials;
 mod query;
@@ -22,6 +24,7 @@ use std::ops::Range;
 
 pub(crate) use class::{Measure, Priced};
 pub(crate) use classes::Classes;
+pub(crate) use distances::{Distances, Reach};
 pub(crate) use potentials::Potentials;
 pub(crate) use query::Query;
 use ted::{EdgeId, Graph, LinkId, NodeId};

@@ -31,27 +31,40 @@ impl Potentials {
         class: Priced<'a>,
         end: NodeId,
     ) -> impl FnMut(NodeId) -> u64 + 'a {
+        self.aim::<DOWN>(class, end);
+        move |node| self.get::<UP>(class, node)
+    }
+
+    /// Starts anew. `NEAR` is the direction of the shortcuts at `end`: down for distances to it,
+    /// and up for distances from it.
+    pub(super) fn aim<const NEAR: usize>(&mut self, class: Priced, end: NodeId) {
         let hierarchy = class.hierarchy;
         self.known.drain(..).for_each(|rank| self.distances[rank] = UNKNOWN);
         self.distances.resize(hierarchy.rows.len(), UNKNOWN);
         let mut rank = hierarchy.rank(end);
         Label::start(&mut self.labels, hierarchy.rows[rank]);
         while let Some(&row) = hierarchy.rows.get(rank) {
-            climb::<Sum, DOWN>(class, &mut self.labels, row);
+            climb::<Sum, NEAR>(class, &mut self.labels, row);
             rank = row.parent as usize;
         }
-        self.learn(class, hierarchy.rank(end), true);
-        move |node| {
-            let rank = hierarchy.rank(node);
-            if self.distances[rank] == UNKNOWN {
-                self.learn(class, rank, false);
-            }
-            self.distances[rank]
+        match NEAR {
+            DOWN => self.learn::<UP>(class, hierarchy.rank(end), true),
+            _ => self.learn::<DOWN>(class, hierarchy.rank(end), true),
         }
     }
 
+    /// A node's distance. `FAR` is the other direction.
+    #[inline]
+    pub(super) fn get<const FAR: usize>(&mut self, class: Priced, node: NodeId) -> u64 {
+        let rank = class.hierarchy.rank(node);
+        if self.distances[rank] == UNKNOWN {
+            self.learn::<FAR>(class, rank, false);
+        }
+        self.distances[rank]
+    }
+
     /// Works out the distances of a rank and its ancestors. Only those of the end have a way down.
-    fn learn(&mut self, class: Priced, mut rank: usize, is_end: bool) {
+    fn learn<const FAR: usize>(&mut self, class: Priced, mut rank: usize, is_end: bool) {
         let (Priced { hierarchy, weights, .. }, before) = (class, self.known.len());
         while self.distances.get(rank) == Some(&UNKNOWN) {
             self.known.push(rank);
@@ -62,7 +75,7 @@ impl Potentials {
             let down = if is_end { self.labels[row.depth as usize].distance } else { INFINITE };
             let ups =
                 weights.shortcuts[row.shortcuts()].iter().zip(&hierarchy.uppers[row.shortcuts()]);
-            let ups = ups.map(|(weight, &upper)| weight[UP] + self.distances[upper as usize]);
+            let ups = ups.map(|(weight, &upper)| weight[FAR] + self.distances[upper as usize]);
             self.distances[rank] = ups.fold(down, u64::min);
         }
     }

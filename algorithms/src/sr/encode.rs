@@ -28,7 +28,7 @@ impl Solver {
             let is_only = |&&edge: &&EdgeId| tree.arrivals(graph.head(edge)).len() == 1;
             let unique = rest[..shortest].iter().take_while(is_only).count();
             let as_good = |part: &[EdgeId], to| {
-                let edges = tree.edges_to(topology, to);
+                let edges = tree.edges_to(to);
                 let (worst, _) = worst_branch(topology, &edges, constraints.minimize);
                 let ours = Path::new(topology, part.to_vec());
                 let mut metrics =
@@ -38,7 +38,7 @@ impl Solver {
             };
             let by_node = (1..=if spread { shortest } else { unique }).rev().find_map(|length| {
                 let segment = plane.node(topology, from, graph.head(rest[length - 1]))?;
-                let is_carried = plane != Plane::Mpls || tree.labels_reach(topology, segment.to);
+                let is_carried = plane != Plane::Mpls || tree.labels_reach(segment.to);
                 (is_carried && (length <= unique || as_good(&rest[..length], segment.to)))
                     .then_some((segment, length))
             });

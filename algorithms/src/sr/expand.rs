@@ -50,9 +50,9 @@ impl Solver {
         let mut edges = Vec::new();
         if owner != from {
             let tree = self.trees.get(&mut self.dijkstra, topology, from);
-            edges = tree.edges_to(topology, owner);
+            edges = tree.edges_to(owner);
             let is_label = matches!(segment.sid, Sid::Label(_));
-            if edges.is_empty() || is_label && !tree.labels_reach(topology, owner) {
+            if edges.is_empty() || is_label && !tree.labels_reach(owner) {
                 return None;
             }
         }

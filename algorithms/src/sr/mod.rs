@@ -58,6 +58,7 @@ impl Solver {
         best: &Path,
         budget: &mut Budget,
     ) -> Answer {
+        self.use_index_of(filter.snapshot);
         let plane = Plane::of(constraints.setup);
         let limit = constraints.sid_limit(filter.topology(), filter.from);
         let (course, moves) = (Course::new(filter, constraints), Segments::new(self, plane));

@@ -101,13 +101,12 @@ impl Moves for Segments<'_> {
         };
         let mut reached = Vec::new();
         if last && self.plane == Plane::Mpls {
-            let whole =
-                tree.edges_to(topology, to).into_iter().try_fold(None, |_, edge| deliver(edge));
+            let whole = tree.edges_to(to).into_iter().try_fold(None, |_, edge| deliver(edge));
             reached.extend(whole.ok().flatten().map(|progress| (to, progress)));
         } else {
             let mut open = vec![from];
             while let Some(node) = open.pop() {
-                for &edge in tree.departures(node) {
+                for edge in tree.departures(node) {
                     if let Ok(Some(progress)) = deliver(edge) {
                         reached.push((graph.head(edge), progress));
                         open.extend(Some(graph.head(edge)).filter(|&head| head != to));
@@ -116,7 +115,7 @@ impl Moves for Segments<'_> {
             }
         }
         // Of steps that are as good, the first is kept: a node SID survives more failures.
-        let is_carried = |node| self.plane != Plane::Mpls || tree.labels_reach(topology, node);
+        let is_carried = |node| self.plane != Plane::Mpls || tree.labels_reach(node);
         for &(node, progress) in reached.iter().filter(|(node, _)| is_carried(*node)) {
             steps.extend(
                 self.plane.node(topology, from, node).map(|segment| (segment, node, progress)),
