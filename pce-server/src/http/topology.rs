@@ -136,14 +136,25 @@ pub(super) async fn list_links(
         let topology = snapshot.topology();
         let node = filter.node.map(|name| topology.find_node(&name)).transpose();
         let node = node.map_err(|error| strict::Error::new("node", error))?;
-        let passes = |(id, link): &(LinkId, &ted::Link)| {
-            node.is_none_or(|node| id.edges().iter().any(|&it| topology.graph().head(it) == node))
-                && filter.layer.is_none_or(|layer| layer == link.layer)
-                && filter.up.is_none_or(|up| up == link.up)
-                && filter.drained.is_none_or(|drained| drained == link.drained)
+        let passes = |&id: &LinkId| {
+            // Most links work, which says the rest without a look at their records.
+            let (up, drained) = match topology.works(id.edges()[0]) {
+                true => (true, false),
+                false if topology.has_link(id) => (topology.link(id).up, topology.link(id).drained),
+                false => return false,
+            };
+            filter.up.is_none_or(|wanted| wanted == up)
+                && filter.drained.is_none_or(|wanted| wanted == drained)
+                && filter.layer.is_none_or(|layer| layer == topology.link(id).layer)
+        };
+        let graph = topology.graph();
+        let ids: Vec<_> = match node {
+            Some(node) => {
+                graph.neighbors(node).iter().map(|it| it.edge.link()).filter(passes).collect()
+            }
+            None => (0..graph.edge_bound() / 2).map(LinkId::new).filter(passes).collect(),
         };
         // Only what is booked needs the engine's lock.
-        let ids = Vec::from_iter(topology.links().filter(passes).map(|(id, _)| id));
         shared.read(|core| {
             ids.iter().for_each(|&id| page.offer(id.index() as u64, || view(&core.engine, id)));
         });
