@@ -259,3 +259,29 @@ impl Engine {
                 || self.partners(lsp).filter_map(|other| self.working_path(other)).all(opposite))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::time::Instant;
+
+    use super::*;
+    use crate::{Abilities, Config, Identity, Report};
+
+    #[test]
+    fn a_single_sided_group_goes_with_its_router() {
+        let (mut engine, now) = (Engine::new(Config::default()), Instant::now());
+        let source = IpAddr::from([192, 0, 2, 1]);
+        let abilities = Abilities { stateful: true, rsvp: true, ..Abilities::default() };
+        let identity = Identity { address: source, speaker_id: None };
+        let peer = engine.connect(identity, abilities).unwrap();
+        let kind = GroupKind::SingleSided;
+        let group = GroupId { kind, id: 1, source, global_source: None, extended_id: Vec::new() };
+        let report =
+            Report { plsp_id: 1, joins: vec![Membership::new(group)], ..Report::default() };
+        engine.report(peer, report, now).unwrap();
+        assert_eq!(engine.groups.0.len(), 1);
+        engine.disconnect(peer, now);
+        engine.advance(now + engine.config().state_timeout);
+        assert_eq!((engine.lsp_count(), engine.groups.0.len()), (0, 0));
+    }
+}

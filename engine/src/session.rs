@@ -108,6 +108,10 @@ impl Engine {
         if lsp.stored && !self.duty.acts() {
             return;
         }
+        // A single-sided group is kept under its router, so it is left while that is known.
+        if lsp.origin == Origin::Router {
+            self.leave(lsp);
+        }
         self.unbind(lsp);
         lsp.instances.clear();
         lsp.gone = lsp.origin == Origin::Router || lsp.doomed;

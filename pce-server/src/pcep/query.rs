@@ -211,7 +211,10 @@ impl Connection {
             self.shared.read(|core| {
                 let lsp = core.engine.reported(peer, lsp.plsp_id)?;
                 request.adapts.extend(lsp.adapted());
-                Some((lsp.holdings().collect(), lsp.parts().to_vec()))
+                // The engine may know of links that the request's topology does not have yet.
+                let bound = topology.graph().edge_bound();
+                let rates = lsp.holdings().filter(|(edge, _)| edge.index() < bound).collect();
+                Some((rates, lsp.parts().to_vec()))
             })
         });
         let recorded = || {

@@ -8,7 +8,7 @@ use std::{
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use ted::{LinkId, Topology};
+use ted::{LinkId, Topology, Update};
 use tokio::sync::watch;
 
 use super::Shared;
@@ -83,6 +83,15 @@ impl Drains {
         })?
     }
 
+    /// Keeps each drain on its links and nodes, if an update renames one of them.
+    pub(super) fn follow(&mut self, update: &Update) {
+        let (Update::RenameLink(old, new) | Update::RenameNode(old, new)) = update else { return };
+        for Drain { links, nodes, .. } in &mut self.all {
+            let names = if matches!(update, Update::RenameLink(..)) { links } else { nodes };
+            names.iter_mut().filter(|name| **name == *old).for_each(|name| *name = new.clone());
+        }
+    }
+
     fn active(&self, now: SystemTime) -> impl Iterator<Item = &Drain> {
         self.all.iter().filter(move |drain| drain.phase(now) == Phase::Active)
     }
@@ -124,5 +133,21 @@ pub(super) async fn keep(shared: Arc<Shared>, mut next_edge: watch::Receiver<Opt
             _ = next_edge.changed() => {}
             () = shared.stopped() => return,
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_drain_follows_a_rename() {
+        let (mut drains, start) = (Drains::default(), SystemTime::now());
+        let (links, nodes) = (vec!["r1-r2".into()], vec!["10.0.0.3".into()]);
+        drains.add(Drain { id: 0, links, nodes, start, end: None, note: None }).unwrap();
+        drains.follow(&Update::RenameLink("r1-r2".into(), "r1-r2_10.1.0.1".into()));
+        drains.follow(&Update::RenameNode("10.0.0.3".into(), "r3".into()));
+        assert!(drains.links(&Topology::default(), start).contains("r1-r2_10.1.0.1"));
+        assert!(drains.nodes(start).contains("r3"));
     }
 }

@@ -55,6 +55,12 @@ fn record(value: &impl Serialize) -> Option<Value> {
 }
 
 impl Given {
+    /// Keeps the drains on the links and nodes that some updates rename.
+    pub(super) fn follow_renames(&mut self, updates: &[ted::Update], now: SystemTime) {
+        updates.iter().for_each(|update| self.drains.follow(update));
+        self.drained_nodes = self.drains.nodes(now);
+    }
+
     /// The records that have changed since the last call.
     pub(super) fn take_changes(&mut self, catalog: &Catalog) -> Changes {
         let (mut changes, (topology, marks, drains)) = (Changes::new(), &mut self.saved);

@@ -65,6 +65,7 @@ impl Shared {
         let today = SystemTime::now();
         inputs.lay_drains(self.snapshot().topology(), today);
         let updates = inputs.catalog.flush(Instant::now());
+        inputs.given.follow_renames(&updates, today);
         let learning = !inputs.catalog.is_synchronised();
         let (result, nodes) = self.write(|core, now| {
             if !updates.is_empty()
@@ -79,7 +80,7 @@ impl Shared {
             }
             (then(changed, core, now), core.engine.topology().node_count())
         });
-        // A drained node may have gained links.
+        // A drained node may have gained links, and a drained link another ID.
         if inputs.lay_drains(self.snapshot().topology(), today) {
             let updates = inputs.catalog.flush(Instant::now());
             _ = self.write(|core, now| core.engine.update(updates, now));
