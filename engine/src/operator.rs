@@ -395,6 +395,11 @@ impl Engine {
     pub fn delete(&mut self, id: LspId, force: bool) -> Result<(), Error> {
         self.because("the operator deleted it");
         self.may_promise()?;
+        self.discard(id, force)
+    }
+
+    /// [`Engine::delete`] under any duty, for an LSP that nothing else would end.
+    pub(crate) fn discard(&mut self, id: LspId, force: bool) -> Result<(), Error> {
         let lsp = self.lsp(id).filter(|lsp| !lsp.is_companion()).ok_or(Error::UnknownLsp)?;
         let created = lsp.binding.as_ref().is_some_and(|binding| binding.created);
         if lsp.origin == Origin::Router && !(force && created && lsp.is_delegated()) {

@@ -210,8 +210,10 @@ impl Terrain<'_> {
             };
             let Some(most) = limits[index].1 else { continue };
             let own = |(edge, _): &&mut (EdgeId, Bandwidth)| nested.path.edges.contains(edge);
-            let spare =
-                loads.iter_mut().filter(own).map(|(edge, load)| self.room(*edge) - load.bps());
+            let spare = loads
+                .iter_mut()
+                .filter(own)
+                .map(|(edge, load)| self.room(*edge).saturating_sub(load.bps()));
             let stays = path.adapts(self.topology, bandwidth);
             let switched = nested.path.turns().iter().filter_map(|turn| {
                 let used = stays.iter().find(|it| it.0 == turn.pool).map_or(0, |it| it.1.bps());

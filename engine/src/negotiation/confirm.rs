@@ -21,10 +21,8 @@ impl Engine {
             let most = 1 + usize::from(deal.ask.constraints().protection.is_some());
             let is_first = deal.stage == Stage::Offered;
             deal.branches.retain(|number, _| confirm.routes.contains(number));
-            let is_asked = |ticket| deal.tickets.contains_key(&ticket);
-            let is_whole =
-                deal.branches.values().all(|it| it.via.is_none_or(|via| is_asked(via.0)))
-                    && (!is_first || deal.branches.len() == confirm.routes.len());
+            let is_whole = deal.has_its_tickets()
+                && (!is_first || deal.branches.len() == confirm.routes.len());
             if confirm.serial != deal.serial()
                 || !is_whole
                 || is_first && engine.may_promise().is_err()

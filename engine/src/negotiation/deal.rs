@@ -253,7 +253,13 @@ impl Deal {
         self.held_until.is_some() || self.stage == Stage::Established && self.head.is_none()
     }
 
-    fn alarm(&self) -> Option<Instant> {
+    /// Whether every offer that its branches go on by is still there.
+    pub(super) fn has_its_tickets(&self) -> bool {
+        let mut onward = self.branches.values().filter_map(|branch| branch.via);
+        onward.all(|(ticket, _)| self.tickets.contains_key(&ticket))
+    }
+
+    pub(super) fn alarm(&self) -> Option<Instant> {
         [self.held_until, self.deadline, self.refresh].into_iter().flatten().min()
     }
 }

@@ -46,6 +46,8 @@ impl Keys {
 
     fn issue(&mut self, segment: Segment, now: Instant, until: Instant) -> Option<u16> {
         let key = self.by_segment.get(&segment).copied().or_else(|| self.free(now))?;
+        // An LSP that has the segment may need its key for longer than a new offer does.
+        let until = self.segments.get(&key).map_or(until, |(_, end)| until.max(*end));
         if let Some((old, _)) = self.segments.insert(key, (segment.clone(), until)) {
             self.by_segment.remove(&old);
         }
@@ -196,5 +198,15 @@ mod tests {
         assert_eq!(keys.issue(segment(1 << 16), early, early), None);
         assert_eq!(keys.issue(segment(1 << 16), due, due), Some(u16::MAX));
         assert_eq!(keys.issue(segment(0), due, due), Some(0));
+    }
+
+    #[test]
+    fn giving_a_key_again_does_not_shorten_its_time() {
+        let segment = || Arc::new((Arc::from("a"), vec![Waypoint::SidIndex(1)]));
+        let (mut keys, start) = (Keys::new(0), Instant::now());
+        let [near, far] = [600, 4200].map(|seconds| start + Duration::from_secs(seconds));
+        let key = keys.issue(segment(), start, far).unwrap();
+        assert_eq!(keys.issue(segment(), start, near), Some(key));
+        assert_eq!(keys.segments[&key].1, far);
     }
 }

@@ -38,7 +38,10 @@ impl Engine {
             if !engine.is_within_quota(deal) {
                 return engine.refuse_deal(deal, Refusal::Quota);
             }
-            if !((is_current || engine.revisit_legs(deal, &snapshot)) && engine.secure(deal, now)) {
+            // An offer may have been lost while the search ran.
+            let holds =
+                deal.has_its_tickets() && (is_current || engine.revisit_legs(deal, &snapshot));
+            if !(holds && engine.secure(deal, now)) {
                 engine.conflict();
                 deal.branches.clear();
                 deal.searches += 1;

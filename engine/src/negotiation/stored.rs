@@ -13,7 +13,7 @@ use super::{
     deal::{Asker, Branch, Standing, Ticket},
     layers::StoredLease,
 };
-use crate::{Clock, Engine, Identity, LspId, PeerId, job::Purpose};
+use crate::{Clock, Engine, Identity, LspId, PeerId, job::Purpose, timers::Timer};
 
 /// Another PCE's address and domain.
 type StoredNeighbor = (SocketAddr, Option<u32>);
@@ -166,6 +166,12 @@ impl Engine {
 
     /// Looks at every deal, as anything may have happened while this engine did not act.
     pub(crate) fn review_deals(&mut self) {
+        // A timer that ran out meanwhile was dropped, and only loading a deal starts it again.
+        for deal in self.negotiations.deals.values() {
+            if let Some(at) = deal.alarm() {
+                self.timers.start(at, Timer::Deal(deal.id));
+            }
+        }
         self.negotiations
             .touched
             .extend(Vec::from_iter(self.deals().filter(|it| it.head.is_some()).map(Deal::id)));

@@ -233,8 +233,9 @@ impl Engine {
         }
         for lsp in deal.users().filter(|_| deal.ask.connection) {
             self.negotiations.layers.sold.remove(&lsp);
+            self.because("its lease has ended");
             // The operator may have deleted it already.
-            _ = self.delete(lsp, false);
+            _ = self.discard(lsp, false);
         }
     }
 }

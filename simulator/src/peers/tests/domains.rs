@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, sync::Arc};
 use algorithms::{Constraints, Disjoint, Path, Request, Snapshot, Solver, Waypoint};
 use engine::{
     Engine, Error, LspId, NewLsp, Signalling,
-    negotiation::{Award, DealId, Destination},
+    negotiation::{Award, Content, DealId, Destination, Letter, Offer, Route},
 };
 use fastrand::Rng;
 use ted::{Bandwidth, Ledger, Link, Metric, Network, Node, Topology, Update};
@@ -247,4 +247,30 @@ fn lost_late_and_repeated_letters_and_crashes_overbook_nothing_and_leave_no_hold
         pces.assert_all_is_given_back();
     }
     assert!(totals.iter().all(|&count| count > 10), "some fault hardly happened: {totals:?}");
+}
+
+#[test]
+fn an_offer_that_is_lost_while_the_source_searches_is_not_taken() {
+    let (_, mut pces) = world(&mut Rng::with_seed(0));
+    pces.with(0, |engine, now| {
+        let (request, _) = wanted(engine, [(0, 0), (1, 0)], rate(1));
+        let (mut new, far) = (NewLsp::new("far".to_owned(), request), [192, 0, 2, 1].into());
+        (new.install, new.destination) = (false, Some(Destination::new(far)));
+        engine.negotiate_creation(new, now).unwrap();
+        let asks = Vec::from_iter(engine.take_letters());
+        for letter in &asks {
+            let Content::Ask(ask) = &letter.content else { panic!("{letter:?}") };
+            let mut route = Route::new(ask.entries[0]);
+            route.hops.push(Waypoint::Strict(far));
+            let offer = Offer { serial: 1, routes: Ok(vec![route]), exact: true };
+            engine.receive(Letter { content: Content::Offer(offer), ..letter.clone() }, now);
+        }
+        let findings = engine.next_errand(now).unwrap().run(&mut Solver::default());
+        for letter in asks {
+            engine.receive(Letter { content: Content::Lost, ..letter }, now);
+        }
+        engine.deliver(findings, now);
+    });
+    assert!(pces.wait(10.0)[0].result.is_err());
+    assert_eq!(pces.lsps(), []);
 }

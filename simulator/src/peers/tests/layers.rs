@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, time::Duration};
 
 use algorithms::{Request, Snapshot, Solver};
 use engine::{
-    Config, Engine, LspId, NewLsp,
+    Config, Duty, Engine, LspId, NewLsp,
     negotiation::{Award, Bundle, NeighborConfig, Role, Trigger},
 };
 use fastrand::Rng;
@@ -224,4 +224,45 @@ fn lost_late_and_repeated_letters_and_crashes_overbook_nothing_and_leave_no_leas
         assert!(pces.engines.iter().all(|engine| engine.topology().link_count() == NODES + 2));
     }
     assert!(totals.iter().all(|&count| count > 5), "some fault hardly happened: {totals:?}");
+}
+
+fn book(pces: &mut Pces, name: &str, bps: u64) {
+    pces.with(0, |engine, now| {
+        let mut new = NewLsp::new(name.to_owned(), request(engine.topology(), ["0", "3"], bps));
+        new.install = false;
+        engine.provide_creation(new, now).unwrap();
+    });
+}
+
+fn set_duty(pces: &mut Pces, which: std::ops::Range<usize>, duty: Duty) {
+    which.for_each(|pce| pces.with(pce, |engine, now| engine.set_duty(duty, now)));
+}
+
+#[test]
+fn a_provider_that_can_store_nothing_still_ends_a_connection_that_is_given_back() {
+    let (_, mut pces) =
+        world(&mut Rng::with_seed(0), |_, config| config.vnt.hold_time = Duration::from_secs(10));
+    for number in 0..8 {
+        book(&mut pces, &number.to_string(), 4);
+        pces.wait(10.0);
+    }
+    assert_ne!(pces.engines[0].leases().len(), 0);
+    set_duty(&mut pces, 1..PROVIDERS.len(), Duty::ReadOnly);
+    pces.assert_all_is_given_back();
+}
+
+#[test]
+fn a_deal_whose_time_ran_out_while_its_pce_did_not_act_ends_afterwards() {
+    let (_, mut pces) = world(&mut Rng::with_seed(0), |_, config| {
+        config.negotiation.layers.trigger = Trigger::Always
+    });
+    book(&mut pces, "late", 1);
+    set_duty(&mut pces, 0..1, Duty::Waiting);
+    pces.wait(0.1);
+    assert_ne!(pces.engines[1].held_deals().count(), 0);
+    set_duty(&mut pces, 1..PROVIDERS.len(), Duty::Waiting);
+    pces.wait(200.0);
+    set_duty(&mut pces, 0..PROVIDERS.len(), Duty::Active);
+    pces.wait(10.0);
+    pces.assert_all_is_given_back();
 }
