@@ -220,8 +220,6 @@ impl Engine {
     fn review(&mut self, lsp: &mut Lsp, improve: bool, now: Instant) -> bool {
         if !improve {
             self.agenda.forget(lsp.id);
-        }
-        if !improve {
             self.review_guard(lsp);
         }
         lsp.setback.take_if(|setback| setback.until <= now);

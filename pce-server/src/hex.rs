@@ -25,3 +25,8 @@ pub(crate) fn decode(text: &str) -> Result<Vec<u8>> {
     }
     Ok(bytes)
 }
+
+/// The SHA-256 of some bytes.
+pub(crate) fn sha256(bytes: &[u8]) -> String {
+    encode(ring::digest::digest(&ring::digest::SHA256, bytes).as_ref())
+}

@@ -10,7 +10,6 @@ mod api;
 mod census;
 mod cli;
 mod config;
-mod demo;
 mod head_end;
 mod hex;
 mod http;

@@ -27,11 +27,11 @@ pub(super) fn bytes(bytes: &[u8]) -> Result<()> {
     Ok(stdout.write_all(bytes).and_then(|()| stdout.flush()).map_err(WriteError)?)
 }
 
-pub(crate) fn line(text: impl Display) -> Result<()> {
+pub(super) fn line(text: impl Display) -> Result<()> {
     bytes(format!("{text}\n").as_bytes())
 }
 
-pub(crate) fn json(value: &impl Serialize) -> Result<()> {
+pub(super) fn json(value: &impl Serialize) -> Result<()> {
     line(serde_json::to_string_pretty(value)?)
 }
 

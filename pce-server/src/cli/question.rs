@@ -18,7 +18,7 @@ use ted::{Layer, Topology};
 use crate::{
     api::{Name, Spec},
     config::Grid,
-    pcep::{attributes, domain_hop, gmpls, signal},
+    pcep::{attributes, gmpls, hops::domain_hop, signal},
 };
 
 /// The flags of an INTER-LAYER object, by what they ask for.

@@ -115,6 +115,6 @@ impl Demo {
         config.log.level = Level::Warn;
         self.common.apply(&mut config);
         let _logs = start_logging(config.log);
-        block_on(crate::demo::run(config, self.still, json))
+        block_on(super::demo::run(config, self.still, json))
     }
 }

@@ -14,7 +14,7 @@ use ted::AdminGroups;
 use super::hops;
 
 /// Each metric that can be minimised or bounded, with its type on the wire.
-pub(crate) const METRICS: [(ted::Metric, MetricType); 6] = [
+pub(super) const METRICS: [(ted::Metric, MetricType); 6] = [
     (ted::Metric::Te, MetricType::TE),
     (ted::Metric::Igp, MetricType::IGP),
     (ted::Metric::Delay, MetricType::DELAY),
@@ -38,7 +38,7 @@ const SET_OBJECTIVES: [(SetObjective, u16); 3] = [
 ];
 
 /// The code of every objective function that is supported, for the Open.
-pub(crate) fn objective_functions() -> Vec<u16> {
+pub(super) fn objective_functions() -> Vec<u16> {
     let codes =
         OBJECTIVES.map(|(_, code)| code).into_iter().chain(SET_OBJECTIVES.map(|(_, code)| code));
     let mut codes: Vec<_> = codes.chain([ObjectiveFunction::MINIMUM_LOSS]).collect();
@@ -52,7 +52,7 @@ pub(crate) fn decimal(value: f32) -> f64 {
 }
 
 /// A sum of a metric in the unit of the METRIC object.
-pub(crate) fn metric_value(metric: ted::Metric, sum: u64) -> f32 {
+pub(super) fn metric_value(metric: ted::Metric, sum: u64) -> f32 {
     if metric == ted::Metric::Loss { ted::Metric::loss_to_percent(sum) as f32 } else { sum as f32 }
 }
 
@@ -64,7 +64,7 @@ pub(crate) fn type_of(metric: ted::Metric) -> MetricType {
     METRICS.iter().find(|(ours, _)| *ours == metric).map_or(MetricType::TE, |(_, kind)| *kind)
 }
 
-pub(crate) fn setup_of(setup: SetupType) -> Option<Setup> {
+pub(super) fn setup_of(setup: SetupType) -> Option<Setup> {
     match setup {
         SetupType::RSVP => Some(Setup::Rsvp),
         SetupType::SR => Some(Setup::Sr),

@@ -135,6 +135,11 @@ pub(super) fn inclusion(subobject: &Subobject) -> Option<Inclusion> {
     (!target.is_wide()).then_some(Inclusion { target, strict: !subobject.loose })
 }
 
+/// What names a domain in an IRO or an XRO.
+pub(crate) fn domain_hop(domain: u32) -> Hop {
+    domain.try_into().map_or(Hop::As4(domain), Hop::As)
+}
+
 /// The hop of an IRO or, with a scope, of an XRO.
 pub(super) fn hop_of(target: Target, scope: Scope) -> Option<Hop> {
     let flags = match scope {
@@ -147,7 +152,7 @@ pub(super) fn hop_of(target: Target, scope: Scope) -> Option<Hop> {
         Target::Interface(IpAddr::V4(router_id), interface) => {
             Hop::Unnumbered { router_id, interface, flags: flags.into() }
         }
-        Target::Domain(number) => super::domain_hop(number),
+        Target::Domain(number) => domain_hop(number),
         Target::Srlg(group) => Hop::Srlg(group),
         _ => return None,
     })

@@ -15,7 +15,7 @@ use pcep_codec::session::Cause;
 use serde::Serialize;
 use tokio::net::TcpStream;
 
-use super::{connection::Connection, peering::Ends, start_tls, tls, transport::Transport};
+use super::{connection::Connection, peering::Ends, start_tls, transport::Transport};
 use crate::{
     config::TlsMode,
     server::{SessionStats, Shared},
@@ -40,9 +40,7 @@ impl TlsInfo {
         Some(Self {
             version: if is_new { "1.3" } else { "1.2" },
             cipher_suite: tls.negotiated_cipher_suite()?.suite().as_str()?,
-            fingerprint: crate::hex::encode(
-                tls::fingerprint(tls.peer_certificates()?.first()?).as_ref(),
-            ),
+            fingerprint: crate::hex::sha256(tls.peer_certificates()?.first()?),
         })
     }
 }

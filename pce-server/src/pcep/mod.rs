@@ -45,7 +45,7 @@ pub(crate) use self::{
     history::{Log, Splitter},
     lifecycle::{Departed, TlsInfo},
     notify::Load,
-    peering::{Link, dial_all, domain_hop},
+    peering::{Link, dial_all},
     readable::Readable,
 };
 use crate::{

@@ -105,7 +105,7 @@ pub(super) fn read_demands(tlvs: &[Tlv]) -> Result<Option<Demands>, ErrorCode> {
 }
 
 /// The TLVs that state some demands: none for none.
-pub(crate) fn write_demands(demands: &Demands) -> Vec<Tlv> {
+pub(super) fn write_demands(demands: &Demands) -> Vec<Tlv> {
     let Demands { min_gsnr_db, min_osnr_db, min_margin_db, max_cd_ps_nm, max_pmd_ps, .. } =
         *demands;
     let bounds = [min_gsnr_db, min_osnr_db, min_margin_db, max_cd_ps_nm, max_pmd_ps];

@@ -10,7 +10,7 @@ use ted_sync::{
 };
 
 use super::Shared;
-use crate::{config::Config, store::backup::sha256};
+use crate::{config::Config, hex::sha256};
 
 /// What a file held, and its SHA-256. No file holds nothing.
 #[derive(Default)]

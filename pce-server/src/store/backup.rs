@@ -4,13 +4,10 @@ use anyhow::{Context, Result, ensure};
 use serde::Deserialize;
 
 use super::{FORMAT, Image, check_format, lines};
+use crate::hex::sha256;
 
 /// The largest that a server takes.
 pub(crate) const MAX_SIZE: usize = 4 << 30;
-
-pub(crate) fn sha256(bytes: &[u8]) -> String {
-    crate::hex::encode(ring::digest::digest(&ring::digest::SHA256, bytes).as_ref())
-}
 
 pub(crate) fn write(image: &Image) -> Vec<u8> {
     let mut out = format!("{{\"pce_backup\":{FORMAT}}}\n").into_bytes();

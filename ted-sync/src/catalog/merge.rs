@@ -8,12 +8,13 @@ use std::{
 
 use ted::{Adaptation, Direction, Link, Node, Provenance};
 
-use crate::feed::{FeedId, NodeAdvert, UNKNOWN_METRIC};
+use crate::{
+    feed::{FeedId, NodeAdvert, UNKNOWN_METRIC},
+    files::complete::derive_delay,
+};
 
 /// The largest wide metric of IS-IS, which keeps a link out of SPF (RFC 5305, section 3).
 pub(super) const UNROUTED_METRIC: u32 = 0xff_ffff;
-/// Light takes about this long in glass.
-const MICROSECONDS_PER_KM: f64 = 5.0;
 
 /// A set of sources. Among feeds, the lesser has precedence.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -166,15 +167,9 @@ pub(super) fn direction(strong: &mut Direction, weak: &Direction) {
 
 /// Fills in what no source gave: the metric, the length from the ends, the delay from the length.
 pub(super) fn complete(link: &mut Link, from: &Node, to: &Node) {
-    if let (None, Some(from), Some(to)) = (link.length_km, from.position, to.position)
-        && (link.forward.delay_us.is_none() || link.layer != ted::Layer::Psc)
-    {
-        link.length_km = Some((from.distance_km(to) * 100.0).round() / 100.0);
-    }
-    let delay = link.length_km.map(|km| (km * MICROSECONDS_PER_KM).round() as u32);
+    derive_delay(link, [from.position, to.position]);
     let outside_igp = link.outside_igp;
     for (direction, tail) in link.directions_mut().zip([from, to]) {
-        direction.delay_us = direction.delay_us.or(delay);
         if direction.igp_metric == UNKNOWN_METRIC {
             // An IGP link that has lost its attributes is a last resort.
             let guess = if outside_igp { 1 } else { UNROUTED_METRIC - 1 };

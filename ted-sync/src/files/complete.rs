@@ -5,7 +5,7 @@ use std::{
     sync::Arc,
 };
 
-use ted::{Layer, LayerSet, Link, Network, UnknownName};
+use ted::{Layer, LayerSet, Link, Network, Position, UnknownName};
 
 use super::Loaded;
 use crate::strict::Error;
@@ -147,20 +147,25 @@ fn check_adaptations(
     Ok(())
 }
 
-/// Takes a missing length from the positions of the ends, and a missing delay from the length.
+/// Does [`derive_delay`] for every link.
 pub(crate) fn derive_delays(network: &mut Network) {
     let positions: HashMap<_, _> =
         network.nodes.iter().filter_map(|node| Some((&node.name, node.position?))).collect();
     for link in &mut network.links {
-        if let (None, Some(from), Some(to)) =
-            (link.length_km, positions.get(&link.from), positions.get(&link.to))
-            && (link.forward.delay_us.is_none() || link.layer != Layer::Psc)
-        {
-            link.length_km = Some((from.distance_km(*to) * 100.0).round() / 100.0);
-        }
-        let delay = link.length_km.map(|km| (km * MICROSECONDS_PER_KM).round() as u32);
-        for direction in link.directions_mut() {
-            direction.delay_us = direction.delay_us.or(delay);
-        }
+        let ends = [&link.from, &link.to].map(|end| positions.get(end).copied());
+        derive_delay(link, ends);
+    }
+}
+
+/// Takes a missing length from the positions of the ends, and a missing delay from the length.
+pub(crate) fn derive_delay(link: &mut Link, ends: [Option<Position>; 2]) {
+    if let (None, [Some(from), Some(to)]) = (link.length_km, ends)
+        && (link.forward.delay_us.is_none() || link.layer != Layer::Psc)
+    {
+        link.length_km = Some((from.distance_km(to) * 100.0).round() / 100.0);
+    }
+    let delay = link.length_km.map(|km| (km * MICROSECONDS_PER_KM).round() as u32);
+    for direction in link.directions_mut() {
+        direction.delay_us = direction.delay_us.or(delay);
     }
 }

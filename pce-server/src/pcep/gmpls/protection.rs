@@ -1,10 +1,8 @@
 //! The PROTECTION-ATTRIBUTE of a request and of its paths (RFC 8779, section 2.8).
 
 use algorithms::{Constraints, Disjoint};
+use engine::Membership;
 use pcep_codec::{ErrorCode, Tlv, gmpls::ProtectionAttribute, object::Lspa};
-
-/// 1+1, unidirectional and bidirectional (RFC 4872, section 14.1).
-const DEDICATED: [u8; 2] = [0x08, 0x10];
 
 /// What is honoured of an LSPA's attribute, if it has one. 1+1 takes two paths, which a request
 /// that is one of `several` cannot have.
@@ -20,8 +18,9 @@ pub(super) fn read(
         return Ok(None);
     };
     let flags = asked.flags & ProtectionAttribute::PROTECTING;
-    let pair = DEDICATED.contains(&asked.lsp) && flags == 0;
-    let known = asked.lsp <= ProtectionAttribute::REROUTING || DEDICATED.contains(&asked.lsp);
+    let dedicated = Membership::ONE_PLUS_ONE.contains(&asked.lsp);
+    let pair = dedicated && flags == 0;
+    let known = asked.lsp <= ProtectionAttribute::REROUTING || dedicated;
     let segments = asked.segment != 0 && asked.segment_flags & ProtectionAttribute::REQUIRED != 0;
     // The TED knows of no link's own protection.
     let link = asked.link & ProtectionAttribute::UNPROTECTED_LINK;
@@ -32,7 +31,7 @@ pub(super) fn read(
     } else if asked.link != 0 && link == 0 {
         return Err(ErrorCode::UNSUPPORTED_LINK_PROTECTION);
     }
-    constraints.protection = pair.then_some(Disjoint { link: true, ..Disjoint::NONE });
+    constraints.protection = pair.then_some(Disjoint::LINK);
     Ok(Some(ProtectionAttribute { flags, lsp: asked.lsp, link, ..ProtectionAttribute::default() }))
 }
 

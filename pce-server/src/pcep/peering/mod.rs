@@ -20,11 +20,11 @@ use pcep_codec::{
     object::{Negotiation, Notification, PcepError, Rp, Step},
 };
 
+pub(crate) use self::dial::dial_all;
 pub(super) use self::{
     abroad::{Awaited, MAX_AWAITED},
     tree::take_domains,
 };
-pub(crate) use self::{dial::dial_all, wire::domain_hop};
 use super::connection::Connection;
 use crate::server::{Core, Order, Shared};
 

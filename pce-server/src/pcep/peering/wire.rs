@@ -11,7 +11,7 @@ use engine::{
     },
 };
 use pcep_codec::{
-    ErrorCode, Hop, Message, MessageType, Subobject, Tlv,
+    ErrorCode, Message, MessageType, Subobject, Tlv,
     grammar::{self, Objects, Reply},
     object::{
         AskTerms, Body, EndPoints, Ero, Iro, LayerRule, Metric, Negotiation, NoPath, Notification,
@@ -61,11 +61,6 @@ fn flag(set: bool, bit: u16) -> u16 {
 
 fn milliseconds(time: Duration) -> u32 {
     time.as_millis().clamp(1, u32::MAX.into()) as u32
-}
-
-/// What names a domain in an IRO or an XRO.
-pub(crate) fn domain_hop(domain: u32) -> Hop {
-    domain.try_into().map_or(Hop::As4(domain), Hop::As)
 }
 
 /// The message for a letter, if the other PCE has one for it.
@@ -129,14 +124,18 @@ fn write_ask(ask: &Ask, letter: &Letter, extended: bool) -> Message {
     let metrics = [objective].into_iter().chain(attributes::write_bounds(intent));
     bodies.extend(metrics.map(|it| Metric { flags: it.flags | Metric::COMPUTED, ..it }.into()));
     let sequence: Vec<_> =
-        ask.domains.iter().map(|&it| Subobject::strict(domain_hop(it))).collect();
+        ask.domains.iter().map(|&it| Subobject::strict(hops::domain_hop(it))).collect();
     bodies.extend((!sequence.is_empty()).then(|| Iro(sequence).into()));
     let mut objects: Vec<_> = bodies.into_iter().map(Object::mandatory).collect();
     let mut xro = attributes::write_xro(intent).map(Object::mandatory);
     if !extended && ask.domains.is_empty() {
         // The nearest standard form of the path sequence. The last domain has the border nodes.
-        let before =
-            ask.passed.iter().rev().skip(1).map(|it| Subobject::strict(domain_hop(it.domain)));
+        let before = ask
+            .passed
+            .iter()
+            .rev()
+            .skip(1)
+            .map(|it| Subobject::strict(hops::domain_hop(it.domain)));
         for domain in before {
             if let Body::Xro(xro) = &mut xro.get_or_insert(Object::optional(Xro::default())).body {
                 xro.route.push(domain);

@@ -16,8 +16,8 @@ use ted::{Bandwidth, Layer};
 use tokio::task::JoinSet;
 
 use self::{router::Router, traffic::Traffic};
+use super::output;
 use crate::{
-    cli::output,
     config::{Config, HTTP_PORT, PCEP_PORT},
     head_end::Demand,
     server::Server,
@@ -36,7 +36,7 @@ fn reachable(mut address: SocketAddr) -> SocketAddr {
 }
 
 /// If `still`, nothing changes once the first LSPs are up.
-pub(crate) async fn run(mut config: Config, still: bool, json: bool) -> Result<()> {
+pub(super) async fn run(mut config: Config, still: bool, json: bool) -> Result<()> {
     let network = ted_sync::files::parse(BACKBONE.as_bytes())?.network;
     let cities: Vec<_> = network
         .nodes
