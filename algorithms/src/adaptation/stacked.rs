@@ -97,7 +97,7 @@ impl Path {
     }
 
     /// The adaptations of such a path, apart from those within its adjacencies.
-    pub fn turns(&self) -> &[Turn] {
+    pub(crate) fn turns(&self) -> &[Turn] {
         self.stacking.as_ref().map_or(&[], |stacking| &stacking.turns)
     }
 

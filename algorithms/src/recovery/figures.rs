@@ -2,9 +2,13 @@
 
 use std::{ops::Range, time::Duration};
 
-use ted::{Bandwidth, EdgeId, Failure, Metric, NodeId};
+use ted::{Bandwidth, EdgeId, Failure, NodeId};
 
-use super::{Backup, Notification, Role, Service, notify::Flood, service::span};
+use super::{
+    Backup, Notification, Role, Service,
+    notify::{Flood, delay},
+    service::span,
+};
 use crate::{Path, Snapshot};
 
 /// What the failure of one hop does to traffic that a backup recovers.
@@ -122,22 +126,14 @@ impl<'a> Study<'a> {
         common + (self.risk(hop) - common) * self.chance(&backup.path.edges)
     }
 
-    fn delay(&self, edges: &[EdgeId]) -> Duration {
-        Duration::from_micros(
-            edges
-                .iter()
-                .map(|&edge| u64::from(self.snapshot.topology().metric(edge, Metric::Delay)))
-                .sum(),
-        )
-    }
-
     pub(super) fn impact(&self, hop: usize, backup: &Backup, reversed: bool) -> Impact {
         let (topology, policy) = (self.snapshot.topology(), self.snapshot.recovery());
         let (graph, failed) = (topology.graph(), self.edges(hop..hop + 1));
         let duplicate = backup.role == Role::Duplicate;
         let way = if duplicate { hop + 1..self.hops.len() } else { backup.protects.start..hop };
-        let signal =
-            |edges: &[EdgeId], hops: usize| self.delay(edges) + policy.processing * hops as u32;
+        let signal = |edges: &[EdgeId], hops: usize| {
+            delay(topology, edges) + policy.processing * hops as u32
+        };
         let mut notification_time = signal(self.edges(way.clone()), way.len());
         let mut activation_time = signal(&backup.path.edges, backup.path.hops(topology).len()) * 2;
         if self.notification == Notification::Flooded {
@@ -160,8 +156,8 @@ impl<'a> Study<'a> {
         let recovery_time = seen + notification_time + activation_time;
         let dark = match (duplicate, reversed) {
             (true, _) => Duration::ZERO,
-            (_, true) => seen + self.delay(failed),
-            _ => recovery_time + self.delay(failed),
+            (_, true) => seen + delay(topology, failed),
+            _ => recovery_time + delay(topology, failed),
         };
         let packets_lost = dark.as_secs_f64() * self.bandwidth.bps() as f64
             / (8.0 * f64::from(policy.packet_bytes));

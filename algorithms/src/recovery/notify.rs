@@ -44,7 +44,7 @@ impl Flood {
     }
 }
 
-fn delay(topology: &Topology, edges: &[EdgeId]) -> Duration {
+pub(super) fn delay(topology: &Topology, edges: &[EdgeId]) -> Duration {
     Duration::from_micros(
         edges.iter().map(|&edge| u64::from(topology.metric(edge, Metric::Delay))).sum(),
     )

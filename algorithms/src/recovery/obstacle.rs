@@ -34,7 +34,7 @@ impl Disjoint {
     }
 }
 
-pub(super) fn list(topology: &Topology, failures: &[Failure]) -> String {
+fn list(topology: &Topology, failures: &[Failure]) -> String {
     let mut names: Vec<_> =
         failures.iter().take(NAMED).map(|&failure| topology.describe(failure)).collect();
     names.extend(failures.len().checked_sub(NAMED + 1).map(|more| format!("{} more", more + 1)));

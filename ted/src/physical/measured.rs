@@ -33,17 +33,6 @@ pub enum Quantity {
 }
 
 impl Quantity {
-    /// Every quantity.
-    pub const ALL: &[Self] = &[
-        Self::OsnrDb,
-        Self::QDb,
-        Self::LossDb,
-        Self::CdPsNm,
-        Self::PmdPs,
-        Self::PdlDb,
-        Self::CrosstalkDb,
-    ];
-
     /// Its name in files and the API.
     pub fn name(self) -> &'static str {
         match self {
@@ -58,7 +47,7 @@ impl Quantity {
     }
 
     /// The values that are possible.
-    pub fn range(self) -> RangeInclusive<f64> {
+    fn range(self) -> RangeInclusive<f64> {
         match self {
             Self::OsnrDb | Self::QDb => -20.0..=80.0,
             Self::LossDb => 0.0..=5000.0,

@@ -157,7 +157,7 @@ impl Signal {
 
     /// The width of its mode's slot.
     #[inline]
-    pub fn slot_ghz(self) -> f32 {
+    pub(super) fn slot_ghz(self) -> f32 {
         self.slot_ghz
     }
 
