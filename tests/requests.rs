@@ -42,6 +42,20 @@ fn each_constraint_changes_the_path() {
 }
 
 #[test]
+fn a_request_whose_answer_would_be_too_long_is_still_answered() {
+    let server = Server::start();
+    let mut router = Router::at(&server, "a");
+    let mut objects = Vec::from_iter(request(1, RSVP, []));
+    let mut bare = Vec::new();
+    Message::new(MessageType::REQUEST, objects.clone()).encode(&mut bare).unwrap();
+    // Each takes 12 bytes, and comes back marked as ignored.
+    let unknown = Object::optional(bound(MetricType(200), 1.0));
+    objects.extend(vec![unknown; (usize::from(u16::MAX) - bare.len()) / 12]);
+    router.send(MessageType::REQUEST, objects);
+    assert!(Objects(&router.expect(MessageType::REPLY).objects).first::<NoPath>().is_some());
+}
+
+#[test]
 fn ipv6_ends_get_ipv6_hops() {
     let server = Server::start();
     let mut router = Router::at(&server, "a");

@@ -172,7 +172,8 @@ impl<'a> Study<'a> {
 
     pub(super) fn figures(&self) -> Figures {
         let backups = &self.service.backups;
-        let reversed = backups.iter().any(|backup| backup.role == Role::Reverse);
+        let reversed =
+            |hop| backups.iter().any(|it| it.role == Role::Reverse && it.protects.contains(&hop));
         let (mut figures, mut exposed, mut losses) =
             (Figures::default(), self.service.working.branches.clone(), Vec::new());
         for hop in 0..self.hops.len() {
@@ -194,7 +195,7 @@ impl<'a> Study<'a> {
             figures.unprotected_hops += usize::from(!common.is_empty());
             exposed.extend(common);
             let (new, worst) =
-                (self.impact(hop, first, reversed), figures.impact.get_or_insert_default());
+                (self.impact(hop, first, reversed(hop)), figures.impact.get_or_insert_default());
             *worst = Impact {
                 recovery_time: worst.recovery_time.max(new.recovery_time),
                 notification_time: worst.notification_time.max(new.notification_time),

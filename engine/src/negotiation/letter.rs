@@ -283,7 +283,8 @@ pub struct Confirm {
     pub serial: u32,
     /// One route, or two of a pair. A later confirmation can drop one, and never add one.
     pub routes: Vec<u16>,
-    /// An LSP has them, so they are to be kept for this long. Otherwise their hold starts anew.
+    /// An LSP has them, so they are to be kept for this long. Otherwise the first
+    /// confirmation starts their hold anew.
     pub lease: Option<Duration>,
     /// Its head end has reported it up.
     pub signalled: bool,

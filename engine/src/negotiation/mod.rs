@@ -9,7 +9,7 @@
 //!   │◀─── Degraded ─────│                       the source asks again
 //! ```
 //!
-//! Each PCE keeps one [`Deal`] for each ask. Every deal has a timer, so any letter may be lost,
+//! Each PCE keeps one [`Deal`] for each ask. Every wait has a timer, so any letter may be lost,
 //! late or repeated. After any call into the engine, its owner must also:
 //!
 //! - deliver [`Engine::take_letters`] to the other PCEs, and theirs to [`Engine::receive`];

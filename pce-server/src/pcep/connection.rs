@@ -30,7 +30,7 @@ use super::{
     peering::{self, Awaited, Ends, Peering},
     physical::{self, Refresh},
     query::Query,
-    signal,
+    reply, signal,
     svec::Sets,
     sync::Synchronisation,
     transport::Transport,
@@ -326,6 +326,9 @@ impl Connection {
         self.shared.metrics.message(true, message.kind);
         if let Err(error) = self.session.send(message, self.now) {
             tracing::warn!(%error, kind = %message.kind, "a message could not be sent");
+            if let Some(refusal) = reply::in_place_of(message) {
+                _ = self.session.send(&refusal, self.now);
+            }
         }
     }
 }

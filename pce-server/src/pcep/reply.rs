@@ -227,3 +227,10 @@ impl Asked {
         }
     }
 }
+
+/// What to send for a PCRep that is too long, as one that echoes a very long request can be.
+pub(super) fn in_place_of(reply: &Message) -> Option<Message> {
+    let rp = Objects(&reply.objects).first::<Rp>().filter(|_| reply.kind == MessageType::REPLY)?;
+    let no_path = object::NoPath { nature: 0, flags: 0, tlvs: Vec::new() };
+    Some(Message::new(reply.kind, [Object::mandatory(rp.clone()), Object::optional(no_path)]))
+}

@@ -169,6 +169,8 @@ impl Pair {
                 }
             }
         }
+        // A feed that keeps renumbering a link must not fill the memory.
+        let may_linger = may_linger && self.seats.len() <= 1024;
         for (seat, occupant) in self.seats.iter_mut().zip(&occupants) {
             seat.observe(pass, occupant, may_linger);
         }
