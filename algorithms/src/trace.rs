@@ -61,6 +61,9 @@ impl Waypoint {
             Self::Strict(address) | Self::Loose(address) => {
                 let interface = topology.edge_by_address(address);
                 let owner = interface.map(|edge| topology.graph().tail(edge));
+                if !topology.is_own_address(address) {
+                    return Some((owner?, interface));
+                }
                 let node = topology.node_by_address(address).or(owner)?;
                 // Unnumbered interfaces borrow the router's own address.
                 let own = topology.node(node).own_addresses().any(|own| own == address);
@@ -218,6 +221,16 @@ fn segment(topology: &Topology, at: NodeId, waypoint: Waypoint) -> Option<Segmen
     })
 }
 
+impl Path {
+    /// Whether a topology announces each of its SIDs, with the meaning that it has here.
+    pub fn has_its_sids(&self, topology: &Topology) -> bool {
+        let starts = self.nodes(topology).take(1).chain(self.segments.iter().map(|it| it.to));
+        starts.zip(&self.segments).all(|(at, ours)| {
+            ours.sid.is_announced() && segment(topology, at, ours.sid.waypoint(None)) == Some(*ours)
+        })
+    }
+}
+
 impl Solver {
     /// Lets [`Solver::trace`] and [`Solver::revisit`] use a snapshot's index, once that is built,
     /// for topologies with the same links. It changes no result.
@@ -318,7 +331,7 @@ impl Solver {
         } else {
             // A router knows no adjacency that is only booked, nor the way back over one.
             let is_known = |edge: EdgeId| {
-                topology.link(edge.link()).layer == Layer::Psc
+                (topology.is_usable(edge) || topology.link(edge.link()).layer == Layer::Psc)
                     && topology
                         .stage(edge)
                         .is_none_or(|stage| stage >= Stage::GoingUp && !edge.is_reverse())
@@ -326,7 +339,8 @@ impl Solver {
             // Most hops name the link itself, and a core router has many to choose from.
             let is_direct = |&edge: &EdgeId| {
                 [graph.tail(edge), graph.head(edge)] == [at, node]
-                    && !topology.node(node).pseudonode
+                    // The way out of a LAN is no hop.
+                    && topology.metric(edge.opposite(), Metric::Hops) > 0
                     && is_known(edge)
             };
             if let Some(edge) = arrival.filter(is_direct) {

@@ -49,7 +49,11 @@ impl IdSet {
 
     /// The number of runs that start at or before an ID.
     fn runs_to(&self, id: LspId) -> usize {
-        self.0.partition_point(|run| run.base <= id.0)
+        match self.0.last() {
+            // New LSPs have the highest IDs.
+            Some(last) if last.base <= id.0 => self.0.len(),
+            _ => self.0.partition_point(|run| run.base <= id.0),
+        }
     }
 
     /// Its run, and its position in that.

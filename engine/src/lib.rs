@@ -28,6 +28,7 @@ mod cover;
 mod duty;
 mod error;
 mod explain;
+mod followed;
 mod group;
 mod history;
 mod holds;
@@ -251,9 +252,9 @@ impl Engine {
         self.lsps.tally()
     }
 
-    /// Packs the LSPs that were unpacked to be read. Any change to an LSP does so too.
+    /// Packs the LSPs that were unpacked to be read. Any change to an LSP packs some too.
     pub fn tidy(&mut self) {
-        self.lsps.tidy();
+        self.lsps.tidy(usize::MAX, self.agenda.is_repairing());
     }
 
     /// Runs `change` on an LSP with the rest of the engine at hand, then makes its bookings match.
@@ -290,7 +291,7 @@ impl Engine {
             true => self.lsps.remove(id),
             false => self.lsps.put(lsp),
         }
-        self.lsps.tidy();
+        self.lsps.tidy(review::BATCH, self.agenda.is_repairing());
         Some(result)
     }
 

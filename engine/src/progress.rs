@@ -5,7 +5,7 @@ use std::time::Instant;
 use algorithms::{Path, Setup};
 use ted::{Bandwidth, Layer};
 
-use crate::{Engine, Lsp, Operation, Origin, Report, State, lsp::Instance};
+use crate::{Engine, Lsp, Operation, Origin, Report, State, followed::routes, lsp::Instance};
 
 impl Lsp {
     /// Whether an instance is what the pending operation asked for.
@@ -83,7 +83,10 @@ impl Engine {
         }
         let recognised = self.recognise(lsp, &instance);
         let told = lsp.pending_path().filter(|_| !lsp.is_awaiting_light());
-        instance.path = self.trace(lsp, &instance, recognised.as_ref().or(told).or(lsp.path()));
+        let expected = recognised.as_ref().or(told).or(lsp.path());
+        instance.path = (report.followed.filter(|_| expected.is_none() && !report.path_omitted))
+            .and_then(|followed| followed.of(lsp, self.topology()))
+            .or_else(|| self.trace(lsp, &instance, expected));
         let was_known = old.is_some_and(|old| old.known_sids && old.hops == instance.hops);
         instance.known_sids = was_known || lsp.origin == Origin::Pce || self.knows_sids(&instance);
         if let (None, Some(&last)) =
@@ -232,6 +235,9 @@ impl Engine {
     /// Whether the TED has every SID of an instance, and they lead where its hops say.
     pub(crate) fn knows_sids(&mut self, instance: &Instance) -> bool {
         let listed = instance.path.as_ref().filter(|path| !path.segments.is_empty());
+        if listed.is_none_or(|path| path.has_its_sids(self.topology())) {
+            return listed.is_some();
+        }
         let now = listed.and_then(|path| self.solver.revisit(self.snapshot.topology(), path));
         now.is_some_and(|path| path.segments.iter().all(|segment| segment.sid.is_announced()))
     }
@@ -291,11 +297,7 @@ impl Engine {
             return Some(path);
         }
         let expected = expected.map_or(&[][..], |path| &path.edges);
-        // An SR router may record the labels that it pushes, which leave out the first.
-        let routes = match lsp.intent.constraints.setup {
-            Setup::Rsvp => [recorded, &instance.hops],
-            _ => [&instance.hops, recorded],
-        };
+        let routes = routes(lsp.intent.constraints.setup, &instance.hops, recorded);
         routes.into_iter().find_map(|hops| self.solver.trace(topology, ends, hops, expected))
     }
 }

@@ -62,6 +62,7 @@ pub struct Report {
     pub binding_sid: Option<Option<BindingSid>>,
     /// Why the LSP failed.
     pub error: Option<&'static str>,
+    pub(crate) followed: Option<crate::followed::Followed>,
 }
 
 /// What a router is to be told about its report.

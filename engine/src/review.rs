@@ -5,7 +5,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use algorithms::{Waypoint, recovery::Class};
+use algorithms::{Path, Request, Waypoint, recovery::Class};
 use rustc_hash::{FxHashMap, FxHashSet};
 use ted::{Bandwidth, EdgeId, LinkId};
 
@@ -67,6 +67,11 @@ impl Agenda {
 
     pub(crate) fn forget(&mut self, id: LspId) {
         self.waiting.remove(&id);
+    }
+
+    /// Whether the LSPs that a change has hit are yet to be dealt with.
+    pub(crate) fn is_repairing(&self) -> bool {
+        !(self.learning || self.shaken.is_empty() && self.ranked.is_empty())
     }
 
     pub(crate) fn has_hopes(&self) -> bool {
@@ -246,7 +251,7 @@ impl Engine {
             self.doubt_abroad(lsp.id);
             return false;
         }
-        let mut request = match self.request_for(lsp) {
+        let request = match self.request_for(lsp) {
             Ok(request) => request,
             Err(Error::NotDelegated) => return false,
             Err(error) => {
@@ -271,14 +276,7 @@ impl Engine {
             }
             return !improve;
         };
-        // On an overbooked link, only as many LSPs move as it takes to make the rest fit.
-        for (edge, own) in &mut request.replaces {
-            *own = Bandwidth::from_bps(own.bps().saturating_add(self.claims.slack(*edge)));
-        }
-        let arrives =
-            path.edges.last().map(|&edge| self.topology().graph().head(edge)) == Some(request.to);
-        let fine = arrives && request.admits(&self.snapshot, path) && self.suits_group(lsp, path);
-        let fine = fine && self.is_covered(lsp);
+        let fine = self.is_fine(lsp, request, path);
         if fine && lsp.state() >= State::GoingUp {
             lsp.reason = self.cover_fault(lsp);
         }
@@ -286,5 +284,37 @@ impl Engine {
             self.agenda.hopeful.insert(lsp.id);
         }
         fine == improve
+    }
+
+    /// Whether a path of an LSP is all that its request, its group and its protection ask.
+    fn is_fine(&self, lsp: &Lsp, mut request: Request, path: &Path) -> bool {
+        // On an overbooked link, only as many LSPs move as it takes to make the rest fit.
+        for (edge, own) in &mut request.replaces {
+            *own = Bandwidth::from_bps(own.bps().saturating_add(self.claims.slack(*edge)));
+        }
+        let arrives =
+            path.edges.last().map(|&edge| self.topology().graph().head(edge)) == Some(request.to);
+        arrives
+            && request.admits(&self.snapshot, path)
+            && self.suits_group(lsp, path)
+            && self.is_covered(lsp)
+    }
+
+    /// Has an LSP that is [`Marks::AS_REPORTED`] looked at, unless that would plainly change
+    /// nothing. When all routers report at once, it would by then have to be unpacked.
+    pub(crate) fn check_reported(&mut self, id: LspId) {
+        let is_well = |lsp: &Lsp| {
+            let (Ok(request), Some(path)) = (self.request_for(lsp), self.working_path(lsp)) else {
+                return false;
+            };
+            (lsp.state() >= State::Up && lsp.reason.is_none() && !lsp.owed)
+                && path.has_its_sids(self.topology())
+                && self.is_fine(lsp, request, path)
+        };
+        let may_judge =
+            self.duty.acts() && !self.agenda.learning && !self.agenda.waiting.contains(&id);
+        if !(may_judge && self.lsps.whole(id).is_some_and(is_well)) {
+            self.agenda.check(id);
+        }
     }
 }

@@ -19,7 +19,9 @@ impl Engine {
             match self.lsps.summary(lsp).map(|it| it.marks) {
                 // A router's own LSP that it has just reported is as the router says.
                 Some(marks) if marks.has(Marks::AS_REPORTED) => {
-                    self.agenda.urgent.extend(marks.has(Marks::DELEGATED).then_some(lsp));
+                    if marks.has(Marks::DELEGATED) {
+                        self.check_reported(lsp);
+                    }
                 }
                 _ => _ = self.edit(lsp, Self::reconcile),
             }

@@ -239,6 +239,12 @@ impl Topology {
             .filter(|&id| self.has_node(id))
     }
 
+    /// Whether an address is some node's own, even if that has been withdrawn.
+    #[inline]
+    pub fn is_own_address(&self, address: IpAddr) -> bool {
+        self.index.addresses.contains_key(&address)
+    }
+
     /// The node with a node SID index, even if it has been withdrawn.
     pub fn node_by_sid(&self, index: u32) -> Option<NodeId> {
         self.index.sids.get(&index).copied()

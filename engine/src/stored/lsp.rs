@@ -297,6 +297,6 @@ impl Engine {
         self.agenda.shaken.insert(id);
         self.agenda.urgent.extend(lsp.plsp_id().map(|_| id));
         self.lsps.put(lsp);
-        self.lsps.tidy();
+        self.lsps.tidy(usize::MAX, false);
     }
 }

@@ -32,6 +32,8 @@ use crate::{Lsp, LspId, negotiation::Abroad};
 
 /// The most LSPs in a chunk.
 const CHUNK: usize = 128;
+/// How many times as many uses of records are remembered in a hurry.
+const HURRY: usize = 16;
 
 #[derive(Debug, Default)]
 pub(crate) struct Table {
@@ -105,6 +107,11 @@ impl Table {
         let lsp = slot.packed.as_ref()?.unpack(id)?;
         self.recent.lock().unwrap_or_else(PoisonError::into_inner).push_back((id, lsp.revision));
         Some(slot.whole.get_or_init(|| lsp))
+    }
+
+    /// A record, unless it is packed.
+    pub(crate) fn whole(&self, id: LspId) -> Option<&Lsp> {
+        Some(self.slot(id)?.whole.get()?)
     }
 
     /// Reads a record and leaves it packed. It is for reading many.
@@ -211,10 +218,13 @@ impl Table {
         self.chunks[index].slots[at].whole.get_mut()?.abroad.as_deref_mut()
     }
 
-    /// Packs the records that have not been used lately.
-    pub(crate) fn tidy(&mut self) {
+    /// Packs records that have not been used lately, at most some number of them. `in_a_hurry`,
+    /// it lets many more stay whole, as they are about to be used again.
+    pub(crate) fn tidy(&mut self, most: usize, in_a_hurry: bool) {
         let recent = self.recent.get_mut().unwrap_or_else(PoisonError::into_inner);
-        let Some(excess @ 1..) = recent.len().checked_sub(self.most_whole) else { return };
+        let kept = self.most_whole.saturating_mul(if in_a_hurry { HURRY } else { 1 });
+        let Some(excess @ 1..) = recent.len().checked_sub(kept) else { return };
+        let excess = excess.min(most);
         let mut recent = std::mem::take(recent);
         for (id, revision) in recent.drain(..excess).filter(|_| self.len > self.most_whole) {
             let Some((index, at)) = self.find(id) else { continue };
@@ -226,7 +236,9 @@ impl Table {
                 *slot = Slot { whole: Default::default(), packed: Some(packed) };
             }
         }
-        recent.shrink_to(self.most_whole.saturating_mul(2).max(CHUNK));
+        if recent.capacity() / 4 > recent.len().max(CHUNK) {
+            recent.shrink_to(2 * recent.len());
+        }
         self.recent = recent.into();
     }
 }

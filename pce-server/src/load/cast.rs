@@ -2,7 +2,7 @@
 
 use std::{net::IpAddr, sync::Arc};
 
-use algorithms::{Constraints, Request, Snapshot, Solver};
+use algorithms::{Answer, Constraints, Path, Request, Snapshot, Solver};
 use anyhow::{Context, Result, bail, ensure};
 use fastrand::Rng;
 use pcep_codec::{grammar::Objects, object::Object};
@@ -76,6 +76,14 @@ fn packet_nodes(topology: &Topology) -> Vec<(NodeId, IpAddr)> {
     if ipv6.len() > ipv4.len() { ipv6 } else { ipv4 }
 }
 
+/// The path of an answer, if a router can report it and it passes the link of `--through`.
+fn fitting<'a>(plan: &Plan, answer: &'a Answer) -> Option<&'a Path> {
+    answer.paths().ok().and_then(<[_]>::first).filter(|path| {
+        let passes = |link| path.edges.iter().any(|edge| edge.link() == link);
+        path.lightpaths.is_empty() && plan.through.is_none_or(passes)
+    })
+}
+
 /// Gives the routers in turn an LSP to a random node, on its best path in the empty network.
 fn add_lsps(
     plan: &Plan,
@@ -87,17 +95,22 @@ fn add_lsps(
     let snapshot = Snapshot::new(topology.clone(), &Ledger::new(&topology));
     snapshot.prepare();
     let (mut solver, mut constraints) = (Solver::default(), Constraints::default());
-    (constraints.setup, constraints.bandwidth) = (plan.setup, plan.bandwidth);
-    constraints.max_sids = Some(MSD);
+    constraints.bandwidth = plan.bandwidth;
+    let plain = constraints.clone();
+    (constraints.setup, constraints.max_sids) = (plan.setup, Some(MSD));
     let (grid, setup) = (GridSettings::default().grid()?, attributes::setup_type(plan.setup));
     let (mut added, mut failures) = (0, 0);
     for at in (0..routers.len()).cycle() {
         let (to, address) = nodes[other(rng, at, nodes.len())];
-        let answer = solver.compute(&snapshot, &Request::new(nodes[at].0, to, constraints.clone()));
-        let path = answer.paths().ok().and_then(<[_]>::first).filter(|path| {
-            let passes = |link| path.edges.iter().any(|edge| edge.link() == link);
-            path.lightpaths.is_empty() && plan.through.is_none_or(passes)
-        });
+        let mut ask = |constraints: &Constraints| {
+            solver.compute(&snapshot, &Request::new(nodes[at].0, to, constraints.clone()))
+        };
+        // Most pairs miss the link of --through, and need no SID list for that to show.
+        let mut answer = ask(if plan.through.is_some() { &plain } else { &constraints });
+        if plan.through.is_some() && fitting(plan, &answer).is_some() {
+            answer = ask(&constraints);
+        }
+        let path = fitting(plan, &answer);
         let route = path.and_then(|path| path.waypoints(&topology, address.is_ipv6()).ok());
         let tunnel = route.and_then(|route| hops::to_wire(&route, grid, false)).and_then(|ero| {
             let path =

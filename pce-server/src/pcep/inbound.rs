@@ -11,6 +11,7 @@ use pcep_codec::{
 };
 
 use super::{connection::Connection, gmpls::Reader, notify::notification, report};
+use crate::server::with_solver;
 
 /// The most reports that are applied with the engine kept waiting.
 const MAX_REPORTS: usize = 64;
@@ -166,7 +167,10 @@ impl Connection {
                 }
                 continue;
             }
-            let (converted, fault) = report::from_wire(&report, reader);
+            let (mut converted, fault) = report::from_wire(&report, reader);
+            if report.lsp.has(Lsp::SYNC) {
+                with_solver(|solver| converted.follow(solver, &snapshot));
+            }
             if let Some(code) = fault {
                 self.complain(code, Some(report.lsp.clone().into()));
             }

@@ -1,6 +1,9 @@
 //! Logs go to stderr through a bounded queue, so a slow reader loses lines and stalls nothing.
 
-use std::{io::IsTerminal, sync::OnceLock};
+use std::{
+    io::{BufWriter, IsTerminal},
+    sync::OnceLock,
+};
 
 use tracing::level_filters::LevelFilter;
 use tracing_appender::non_blocking::{NonBlockingBuilder, WorkerGuard};
@@ -21,8 +24,9 @@ fn filter(level: Level) -> LevelFilter {
 
 /// Dropping the guard writes what is still queued.
 pub(crate) fn start_logging(log: Log) -> WorkerGuard {
-    let (writer, guard) =
-        NonBlockingBuilder::default().buffered_lines_limit(16_384).finish(std::io::stderr());
+    // It is flushed whenever the queue is empty.
+    let stderr = BufWriter::new(std::io::stderr());
+    let (writer, guard) = NonBlockingBuilder::default().buffered_lines_limit(16_384).finish(stderr);
     let (level, handle) = reload::Layer::new(filter(log.level));
     LEVEL.get_or_init(|| handle);
     let registry = tracing_subscriber::registry().with(level);
