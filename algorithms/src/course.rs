@@ -65,6 +65,8 @@ pub(crate) struct Course<'a> {
     pub(crate) itinerary: Itinerary<'a>,
     bounds: Vec<Bound>,
     rest: Option<Estimates>,
+    /// They cover only the nodes that a path within the ceiling of the time can pass.
+    is_narrow: bool,
     /// For each node, its bit in [`Progress::visited`] if it has one. Loops are rare, so a node is
     /// watched only once a search has come back with a loop through it (Righini and Salani's
     /// decremental state space relaxation).
@@ -93,6 +95,7 @@ impl<'a> Course<'a> {
             itinerary: Itinerary::new(filter.topology(), filter.from, &constraints.via),
             bounds: bounds.collect(),
             rest: None,
+            is_narrow: false,
             watched: Vec::new(),
             watches: 0,
             ceiling: INFINITE - 1,
@@ -106,20 +109,64 @@ impl<'a> Course<'a> {
 
     /// Works out the estimates, unless that is done. Without them a search is slower, not wrong.
     pub(crate) fn estimate(&mut self, budget: &mut Budget) -> Result<(), Exhausted> {
-        if self.rest.is_some() {
-            return Ok(());
+        if self.rest.is_none() {
+            self.estimate_bounds(budget)?;
+            self.estimate_rest(|_, _| true);
         }
-        let (filter, topology) = (self.filter, self.filter.topology());
-        let (graph, goal) = (topology.graph(), (filter.to, &self.itinerary));
+        Ok(())
+    }
+
+    pub(crate) fn has_estimates(&self) -> bool {
+        self.rest.is_some()
+    }
+
+    /// The same for the present ceiling alone, until [`Course::widen`], and much quicker where that
+    /// is tight. It changes no search. `floor` is at most the weight from the head end to a node.
+    pub(crate) fn estimate_narrowly(
+        &mut self,
+        budget: &mut Budget,
+        mut floor: impl FnMut(NodeId) -> u64,
+    ) -> Result<(), Exhausted> {
+        self.estimate_bounds(budget)?;
+        let ceiling = self.ceiling;
+        self.estimate_rest(|node, rest| floor(node) + rest <= ceiling);
+        self.is_narrow = true;
+        Ok(())
+    }
+
+    /// Makes the estimates serve any ceiling.
+    pub(crate) fn widen(&mut self) {
+        if std::mem::take(&mut self.is_narrow) {
+            self.estimate_rest(|_, _| true);
+        }
+    }
+
+    fn estimate_bounds(&mut self, budget: &mut Budget) -> Result<(), Exhausted> {
+        let filter = self.filter;
+        let (graph, goal) = (filter.topology().graph(), (filter.to, &self.itinerary));
         budget.spend(graph.edge_bound() * (self.bounds.len() + 1) * (self.itinerary.end() + 1))?;
         for bound in &mut self.bounds {
             let value = |edge| filter.admits(edge).then(|| bound.value(filter, edge));
             bound.rest = Estimates::new(graph, goal, value, |_, _, distance| distance > bound.most);
         }
-        let weight = |edge| filter.admits(edge).then(|| self.scale.weight(topology, edge));
-        let at_head = |node, stage, _| node == filter.from && stage == 0;
-        self.rest = Some(Estimates::new(graph, goal, weight, at_head));
         Ok(())
+    }
+
+    fn estimate_rest(&mut self, matters: impl FnMut(NodeId, u64) -> bool) {
+        let (graph, goal) = (self.filter.topology().graph(), (self.filter.to, &self.itinerary));
+        let at_head = |node, stage, _| node == self.filter.from && stage == 0;
+        let topology = self.filter.topology();
+        let weight = |edge| self.filter.admits(edge).then(|| self.scale.weight(topology, edge));
+        self.rest = Some(Estimates::among(graph, goal, weight, at_head, matters));
+    }
+
+    /// Whether a path with some weight so far may go on to a node. [`Course::cross`] decides; this
+    /// only saves asking while [`Course::cut`] is of no use.
+    #[inline]
+    pub(crate) fn may_reach(&self, node: NodeId, weight: u64) -> bool {
+        self.rest.as_ref().filter(|_| self.is_narrow).is_none_or(|rest| {
+            (0..=self.itinerary.end()).any(|stage| weight + rest.get(node, stage) <= self.ceiling)
+        })
     }
 
     /// The least weight that a path which has got so far can end with.

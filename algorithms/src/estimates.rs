@@ -23,9 +23,20 @@ impl Estimates {
     /// distance. `weight` gives `None` for an edge that may not be used.
     pub(crate) fn new(
         graph: &Graph,
+        goal: (NodeId, &Itinerary),
+        weight: impl Fn(EdgeId) -> Option<u64>,
+        enough: impl Fn(NodeId, usize, u64) -> bool,
+    ) -> Self {
+        Self::among(graph, goal, weight, enough, |_, _| true)
+    }
+
+    /// The same, leaving out the nodes that `matters` denies at their distance.
+    pub(crate) fn among(
+        graph: &Graph,
         (to, itinerary): (NodeId, &Itinerary),
         weight: impl Fn(EdgeId) -> Option<u64>,
         enough: impl Fn(NodeId, usize, u64) -> bool,
+        mut matters: impl FnMut(NodeId, u64) -> bool,
     ) -> Self {
         let (nodes, end) = (graph.node_bound(), itinerary.end());
         let mut distances = vec![INFINITE; nodes * (end + 1)];
@@ -53,6 +64,7 @@ impl Estimates {
                         && itinerary.advance(before, edge) == Some(stage)
                         && let Some(further) = weight(edge).map(|weight| distance + weight)
                         && further < *known
+                        && matters(next.node, further)
                     {
                         *known = further;
                         // Nothing lies behind a node with one link.

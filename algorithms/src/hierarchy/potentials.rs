@@ -1,4 +1,4 @@
-//! The distance from any node to one end, worked out only for the nodes that a search asks about
+//! The distance between one end and any node, worked out only for the nodes that a search asks about
 //! (Strasser and Zeitz, 2021).
 //!
 //! A node's best way either leads only down, or starts with one of its shortcuts up.
@@ -33,6 +33,16 @@ impl Potentials {
     ) -> impl FnMut(NodeId) -> u64 + 'a {
         self.aim::<DOWN>(class, end);
         move |node| self.get::<UP>(class, node)
+    }
+
+    /// The least weight in a class from `start` to each node.
+    pub(crate) fn away_from<'a>(
+        &'a mut self,
+        class: Priced<'a>,
+        start: NodeId,
+    ) -> impl FnMut(NodeId) -> u64 + 'a {
+        self.aim::<UP>(class, start);
+        move |node| self.get::<DOWN>(class, node)
     }
 
     /// Starts anew. `NEAR` is the direction of the shortcuts at `end`: down for distances to it,

@@ -110,15 +110,17 @@ impl Tree<'_> {
         }
     }
 
-    /// The edges by which shortest paths leave a node, in the same order.
+    /// The edges by which shortest paths leave a node, in the same order. Those to a node that is
+    /// not `wanted` may be left out.
     #[inline]
-    pub(super) fn departures(&self, node: NodeId) -> Edges {
+    pub(super) fn departures(&self, node: NodeId, wanted: impl Fn(NodeId) -> bool) -> Edges {
         match &self.source {
             Source::Whole(tree) => tree.departures.get(node.index()).iter().copied().collect(),
             Source::Index(reach) => {
                 let (mut reach, around) =
                     (reach.borrow_mut(), self.topology.graph().neighbors(node));
-                let ways = around.iter().map(|it| (it.edge, [node, it.node]));
+                let ways =
+                    around.iter().filter(|it| wanted(it.node)).map(|it| (it.edge, [node, it.node]));
                 ways.filter(|&(edge, ends)| reach.is_tight(edge, ends)).map(|way| way.0).collect()
             }
         }

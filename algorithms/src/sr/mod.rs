@@ -26,6 +26,7 @@ use crate::{
     budget::{Budget, Exhausted},
     course::Course,
     filter::Filter,
+    hierarchy::Measure,
     labels::{self, Mode, Moves},
     weight::INFINITE,
 };
@@ -114,7 +115,28 @@ impl Lists<'_> {
         let direct =
             spread.then(|| self.write_best(true)).flatten().or_else(|| self.write_best(false));
         let shorter = direct.as_ref().map(|path| path.segments.len() - 1);
-        self.within(self.best.metric(self.constraints.minimize), shorter).or(direct)
+        let cost = self.best.metric(self.constraints.minimize);
+        if shorter.is_none_or(|depth| depth > 1) {
+            self.estimate_near_best(cost);
+        }
+        self.within(cost, shorter).or(direct)
+    }
+
+    /// Uses the index, if it is ready, to spare the search's estimates most of the network.
+    fn estimate_near_best(&mut self, cost: u64) {
+        let (filter, Solver { classes, potentials, .. }) =
+            (self.course.filter, &mut *self.moves.solver);
+        if self.course.has_estimates() || filter.topology().node(filter.from).overloaded {
+            return;
+        }
+        let measure = Measure::Shortest(self.constraints.minimize);
+        if let Some(class) = classes.serving(filter, measure, filter.bandwidth) {
+            self.course.ceiling = self.course.scale.ceiling(cost);
+            // If the budget is spent, the search finds that out.
+            _ = self
+                .course
+                .estimate_narrowly(self.budget, potentials.away_from(class, filter.from));
+        }
     }
 
     fn write_best(&mut self, spread: bool) -> Option<Path> {
@@ -147,6 +169,7 @@ impl Lists<'_> {
     /// near the best path by a limit on the cost, which is raised until there is a list within it.
     fn cheapest(&mut self, depth: Option<usize>) -> Option<Path> {
         let least = self.best.metric(self.constraints.minimize);
+        self.course.widen();
         let mut slack = if depth == Some(1) { INFINITE } else { least / 8 };
         while !self.budget.is_spent() {
             if let Some(path) = self.within(least + slack, depth) {
@@ -169,6 +192,9 @@ impl Lists<'_> {
 
     /// The cheapest list of at most `depth` SIDs, if it costs no more than `cost`.
     fn within(&mut self, cost: u64, depth: Option<usize>) -> Option<Path> {
+        if cost > self.best.metric(self.constraints.minimize) {
+            self.course.widen();
+        }
         self.course.ceiling = self.course.scale.ceiling(cost);
         self.course.cut.set(INFINITE);
         if depth == Some(0) {

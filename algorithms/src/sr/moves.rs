@@ -104,12 +104,13 @@ impl Moves for Segments<'_> {
             let whole = tree.edges_to(to).into_iter().try_fold(None, |_, edge| deliver(edge));
             reached.extend(whole.ok().flatten().map(|progress| (to, progress)));
         } else {
-            let mut open = vec![from];
-            while let Some(node) = open.pop() {
-                for edge in tree.departures(node) {
+            let mut open = vec![(from, so_far.weight)];
+            while let Some((node, weight)) = open.pop() {
+                for edge in tree.departures(node, |head| course.may_reach(head, weight)) {
                     if let Ok(Some(progress)) = deliver(edge) {
-                        reached.push((graph.head(edge), progress));
-                        open.extend(Some(graph.head(edge)).filter(|&head| head != to));
+                        let head = graph.head(edge);
+                        reached.push((head, progress));
+                        open.extend((head != to).then_some((head, progress.weight)));
                     }
                 }
             }

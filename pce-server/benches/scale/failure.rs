@@ -7,7 +7,7 @@ use std::{
 
 use crate::{
     floor::Floor,
-    lab::{Lab, Load, median, table, target},
+    lab::{Lab, Load, median, table, target, until_idle},
 };
 
 const LSPS: usize = 10_000;
@@ -38,6 +38,7 @@ fn once(lab: &Lab, network: &Path, link: &str, setup: &str) -> f64 {
     let start = SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs_f64();
     server.call("PATCH", &format!("links/{link}"), r#"{"up": false}"#).unwrap();
     std::thread::sleep(Duration::from_millis(500));
+    until_idle(&server);
     server.wait_for(&on_link, |page| page["total"] == 0);
     server.wait_for("lsps?limit=1&state=up", |page| page["total"] == LSPS);
     let report = load.stop().sound();
