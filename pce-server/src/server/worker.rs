@@ -14,6 +14,8 @@ use super::{Shared, Via};
 
 /// While more LSPs wait for a path, commands gather this long, so that a router gets several in one write.
 const GATHER: Duration = Duration::from_millis(2);
+/// After a search this long, a quick attempt at the next is likely to cost more than gathering saves.
+const SLOW: Duration = Duration::from_micros(50);
 
 /// The threads last as long as the process.
 pub(super) fn start(shared: &Arc<Shared>) -> std::io::Result<()> {
@@ -31,17 +33,23 @@ pub(super) fn start(shared: &Arc<Shared>) -> std::io::Result<()> {
 fn reroute(shared: &Shared) {
     let mut solver = Solver::default();
     let mut core = shared.core.lock();
-    let mut delivered = Instant::now();
+    let (mut delivered, mut was_slow) = (Instant::now(), false);
     loop {
         let now = Instant::now();
         core.engine.advance(now);
         let mut next = core.engine.next_job(now);
         let lets_go = next.is_some();
         while let Some(job) = next.take() {
-            let quick = MutexGuard::unlocked(&mut core, || job.solve_quickly(&mut solver));
+            let quick = match was_slow {
+                true => None,
+                false => MutexGuard::unlocked(&mut core, || job.solve_quickly(&mut solver)),
+            };
             let solution = quick.unwrap_or_else(|| {
                 shared.follow_up(&mut core);
-                MutexGuard::unlocked(&mut core, || job.solve(&mut solver))
+                let start = Instant::now();
+                let solution = MutexGuard::unlocked(&mut core, || job.solve(&mut solver));
+                was_slow = start.elapsed() > SLOW;
+                solution
             });
             shared.metrics.count(Via::Reroute, solution.is_found(), now.elapsed());
             shared.metrics.block(Via::Reroute, solution.reason());
