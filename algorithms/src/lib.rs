@@ -11,6 +11,7 @@ pub mod balance;
 mod beyond;
 mod bottleneck;
 mod budget;
+mod constraints;
 mod course;
 mod diagnose;
 mod dijkstra;
@@ -47,6 +48,9 @@ mod weight;
 pub use adaptation::{BinaryProgram, LayerRules, Limit, Nested, Step};
 pub use answer::{Answer, NoPath};
 pub use beyond::Beyond;
+pub use constraints::{
+    Affinities, Constraints, Exclusions, Objective, Percent, Place, Setup, Split, Via,
+};
 pub use disjoint::Disjoint;
 pub use optical::{
     Assignment, ChannelRule, Coefficients, Demands, Figure, Lighting, Lightpath, OpticalPolicy,
@@ -55,10 +59,7 @@ pub use optical::{
 pub use packed::PackedPath;
 pub use path::{Path, Segment, Sid};
 pub use registry::Algorithm;
-pub use request::{
-    Affinities, Constraints, Exclusions, Member, Objective, Percent, Place, Request, RequestSet,
-    SetObjective, Setup, Split, Via,
-};
+pub use request::{Member, Request, RequestSet, SetObjective};
 pub use routing::RoutingPolicy;
 pub use snapshot::Snapshot;
 pub use solver::Solver;
