@@ -128,6 +128,8 @@ export interface Prediction {
   stuck: Lsp[];
   on_backup: Lsp[];
   rerouted: Lsp[];
+  /** What this domain carries of other domains' LSPs, and would be hit. */
+  segments: { id: number; from: string; to: string; bandwidth: number }[];
   lost_bandwidth: number;
   fullest_before: Fullest | null;
   fullest: Fullest | null;
@@ -139,6 +141,7 @@ export interface Harm {
   lost_bandwidth: number;
   on_backup: number;
   rerouted: number;
+  segments: number;
   fullest: Fullest | null;
 }
 

@@ -157,6 +157,21 @@ test("a link is asked about, drained and put back", async (t) => {
   await shows(table, "link d-e");
 });
 
+test("a what-if shows the LSPs of other domains that it hits", async (t) => {
+  const { page, panel } = await open(t, serve(SQUARE));
+  const segments = [{ id: 1, from: "10.1.0.1", to: "10.3.0.4", bandwidth: 4e9 }];
+  await page.route("**/what-if", async (route) => {
+    const json = await (await route.fetch()).json();
+    assert.deepEqual(json.segments, []);
+    await route.fulfill({ json: { ...json, segments } });
+  });
+  await drawn(page);
+  await clickOnMap(page, "a-b");
+  await shows(panel, "1 LSP of other domains would be hit");
+  await shows(panel, "10.1.0.1 to 10.3.0.4, 4 Gbit/s");
+  assert.equal(await panel.getByText("No LSP would change").count(), 0);
+});
+
 test("a feed is listed, and an LSP is resized and deleted", async (t) => {
   const config = `[bgp_ls]\nlisten = "127.0.0.1:0"\nasn = 65001\nrouter_id = "10.0.0.9"
     [[bgp_ls.neighbor]]\naddress = "127.0.0.2"\nasn = 65001\npassive = true`;

@@ -18,7 +18,7 @@ const carriers = ({ paths, protection }: Lsp) =>
 function Outcome({ prediction }: { prediction: Prediction }) {
   const { fullest, fullest_before: before, lost_bandwidth: lost } = prediction;
   const rows = FATES.flatMap((fate) => prediction[fate].map((lsp) => ({ fate: fate.replace("_", " "), lsp })));
-  if (rows.length === 0) return <p>No LSP would change.</p>;
+  if (rows.length === 0) return prediction.segments.length === 0 ? <p>No LSP would change.</p> : null;
   const [was, would] = [before, fullest].map((link) => Math.round(link?.utilization_percent ?? 0));
   const totals = FATES.filter((fate) => prediction[fate].length > 0).map(
     (fate) => `${count(prediction[fate].length, "LSP")} ${fate.replace("_", " ")}`,
@@ -49,6 +49,26 @@ function Outcome({ prediction }: { prediction: Prediction }) {
         ))}
       </ul>
       {rows.length > MAX_ROWS && <p class="quiet">and {rows.length - MAX_ROWS} more</p>}
+    </>
+  );
+}
+
+/** Their own PCEs decide what becomes of them. */
+function Segments({ segments }: Pick<Prediction, "segments">) {
+  if (segments.length === 0) return null;
+  return (
+    <>
+      <p>
+        <b>{count(segments.length, "LSP")} of other domains would be hit.</b>
+      </p>
+      <ul class="rows">
+        {segments.slice(0, MAX_ROWS).map(({ id, from, to, bandwidth }) => (
+          <li key={id}>
+            {from} to {to}, {rate(bandwidth)}
+          </li>
+        ))}
+      </ul>
+      {segments.length > MAX_ROWS && <p class="quiet">and {segments.length - MAX_ROWS} more</p>}
     </>
   );
 }
@@ -90,7 +110,16 @@ export function WhatIf({ events, lazy, state, marks }: Props) {
           </button>
         ))}
       </div>
-      {event && <Loaded query={query}>{(prediction) => <Outcome prediction={prediction} />}</Loaded>}
+      {event && (
+        <Loaded query={query}>
+          {(prediction) => (
+            <>
+              <Outcome prediction={prediction} />
+              <Segments segments={prediction.segments} />
+            </>
+          )}
+        </Loaded>
+      )}
     </section>
   );
 }

@@ -216,6 +216,7 @@ export function Risks({ search }: Props) {
     ["Bandwidth lost", (it) => it.lost_bandwidth, (it) => rate(it.lost_bandwidth)],
     ["On backup", (it) => it.on_backup],
     ["Rerouted", (it) => it.rerouted],
+    ["Other domains' LSPs", (it) => it.segments],
     [
       "Highest utilisation",
       (it) => it.fullest?.utilization_percent,
