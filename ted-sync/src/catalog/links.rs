@@ -183,7 +183,7 @@ impl Links {
         let renewed = self.ids.settle(&pass.plan.link_ids).into_iter();
         ids.extend(renewed.map(|((_, _, pair, seat), id)| ((pair, seat), id)));
 
-        let mut carried = Vec::new();
+        let (mut carried, mut drained) = (Vec::new(), Vec::new());
         for draft in &mut drafts {
             if let Some(id) = ids.remove(&(draft.pair, draft.seat)) {
                 Arc::make_mut(&mut draft.link).id = id;
@@ -198,8 +198,10 @@ impl Links {
                     continue;
                 }
                 carried.extend(marks.take(&old).map(|mark| (draft.link.id.clone(), mark)));
+                drained.extend(marks.drains.remove(&old).then(|| draft.link.id.clone()));
             }
         }
+        marks.drains.extend(drained);
         for (id, mark) in carried {
             marks.put(id, mark);
         }
@@ -275,7 +277,7 @@ impl Links {
         &mut self,
         pass: &Pass,
         nodes: &Nodes,
-        marks: &Marks,
+        marks: &mut Marks,
         draft: Draft,
         changes: &mut Changes,
     ) {
@@ -290,12 +292,17 @@ impl Links {
         let (from, to) = if link.from == a.name { (a, b) } else { (b, a) };
         merge::complete(link, from, to);
 
-        let mut mark = marks.get(&link.id);
+        let (mut mark, mut is_drained) = (marks.get(&link.id), marks.drains.contains(&link.id));
         if !marks.is_empty() && seat.claim.is_some() {
-            // A stored mark may date from a time when the link had a parallel one.
-            mark = mark.or(marks.get(&seat.wanted_id([a, b], true)));
+            // A stored mark or drain may date from a time when the link had a parallel one.
+            let former = seat.wanted_id([a, b], true);
+            mark = mark.or(marks.get(&former));
+            if !is_drained && marks.drains.contains(&*former) {
+                is_drained = true;
+                marks.drained_by_former_id.insert(link.id.clone());
+            }
         }
-        link.drained = mark.drained.unwrap_or(link.drained) || marks.drains.contains(&link.id);
+        link.drained = mark.drained.unwrap_or(link.drained) || is_drained;
         if followed {
             link.up = seat.live && seat.damper.held_until.is_none() && mark.up != Some(false);
             link.still_in_igp = seat.live && !link.up;

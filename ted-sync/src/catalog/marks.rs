@@ -42,6 +42,8 @@ pub struct TooManyMarks;
 pub(super) struct Marks {
     pub(super) all: BTreeMap<Arc<str>, Mark>,
     pub(super) drains: BTreeSet<Arc<str>>,
+    /// The links that are in `drains` under an ID that they no longer have.
+    pub(super) drained_by_former_id: BTreeSet<Arc<str>>,
 }
 
 impl Marks {
@@ -68,7 +70,7 @@ impl Marks {
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        self.all.is_empty()
+        self.all.is_empty() && self.drains.is_empty()
     }
 
     pub(super) fn iter(&self) -> impl Iterator<Item = (&Arc<str>, Mark)> {

@@ -181,6 +181,26 @@ fn a_mark_survives_renames_and_withdrawals() {
 }
 
 #[test]
+fn a_drain_is_kept_in_the_update_that_renames_its_link() {
+    let mut rig = Rig::new();
+    rig.catalog.set_drains(["r1-r2".into()].into());
+    rig.send("a", session());
+    rig.send("a", link(1, 2, 1));
+    assert_eq!(["r1-r2_10.1.0.1", "r1-r2_10.1.1.1"].map(|id| rig.link(id).drained), [true, false]);
+}
+
+#[test]
+fn a_drain_finds_a_link_that_has_lost_its_parallel_one() {
+    let mut rig = Rig::new();
+    rig.catalog.set_drains(["r1-r2_10.1.0.1".into()].into());
+    rig.send("a", session());
+    assert!(rig.link("r1-r2").drained);
+    rig.catalog.set_drains([].into());
+    rig.flush();
+    assert!(!rig.link("r1-r2").drained);
+}
+
+#[test]
 fn a_peering_link_needs_no_reverse() {
     let mut rig = Rig::new();
     let id = IgpId::External { asn: 65002, router_id: [10, 9, 0, 1].into() };
