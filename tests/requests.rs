@@ -43,9 +43,9 @@ fn each_constraint_changes_the_path() {
 
 #[test]
 fn a_request_whose_answer_would_be_too_long_is_still_answered() {
-    let server = Server::start();
+    let server = Server::with(Some(&square()), "[holds]\npacket = true\ntime = \"1h\"");
     let mut router = Router::at(&server, "a");
-    let mut objects = Vec::from_iter(request(1, RSVP, []));
+    let mut objects = Vec::from_iter(request(1, RSVP, [gbps(1.0)]));
     let mut bare = Vec::new();
     Message::new(MessageType::REQUEST, objects.clone()).encode(&mut bare).unwrap();
     // Each takes 12 bytes, and comes back marked as ignored.
@@ -53,6 +53,7 @@ fn a_request_whose_answer_would_be_too_long_is_still_answered() {
     objects.extend(vec![unknown; (usize::from(u16::MAX) - bare.len()) / 12]);
     router.send(MessageType::REQUEST, objects);
     assert!(Objects(&router.expect(MessageType::REPLY).objects).first::<NoPath>().is_some());
+    assert_eq!(server.get("holds")["total"], 0);
 }
 
 #[test]

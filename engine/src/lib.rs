@@ -254,7 +254,13 @@ impl Engine {
 
     /// Packs the LSPs that were unpacked to be read. Any change to an LSP packs some too.
     pub fn tidy(&mut self) {
-        self.lsps.tidy(usize::MAX, self.agenda.is_repairing());
+        // What a repair has left whole goes a little at a time, so that no reader pays for it all.
+        let most = self.lsps.new_uses() + 8 * review::BATCH;
+        self.lsps.tidy(most, self.is_repairing());
+    }
+
+    fn is_repairing(&self) -> bool {
+        self.duty.acts() && self.agenda.is_repairing()
     }
 
     /// Runs `change` on an LSP with the rest of the engine at hand, then makes its bookings match.
@@ -291,7 +297,7 @@ impl Engine {
             true => self.lsps.remove(id),
             false => self.lsps.put(lsp),
         }
-        self.lsps.tidy(review::BATCH, self.agenda.is_repairing());
+        self.lsps.tidy(review::BATCH, self.is_repairing());
         Some(result)
     }
 

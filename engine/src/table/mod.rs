@@ -47,6 +47,8 @@ pub(crate) struct Table {
     recent: Mutex<VecDeque<(LspId, u64)>>,
     /// How many of those are left whole.
     pub(crate) most_whole: usize,
+    /// The length of `recent` after the last tidying.
+    left: usize,
     packer: Packer,
 }
 
@@ -218,13 +220,22 @@ impl Table {
         self.chunks[index].slots[at].whole.get_mut()?.abroad.as_deref_mut()
     }
 
+    /// How many uses of records there have been since the last [`Table::tidy`].
+    pub(crate) fn new_uses(&mut self) -> usize {
+        let recent = self.recent.get_mut().unwrap_or_else(PoisonError::into_inner);
+        recent.len().saturating_sub(self.left)
+    }
+
     /// Packs records that have not been used lately, at most some number of them. `in_a_hurry`,
     /// it lets many more stay whole, as they are about to be used again.
     pub(crate) fn tidy(&mut self, most: usize, in_a_hurry: bool) {
         let recent = self.recent.get_mut().unwrap_or_else(PoisonError::into_inner);
         let kept = self.most_whole.saturating_mul(if in_a_hurry { HURRY } else { 1 });
-        let Some(excess @ 1..) = recent.len().checked_sub(kept) else { return };
-        let excess = excess.min(most);
+        let excess = recent.len().saturating_sub(kept).min(most);
+        self.left = recent.len() - excess;
+        if excess == 0 {
+            return;
+        }
         let mut recent = std::mem::take(recent);
         for (id, revision) in recent.drain(..excess).filter(|_| self.len > self.most_whole) {
             let Some((index, at)) = self.find(id) else { continue };

@@ -326,7 +326,10 @@ impl Connection {
         self.shared.metrics.message(true, message.kind);
         if let Err(error) = self.session.send(message, self.now) {
             tracing::warn!(%error, kind = %message.kind, "a message could not be sent");
-            if let Some(refusal) = reply::in_place_of(message) {
+            if let Some((request_id, refusal)) = reply::in_place_of(message) {
+                if let Some(peer) = self.peer {
+                    self.shared.write(|core, _| core.engine.cancel_hold(peer, request_id));
+                }
                 _ = self.session.send(&refusal, self.now);
             }
         }

@@ -228,9 +228,11 @@ impl Asked {
     }
 }
 
-/// What to send for a PCRep that is too long, as one that echoes a very long request can be.
-pub(super) fn in_place_of(reply: &Message) -> Option<Message> {
+/// What to send for a PCRep that is too long, as one that echoes a very long request can be, with
+/// the ID of that request.
+pub(super) fn in_place_of(reply: &Message) -> Option<(u32, Message)> {
     let rp = Objects(&reply.objects).first::<Rp>().filter(|_| reply.kind == MessageType::REPLY)?;
     let no_path = object::NoPath { nature: 0, flags: 0, tlvs: Vec::new() };
-    Some(Message::new(reply.kind, [Object::mandatory(rp.clone()), Object::optional(no_path)]))
+    let objects = [Object::mandatory(rp.clone()), Object::optional(no_path)];
+    Some((rp.request_id, Message::new(reply.kind, objects)))
 }
