@@ -227,7 +227,7 @@ impl Engine {
     }
 
     /// Their IDs.
-    pub fn lsp_ids(&self, first: LspId) -> impl Iterator<Item = LspId> {
+    pub(crate) fn lsp_ids(&self, first: LspId) -> impl Iterator<Item = LspId> {
         self.leads_with(Marks::ANY, first)
     }
 

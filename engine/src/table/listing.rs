@@ -93,6 +93,13 @@ impl Engine {
         }
     }
 
+    /// How many LSPs match, if that is known without a search.
+    pub fn count_of(&self, selection: &Selection) -> Option<usize> {
+        let Selection { state, delegated, origin, setup, layer, .. } = *selection;
+        let kinds = Selection { state, delegated, origin, setup, layer, ..Selection::default() };
+        (kinds == *selection).then(|| self.lsps.census.of(|summary| selection.admits(summary)))
+    }
+
     fn is_over(&self, edge: EdgeId, link: LinkId) -> bool {
         edge.link() == link || self.topology().under(edge).iter().any(|it| it.link() == link)
     }
@@ -123,6 +130,11 @@ impl Engine {
 }
 
 impl Listing {
+    /// Leaves out the LSPs before one.
+    pub fn skip_to(&mut self, first: LspId) {
+        self.next = self.next.max(first);
+    }
+
     /// Visits the next LSPs that match, in the order of their IDs. Returns whether any are left.
     pub fn step(&mut self, engine: &Engine, mut visit: impl FnMut(LspId)) -> bool {
         let table = &engine.lsps;

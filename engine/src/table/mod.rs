@@ -4,6 +4,7 @@
 //! others are packed, and reading one unpacks it until [`Table::tidy`]. Which form a record is in
 //! changes no result. Scans and counts read each LSP's [`Summary`], and unpack nothing.
 
+mod census;
 mod chunk;
 mod listing;
 mod packed;
@@ -17,12 +18,13 @@ use std::{
 };
 
 use self::{
+    census::Census,
     chunk::{Chunk, Slot},
     packed::Packer,
 };
 pub use self::{
+    census::Tally,
     listing::{Listing, Selection},
-    summary::Tally,
 };
 pub(crate) use self::{
     summary::{Marks, Summary},
@@ -42,7 +44,7 @@ pub(crate) struct Table {
     /// No ID of a chunk is below its entry here, and all are below the next.
     floors: Vec<LspId>,
     len: usize,
-    tally: Tally,
+    census: Census,
     /// The records that were last unpacked or edited, each with its revision then, oldest first.
     recent: Mutex<VecDeque<(LspId, u64)>>,
     /// How many of those are left whole.
@@ -57,6 +59,7 @@ impl Clone for Table {
         Self {
             chunks: self.chunks.clone(),
             floors: self.floors.clone(),
+            census: self.census.clone(),
             recent: self.recent.lock().unwrap_or_else(PoisonError::into_inner).clone().into(),
             packer: self.packer.clone(),
             ..*self
@@ -74,7 +77,7 @@ impl Table {
     }
 
     pub(crate) fn tally(&self) -> Tally {
-        self.tally
+        self.census.tally()
     }
 
     /// The chunk that an ID is in or would be in, and its position there.
@@ -157,11 +160,11 @@ impl Table {
     /// Adds a record, or puts one back.
     pub(crate) fn put(&mut self, lsp: Box<Lsp>) {
         let (id, revision, summary) = (lsp.id, lsp.revision, Summary::of(&lsp));
-        self.tally.count(&summary, 1);
+        self.census.count(&summary, 1);
         match self.place(id) {
             (index, Ok(at)) => {
                 let chunk = &mut self.chunks[index];
-                self.tally.count(&chunk.replace(at, summary), -1);
+                self.census.count(&chunk.replace(at, summary), -1);
                 chunk.slots[at] = Slot { whole: lsp.into(), packed: None };
             }
             (index, Err(at)) => self.add((index, at), summary, lsp),
@@ -191,7 +194,7 @@ impl Table {
 
     pub(crate) fn remove(&mut self, id: LspId) {
         let Some((index, at)) = self.find(id) else { return };
-        self.tally.count(&self.chunks[index].remove(at), -1);
+        self.census.count(&self.chunks[index].remove(at), -1);
         self.len -= 1;
         let fits = |&later: &usize| {
             let pair = later.checked_sub(1).and_then(|earlier| self.chunks.get(earlier..=later));

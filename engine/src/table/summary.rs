@@ -123,37 +123,3 @@ impl Summary {
         self.ends.map(|index| (index != u32::MAX).then(|| NodeId::new(index as usize)))
     }
 }
-
-/// How many LSPs there are of some kinds. Companions are not counted.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Tally {
-    by_state: [usize; 5],
-    /// Those that this PCE controls.
-    pub delegated: usize,
-    /// Those that have a [`Lsp::reason`].
-    pub troubled: usize,
-}
-
-impl Tally {
-    /// Those in a state.
-    pub fn in_state(&self, state: State) -> usize {
-        self.by_state[state as usize]
-    }
-
-    pub(crate) fn total(&self) -> usize {
-        self.by_state.iter().sum()
-    }
-
-    pub(super) fn count(&mut self, summary: &Summary, change: isize) {
-        for (count, counts) in [
-            (&mut self.by_state[summary.state as usize], true),
-            (&mut self.delegated, summary.marks.has(Marks::DELEGATED)),
-            (&mut self.troubled, summary.marks.has(Marks::TROUBLED)),
-        ] {
-            if counts && !summary.marks.has(Marks::COMPANION) {
-                *count = count.wrapping_add_signed(change);
-            }
-        }
-    }
-}

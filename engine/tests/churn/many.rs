@@ -110,6 +110,17 @@ pub(super) fn check_listing(engine: &Engine, rng: &mut Rng) {
     let (mut listing, mut found) = (engine.listing(wanted.clone()), Vec::new());
     while listing.step(engine, |id| found.push(id)) {}
     assert_eq!(found, expected, "{wanted:?}");
+    assert!(engine.count_of(&wanted).is_none_or(|count| count == found.len()), "{wanted:?}");
+    let mut kind = Selection::default();
+    (kind.state, kind.delegated) = (Some(model.state()), Some(model.is_delegated()));
+    let is_alike =
+        |lsp: &&&Lsp| (lsp.state(), lsp.is_delegated()) == (model.state(), model.is_delegated());
+    let alike = Vec::from_iter(all.iter().filter(is_alike).map(|lsp| lsp.id()));
+    assert_eq!(engine.count_of(&kind), Some(alike.len()));
+    let (mut listing, mut found) = (engine.listing(kind), Vec::new());
+    listing.skip_to(model.id());
+    while listing.step(engine, |id| found.push(id)) {}
+    assert_eq!(found, alike[alike.partition_point(|&id| id < model.id())..]);
     let count = |test: &dyn Fn(&Lsp) -> bool| all.iter().filter(|lsp| test(lsp)).count();
     let tally = engine.tally();
     assert_eq!(

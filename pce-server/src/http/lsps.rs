@@ -86,15 +86,8 @@ pub(super) async fn list(State(shared): App, Params(filter): Params<Filter>) -> 
     let mut ids = Page::new(Paging { limit: filter.limit, cursor: filter.cursor })?;
     blocking(move || {
         let selection = filter.into_selection(shared.snapshot().topology())?;
-        if selection == Selection::default() {
-            shared.read(|core| {
-                let page = core.engine.lsp_ids(LspId(ids.cursor)).take(ids.limit + 1);
-                page.for_each(|id| ids.offer(id.0, || id));
-                ids.total = core.engine.lsp_count();
-            });
-        } else {
-            shared.select_lsps(selection, |id| ids.offer(id.0, || id));
-        }
+        let wanted = (LspId(ids.cursor), ids.limit + 1);
+        ids.total = shared.select_lsps(selection, wanted, |id| ids.offer(id.0, || id));
         let page = ids.map(|ids| {
             let mut items = Vec::with_capacity(ids.len());
             for batch in ids.chunks(BATCH) {

@@ -201,14 +201,31 @@ impl Shared {
         result
     }
 
-    /// Visits the LSPs that match, letting go of the lock now and then.
-    pub(crate) fn select_lsps(&self, selection: Selection, mut visit: impl FnMut(LspId)) {
+    /// Visits the LSPs that match, letting go of the lock now and then, and returns their number.
+    /// It may leave out all but some number from a first.
+    pub(crate) fn select_lsps(
+        &self,
+        selection: Selection,
+        (first, most): (LspId, usize),
+        mut visit: impl FnMut(LspId),
+    ) -> usize {
         let mut core = self.core.lock();
+        let total = core.engine.count_of(&selection);
         let mut listing = core.engine.listing(selection);
-        while listing.step(&core.engine, &mut visit) {
+        if total.is_some() {
+            listing.skip_to(first);
+        }
+        let (enough, mut found) = (total.map_or(usize::MAX, |total| total.min(most)), 0);
+        while found < enough
+            && listing.step(&core.engine, |id| {
+                found += 1;
+                visit(id);
+            })
+        {
             MutexGuard::bump(&mut core);
         }
         core.engine.tidy();
+        total.unwrap_or(found)
     }
 
     /// Changes the engine, and sees to everything that follows from that.
