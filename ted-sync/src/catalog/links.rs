@@ -37,7 +37,7 @@ type Claimant = ([Arc<str>; 2], usize, PairId, u64);
 struct Pair {
     keys: SmallVec<[KeyPair; 1]>,
     /// Indexes into the plan's links, each with the side of its `from`.
-    planned: Vec<(usize, usize)>,
+    planned: SmallVec<[(usize, usize); 1]>,
     seats: Vec<Seat>,
     seats_made: u64,
     deadline: Option<Instant>,

@@ -80,6 +80,7 @@ pub struct Catalog {
 struct Pass<'a> {
     config: &'a Config,
     store: &'a Store,
+    base: &'a Network,
     plan: &'a Plan,
     now: Instant,
     wall: SystemTime,
@@ -198,8 +199,15 @@ impl Catalog {
         let replanned = std::mem::take(&mut self.replanned);
         let (start, wall) = self.started;
         let wall = wall + now.saturating_duration_since(start);
-        let pass =
-            Pass { config: &self.config, store: &self.store, plan: &self.plan, now, wall, lapsed };
+        let pass = Pass {
+            config: &self.config,
+            store: &self.store,
+            base: &self.base,
+            plan: &self.plan,
+            now,
+            wall,
+            lapsed,
+        };
         let mut changes = Changes::default();
         let flooded = self.monitors.listen(&self.store, &dirty.nodes, wall);
         let moved = self.nodes.settle(&pass, dirty.nodes, replanned, &mut changes);

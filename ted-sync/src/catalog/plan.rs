@@ -38,8 +38,16 @@ pub(super) struct PlannedNode {
 
 #[derive(Debug)]
 pub(super) struct PlannedLink {
-    pub(super) link: Link,
     pub(super) ends: [Identity; 2],
+    /// The overlay's entry that made it, and what that made. Otherwise it is the base network's
+    /// link at the same place.
+    pub(super) made: Option<(usize, Box<Link>)>,
+}
+
+/// What was written of a planned link.
+#[derive(Clone, Copy)]
+pub(super) struct Written<'a> {
+    pub(super) link: &'a Link,
     /// The overlay's entry that made it, unless it is in the base network.
     pub(super) entry: Option<usize>,
 }
@@ -113,13 +121,16 @@ impl Plan {
     /// `base` must have passed [`check`].
     pub(super) fn new(base: &Network, overlay: &Overlay) -> Self {
         let mut plan = Self { link_entries: overlay.links.clone(), ..Self::default() };
+        plan.nodes.reserve(base.nodes.len());
+        plan.link_ids.reserve(base.links.len());
+        plan.links.reserve(base.links.len());
         for node in &base.nodes {
             plan.add_node(node.clone(), Sources::FILE);
         }
         for link in &base.links {
             let ends = [&link.from, &link.to].map(|name| plan.by_name[name].clone());
             plan.link_ids.insert(link.id.clone());
-            plan.links.push(PlannedLink { link: link.clone(), ends, entry: None });
+            plan.links.push(PlannedLink { ends, made: None });
         }
         for (index, entry) in overlay.nodes.iter().enumerate() {
             let (_, planned) = plan.node_for(entry);
@@ -147,6 +158,14 @@ impl Plan {
             }
         }
         plan
+    }
+
+    /// `base` must be the one that it was made from.
+    pub(super) fn written<'a>(&'a self, base: &'a Network, index: usize) -> Written<'a> {
+        match &self.links[index].made {
+            Some((entry, link)) => Written { link, entry: Some(*entry) },
+            None => Written { link: &base.links[index], entry: None },
+        }
     }
 
     fn add_node(&mut self, node: Node, sources: Sources) -> Identity {
@@ -216,7 +235,7 @@ impl Plan {
         link.forward.local_ips.extend(entry.from_ip);
         link.forward.remote_ips.extend(entry.to_ip);
         link.mirror();
-        self.links.push(PlannedLink { link, ends, entry: Some(index) });
+        self.links.push(PlannedLink { ends, made: Some((index, link.into())) });
     }
 
     /// The overlay's entries that add to a link, in the order of the file.

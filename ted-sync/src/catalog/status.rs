@@ -208,7 +208,7 @@ impl Catalog {
         self.plan
             .links
             .iter()
-            .filter_map(|link| link.entry)
+            .filter_map(|link| Some(link.made.as_ref()?.0))
             .for_each(|index| matched[index] = true);
         for (link, _, [a, b]) in self.links.published() {
             let (Some(a), Some(b)) = (self.nodes.node(a), self.nodes.node(b)) else { continue };

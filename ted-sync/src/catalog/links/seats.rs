@@ -8,7 +8,7 @@ use super::{Claimant, Pair};
 use crate::catalog::{
     Pass,
     damping::Damper,
-    plan::{PlannedLink, link_id},
+    plan::{Written, link_id},
     timers::later,
     wires::{Likeness, Signature, Wire},
 };
@@ -39,7 +39,7 @@ pub(super) struct Seat {
 pub(super) struct Occupant<'a> {
     pub(super) wire: Option<Wire<'a>>,
     /// With the side of its `from`.
-    pub(super) planned: Option<(&'a PlannedLink, usize)>,
+    pub(super) planned: Option<(Written<'a>, usize)>,
     /// The wire's place among those of the pair.
     pub(super) place: usize,
 }
@@ -115,13 +115,13 @@ impl Pair {
         may_linger: bool,
     ) -> Vec<Occupant<'a>> {
         let planned: Vec<_> =
-            self.planned.iter().map(|&(i, side)| (&pass.plan.links[i], side)).collect();
+            self.planned.iter().map(|&(i, side)| (pass.plan.written(pass.base, i), side)).collect();
         let mut signatures: Vec<_> =
-            planned.iter().map(|(p, side)| Signature::of_link(&p.link, *side)).collect();
+            planned.iter().map(|(p, side)| Signature::of_link(p.link, *side)).collect();
         let mut comers: Vec<_> =
             planned.iter().map(|&p| Occupant { planned: Some(p), ..Occupant::default() }).collect();
 
-        let seat_of = |(planned, signature): (&(&PlannedLink, usize), &Signature)| {
+        let seat_of = |(planned, signature): (&(Written, usize), &Signature)| {
             let has_id =
                 |seat: &Seat| seat.link.as_ref().is_some_and(|l| l.id == planned.0.link.id);
             let seat = self.seats.iter().position(has_id);
