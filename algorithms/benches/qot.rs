@@ -100,5 +100,6 @@ fn main() -> Result<(), Box<dyn Error>> {
         "| Network | Spans | GNPy, ms | Full load, µs | Ratio, median / least | Pair by pair, µs \
          | Ratio, median / least | Worst channel, dB |"
     );
+    println!("|{}", "---|".repeat(8));
     files.chunks(2).try_for_each(|pair| case(Path::new(&pair[0]), Path::new(&pair[1])))
 }

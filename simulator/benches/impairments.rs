@@ -117,6 +117,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     println!(
         "| Case | Lit | Lightpaths | Booked | No wavelength / quality / harm / other | Mean, ms | Median | 99th percentile |"
     );
+    println!("|{}", "---|".repeat(8));
     let plain = Case {
         name: "100G, first-fit",
         flexible: false,
