@@ -97,7 +97,10 @@ impl Links {
     /// Has the link with an ID, or that would have it beside a parallel one, looked at again.
     pub(super) fn touch(&mut self, id: &str) {
         let short = id.rsplit_once('_').map(|(short, _)| short);
-        self.dirty.extend([id].into_iter().chain(short).filter_map(|id| self.by_id.get(id)));
+        for id in [id].into_iter().chain(short) {
+            self.dirty.extend(self.by_id.get(id));
+            self.dirty.extend(self.ids.claimants(id).iter().map(|(_, _, pair, _)| pair));
+        }
     }
 
     fn pair_mut(&mut self, id @ [a, b]: PairId) -> &mut Pair {
@@ -277,7 +280,7 @@ impl Links {
         &mut self,
         pass: &Pass,
         nodes: &Nodes,
-        marks: &mut Marks,
+        marks: &Marks,
         draft: Draft,
         changes: &mut Changes,
     ) {
@@ -297,10 +300,7 @@ impl Links {
             // A stored mark or drain may date from a time when the link had a parallel one.
             let former = seat.wanted_id([a, b], true);
             mark = mark.or(marks.get(&former));
-            if !is_drained && marks.drains.contains(&*former) {
-                is_drained = true;
-                marks.drained_by_former_id.insert(link.id.clone());
-            }
+            is_drained |= marks.drains.contains(&*former);
         }
         link.drained = mark.drained.unwrap_or(link.drained) || is_drained;
         if followed {

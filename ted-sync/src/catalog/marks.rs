@@ -42,8 +42,6 @@ pub struct TooManyMarks;
 pub(super) struct Marks {
     pub(super) all: BTreeMap<Arc<str>, Mark>,
     pub(super) drains: BTreeSet<Arc<str>>,
-    /// The links that are in `drains` under an ID that they no longer have.
-    pub(super) drained_by_former_id: BTreeSet<Arc<str>>,
 }
 
 impl Marks {

@@ -158,8 +158,6 @@ impl Catalog {
     /// Replaces those. A link need not be known yet.
     pub fn set_drains(&mut self, links: BTreeSet<Arc<str>>) {
         links.symmetric_difference(&self.marks.drains).for_each(|id| self.links.touch(id));
-        let others = std::mem::take(&mut self.marks.drained_by_former_id);
-        others.iter().for_each(|id| self.links.touch(id));
         self.marks.drains = links;
     }
 

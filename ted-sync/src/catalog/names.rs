@@ -44,6 +44,11 @@ impl<C: Ord + Clone> Names<C> {
         self.dirty.extend(held.as_ref().map(|(name, _)| name.clone()));
     }
 
+    /// Those that want a name, whether or not they have it.
+    pub(super) fn claimants(&self, name: &str) -> &[C] {
+        self.claims.get(name).map_or(&[], Vec::as_slice)
+    }
+
     /// The name of each claimant whose name may have changed. None is in `reserved`.
     pub(super) fn settle(&mut self, reserved: &FxHashSet<Arc<str>>) -> Vec<(C, Arc<str>)> {
         let mut granted = Vec::new();

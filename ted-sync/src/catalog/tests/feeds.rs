@@ -201,6 +201,19 @@ fn a_drain_finds_a_link_that_has_lost_its_parallel_one() {
 }
 
 #[test]
+fn a_drain_by_a_former_id_is_lifted_from_a_numbered_link() {
+    let mut rig = Rig::new();
+    rig.catalog.set_drains(["a-b-c_10.1.0.3".into()].into());
+    rig.send("a", [router(3, "a-b"), router(4, "c"), router(5, "a"), router(6, "b-c")]);
+    rig.send("a", link(3, 4, 0));
+    rig.send("a", link(5, 6, 1));
+    assert_eq!(["a-b-c", "a-b-c~2"].map(|id| rig.link(id).drained), [false, true]);
+    rig.catalog.set_drains([].into());
+    rig.flush();
+    assert!(!rig.link("a-b-c~2").drained);
+}
+
+#[test]
 fn a_peering_link_needs_no_reverse() {
     let mut rig = Rig::new();
     let id = IgpId::External { asn: 65002, router_id: [10, 9, 0, 1].into() };
