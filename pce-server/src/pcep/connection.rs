@@ -327,9 +327,7 @@ impl Connection {
         if let Err(error) = self.session.send(message, self.now) {
             tracing::warn!(%error, kind = %message.kind, "a message could not be sent");
             if let Some((request_id, refusal)) = reply::in_place_of(message) {
-                if let Some(peer) = self.peer {
-                    self.shared.write(|core, _| core.engine.cancel_hold(peer, request_id));
-                }
+                self.release(&[request_id]);
                 _ = self.session.send(&refusal, self.now);
             }
         }

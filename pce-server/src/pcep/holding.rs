@@ -164,7 +164,7 @@ impl Connection {
     /// Stops waiting for a request and any others of its set, and returns their objects.
     pub(super) fn forsake(&mut self, request_id: u32) -> Option<Vec<Object>> {
         let waiting = self.waiting.remove(self.waiting_for(request_id)?);
-        self.release(&waiting);
+        self.release(&waiting.request_ids);
         Some(waiting.subject.objects())
     }
 
@@ -172,16 +172,17 @@ impl Connection {
     pub(super) fn forsake_all(&mut self) -> Vec<Vec<Object>> {
         let (all, abroad) = (std::mem::take(&mut self.waiting), self.abandon(None));
         all.iter()
-            .inspect(|waiting| self.release(waiting))
+            .inspect(|waiting| self.release(&waiting.request_ids))
             .map(|waiting| waiting.subject.objects())
             .chain(abroad)
             .collect()
     }
 
-    fn release(&self, waiting: &Waiting) {
+    /// Ends what is held for some requests.
+    pub(super) fn release(&self, request_ids: &[u32]) {
         let Some(peer) = self.peer else { return };
         self.shared.write(|core, _| {
-            waiting.request_ids.iter().for_each(|&id| core.engine.cancel_hold(peer, id));
+            request_ids.iter().for_each(|&id| core.engine.cancel_hold(peer, id));
         });
     }
 
@@ -210,7 +211,7 @@ impl Connection {
             }
             // One path's hold has run out while another's lightpath came up.
             (None, Ok(_)) => {
-                self.release(&waiting);
+                self.release(&waiting.request_ids);
                 return self.queue.push_front(waiting.subject.objects());
             }
             (None, Err(cause)) => {
@@ -219,7 +220,7 @@ impl Connection {
             }
         };
         let replies = replies.unwrap_or_else(|error| {
-            self.release(&waiting);
+            self.release(&waiting.request_ids);
             let members = waiting.subject.members().iter();
             members.map(|asked| asked.refusal(snapshot.topology(), &error)).collect()
         });
