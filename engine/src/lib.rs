@@ -244,7 +244,7 @@ impl Engine {
 
     /// The number of LSPs.
     pub fn lsp_count(&self) -> usize {
-        self.lsps.tally().total()
+        self.lsps.lead_count()
     }
 
     /// Their number by kind.

@@ -10,7 +10,7 @@ pub struct Tally {
     by_state: [usize; 5],
     /// Those that this PCE controls.
     pub delegated: usize,
-    /// Those that have a [`Lsp::reason`].
+    /// Those that have a [`Lsp::reason`](crate::Lsp::reason).
     pub troubled: usize,
 }
 
@@ -18,10 +18,6 @@ impl Tally {
     /// Those in a state.
     pub fn in_state(&self, state: State) -> usize {
         self.by_state[state as usize]
-    }
-
-    pub(crate) fn total(&self) -> usize {
-        self.by_state.iter().sum()
     }
 }
 

@@ -76,6 +76,11 @@ impl Table {
         self.len
     }
 
+    /// The number that are no companions.
+    pub(crate) fn lead_count(&self) -> usize {
+        self.census.of(|_| true)
+    }
+
     pub(crate) fn tally(&self) -> Tally {
         self.census.tally()
     }
