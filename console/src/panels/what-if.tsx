@@ -1,5 +1,6 @@
 /** What the failure or the drain of something would do. */
 
+import type { ComponentChild } from "preact";
 import { useState } from "preact/hooks";
 import { call } from "../api";
 import { count, rate, route } from "../format";
@@ -14,6 +15,16 @@ const MAX_ROWS = 50;
 /** The paths that would carry it. */
 const carriers = ({ paths, protection }: Lsp) =>
   protection?.carried_by === "backup" && paths.length > 1 ? paths.slice(1) : paths.slice(0, 1);
+
+/** The first of some items, and how many are left out. */
+function Rows<T>({ of, children }: { of: T[]; children: (item: T) => ComponentChild }) {
+  return (
+    <>
+      <ul class="rows">{of.slice(0, MAX_ROWS).map(children)}</ul>
+      {of.length > MAX_ROWS && <p class="quiet">and {of.length - MAX_ROWS} more</p>}
+    </>
+  );
+}
 
 function Outcome({ prediction }: { prediction: Prediction }) {
   const { fullest, fullest_before: before, lost_bandwidth: lost } = prediction;
@@ -34,8 +45,8 @@ function Outcome({ prediction }: { prediction: Prediction }) {
           </>
         )}
       </p>
-      <ul class="rows">
-        {rows.slice(0, MAX_ROWS).map(({ fate, lsp }) => (
+      <Rows of={rows}>
+        {({ fate, lsp }) => (
           <li key={lsp.id}>
             <Go to={{ lsp: String(lsp.id) }}>{lsp.name}</Go> <Badge state={fate} />
             <p class="quiet">
@@ -46,9 +57,8 @@ function Outcome({ prediction }: { prediction: Prediction }) {
                     .join("; ")}
             </p>
           </li>
-        ))}
-      </ul>
-      {rows.length > MAX_ROWS && <p class="quiet">and {rows.length - MAX_ROWS} more</p>}
+        )}
+      </Rows>
     </>
   );
 }
@@ -61,14 +71,13 @@ function Segments({ segments }: Pick<Prediction, "segments">) {
       <p>
         <b>{count(segments.length, "LSP")} of other domains would be hit.</b>
       </p>
-      <ul class="rows">
-        {segments.slice(0, MAX_ROWS).map(({ id, from, to, bandwidth }) => (
+      <Rows of={segments}>
+        {({ id, from, to, bandwidth }) => (
           <li key={id}>
             {from} to {to}, {rate(bandwidth)}
           </li>
-        ))}
-      </ul>
-      {segments.length > MAX_ROWS && <p class="quiet">and {segments.length - MAX_ROWS} more</p>}
+        )}
+      </Rows>
     </>
   );
 }
